@@ -1,0 +1,123 @@
+"""Threads for kernels, joblib for many refits, and progress bars. Internal."""
+
+import contextlib
+import functools
+import numbers
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from multanova.errors import InputError
+
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
+
+_BAR_DELAY_SECONDS = 2.0
+_inside_task = threading.local()
+
+
+def thread_count() -> int:
+    """How many threads one call may use: 1 within a worker, and no more than the usual limits allow."""
+    if getattr(_inside_task, "active", False):
+        return 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    limits = (os.environ.get(name, "") for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"))
+    return min([cores, *(int(limit) for limit in limits if limit.isdigit() and int(limit) > 0)])
+
+
+@functools.cache
+def _blas_libraries() -> Any:
+    import scipy.linalg  # noqa: F401  (loads scipy's own BLAS, which kernels call, before the search)
+    import threadpoolctl
+
+    return threadpoolctl.ThreadpoolController().select(user_api="blas")
+
+
+class _SingleThreadedBlas:
+    """The limit is process-wide, so the first thread in sets it and the last one out lifts it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._holders = 0
+        self._limiter: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._holders:
+                self._limiter = _blas_libraries().limit(limits=1)
+            self._holders += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                self._limiter.restore_original_limits()
+
+    def renew_lock(self) -> None:
+        """A forked child inherits the lock without the thread that may hold it."""
+        self._lock = threading.Lock()
+
+
+single_threaded_blas = _SingleThreadedBlas()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=single_threaded_blas.renew_lock)
+
+
+def _run_on_one_thread(function: Callable[[Task], Outcome], task: Task) -> Outcome:
+    was_active = getattr(_inside_task, "active", False)
+    _inside_task.active = True
+    try:
+        with single_threaded_blas:
+            return function(task)
+    finally:
+        _inside_task.active = was_active
+
+
+def thread_map(function: Callable[[Task], Outcome], tasks: Sequence[Task]) -> list[Outcome]:
+    """Share GIL-free work among threads. No pool outlives the call, which keeps `fork` safe."""
+    threads = min(thread_count(), len(tasks))
+    run = functools.partial(_run_on_one_thread, function)
+    with single_threaded_blas:
+        if threads <= 1:
+            return [run(task) for task in tasks]
+        pool = ThreadPoolExecutor(threads)
+        try:
+            return list(pool.map(run, tasks))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def check_n_jobs(n_jobs: object) -> int | None:
+    """joblib's meaning: a number of workers, -1 for all, None for what `joblib.parallel_config` says."""
+    if n_jobs is None:
+        return None
+    if isinstance(n_jobs, numbers.Integral) and not isinstance(n_jobs, bool) and n_jobs != 0:
+        return int(n_jobs)
+    raise InputError(f"n_jobs must be a number of workers, -1 for all cores, or None, not {n_jobs!r}.")
+
+
+def job_map(
+    function: Callable[[Task], Outcome], tasks: Iterable[Task], n_jobs: int | None
+) -> Iterator[Outcome]:
+    """Yield `function(task)` in order, through joblib. Both must pickle, and tasks carry their own draws.
+
+    Tasks are taken from the iterable in order and only a few ahead, so it may draw random numbers lazily.
+    """
+    import joblib
+
+    parallel = joblib.Parallel(n_jobs=check_n_jobs(n_jobs), return_as="generator")
+    return iter(parallel(joblib.delayed(_run_on_one_thread)(function, task) for task in tasks))
+
+
+@contextlib.contextmanager
+def progress(total: int, description: str, show: bool = True) -> Iterator[Callable[[int], object]]:
+    """Yield `advance(steps)`. The bar appears on stderr only once the work has proved long."""
+    if not show:
+        yield lambda steps: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=total, desc=description, delay=_BAR_DELAY_SECONDS, leave=False) as bar:
+        yield bar.update
