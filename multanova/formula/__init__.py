@@ -1,0 +1,36 @@
+"""Formula text and data to R's terms and model matrix. Internal: users reach it through the fits."""
+
+from multanova.formula._columns import as_factor, label_of, read_variable
+from multanova.formula._frame import Encoding, ModelFrame
+from multanova.formula._intake import as_numeric_matrix, column_frame, model_frame
+from multanova.formula._labels import collation_key, number_label
+from multanova.formula._matrix import ModelMatrix
+from multanova.formula._specials import RandomTerm, Special
+from multanova.formula._syntax import quote_name
+from multanova.formula._tables import Scope, caller_scope
+from multanova.formula._terms import Terms, parse_terms
+from multanova.formula._variables import Factor, Numeric, cross
+
+__all__ = [
+    "Encoding",
+    "Factor",
+    "ModelFrame",
+    "ModelMatrix",
+    "Numeric",
+    "RandomTerm",
+    "Scope",
+    "Special",
+    "Terms",
+    "as_factor",
+    "as_numeric_matrix",
+    "caller_scope",
+    "collation_key",
+    "column_frame",
+    "cross",
+    "label_of",
+    "model_frame",
+    "number_label",
+    "parse_terms",
+    "quote_name",
+    "read_variable",
+]

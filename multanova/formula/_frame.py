@@ -1,0 +1,158 @@
+"""The model frame: a formula's variables, evaluated and checked, and what is kept of them for new data."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from multanova._arguments import suggestion
+from multanova.errors import InputError
+from multanova.formula._checks import check_finite, common_length
+from multanova.formula._columns import as_factor, as_numeric
+from multanova.formula._evaluate import Evaluator, UnknownNameError
+from multanova.formula._matrix import ModelMatrix, build_matrix
+from multanova.formula._tables import Scope, Table
+from multanova.formula._terms import Terms
+from multanova.formula._variables import Factor, Numeric, Rows, Variable, cross
+
+
+@dataclass(frozen=True, eq=False)
+class ModelFrame:
+    """Variables of equal length, by the names in `terms.variables`.
+
+    Attributes:
+        row_labels: The data's labels of the kept rows.
+        kept_rows: Their positions in the data; None where all are kept. `kept` always gives positions.
+        memory: What poly, scale and the like learnt from the data, by call.
+    """
+
+    terms: Terms
+    variables: Mapping[str, Variable]
+    row_labels: pd.Index
+    n_dropped: int
+    kept_rows: np.ndarray | None
+    memory: Mapping[str, object]
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.row_labels)
+
+    @property
+    def kept(self) -> np.ndarray:
+        return np.arange(self.n_rows) if self.kept_rows is None else self.kept_rows
+
+    @property
+    def response(self) -> Numeric | None:
+        variable = None if self.terms.response is None else self.variables.get(self.terms.response)
+        return variable if isinstance(variable, Numeric) else None
+
+    @property
+    def encoding(self) -> "Encoding":
+        no_rows = np.zeros(0, dtype=np.int64)
+        templates = {
+            name: variable.take(no_rows)
+            for name, variable in self.variables.items()
+            if name != self.terms.response
+        }
+        return Encoding(self.terms, templates, self.memory)
+
+    def factor(self, name: str) -> Factor:
+        """The variable `name`, as a factor."""
+        variable = self.variables[name]
+        return variable if isinstance(variable, Factor) else as_factor(variable, name)
+
+    def numeric(self, name: str) -> Numeric:
+        """The variable `name`, which must hold numbers."""
+        return as_numeric(self.variables[name], name)
+
+    def matrix(self) -> ModelMatrix:
+        """The fixed terms, as R's model.matrix gives them."""
+        return build_matrix(self.terms, self.variables, self.n_rows)
+
+    def interaction(self, names: Iterable[str]) -> Factor:
+        """R's a:b, with only the combinations that occur."""
+        return cross([self.factor(name) for name in names])
+
+    def take(self, rows: Rows) -> "ModelFrame":
+        """Some rows, with the same levels and encodings."""
+        if isinstance(rows, slice):
+            rows = np.arange(*rows.indices(self.n_rows))
+        rows = np.asarray(rows)
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows.astype(np.int64)
+        return replace(
+            self,
+            variables={name: variable.take(rows) for name, variable in self.variables.items()},
+            row_labels=self.row_labels.take(rows),
+            kept_rows=rows if self.kept_rows is None else self.kept_rows[rows],
+        )
+
+    def with_variables(self, variables: Mapping[str, Variable]) -> "ModelFrame":
+        """The same frame with some variables replaced or added."""
+        common_length(variables, self.n_rows)
+        return replace(self, variables={**self.variables, **variables})
+
+
+@dataclass(frozen=True, eq=False)
+class Encoding:
+    """All that is needed to code new data as the fitted data were coded. It holds no rows.
+
+    Attributes:
+        templates: Each predictor with its levels or column labels, and no rows.
+    """
+
+    terms: Terms
+    templates: Mapping[str, Variable]
+    memory: Mapping[str, object]
+
+    def frame(self, newdata: object, scope: Scope, allow_missing: bool = False) -> ModelFrame:
+        """The predictors of `newdata`. Rows with NA stay; `allow_missing` makes an absent variable all NA."""
+        evaluator = Evaluator(self.terms.text, Table(newdata, "newdata"), scope, dict(self.memory))
+        found: dict[str, Variable] = {}
+        for name, node in zip(self.terms.variables, self.terms.expressions, strict=True):
+            template = self.templates.get(name)
+            if template is None:
+                continue
+            try:
+                variable = evaluator.variable(node, as_factor=isinstance(template, Factor))
+            except UnknownNameError:
+                if allow_missing:
+                    continue
+                raise
+            found[name] = _conformed(variable, template, name)
+        labels = evaluator.row_labels
+        n_rows = common_length(found, None if labels is None else len(labels))
+        variables = {
+            name: found[name] if name in found else _all_missing(template, n_rows)
+            for name, template in self.templates.items()
+        }
+        labels = pd.RangeIndex(n_rows) if labels is None else labels
+        return ModelFrame(self.terms, variables, labels, 0, None, self.memory)
+
+
+def _conformed(variable: Variable, template: Variable, name: str) -> Variable:
+    if isinstance(template, Factor):
+        factor = as_factor(variable, name)
+        codes = factor.codes_among(template.levels)
+        unknown = factor.codes[(codes < 0) & (factor.codes >= 0)]
+        if len(unknown):
+            level = factor.levels[unknown[0]]
+            raise InputError(
+                f"{name} has the level {level!r} in newdata, which the fitted data lack. "
+                f"{suggestion(level, template.levels)}"
+            )
+        return replace(template, codes=codes)
+    numeric = as_numeric(variable, name)
+    if numeric.values.shape[1] != template.values.shape[1]:
+        raise InputError(
+            f"{name} has {numeric.values.shape[1]} columns in newdata, but had {template.values.shape[1]} "
+            "in the fit. Give the same columns."
+        )
+    check_finite(numeric, name, None)
+    return replace(template, values=numeric.values, row_labels=None)
+
+
+def _all_missing(template: Variable, n_rows: int) -> Variable:
+    if isinstance(template, Factor):
+        return replace(template, codes=np.full(n_rows, -1, dtype=np.int64))
+    return replace(template, values=np.full((n_rows, template.values.shape[1]), np.nan), row_labels=None)

@@ -1,0 +1,159 @@
+"""R's model.matrix: treatment contrasts for factors, polynomial ones for ordered factors."""
+
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from multanova.errors import InputError
+from multanova.formula._limits import MAX_MATRIX_CELLS, MAX_MATRIX_COLUMNS, MAX_ORDERED_LEVELS
+from multanova.formula._terms import Terms
+from multanova.formula._variables import Factor, Numeric, Variable
+
+_CONTRASTS, _INDICATORS = 1, 2
+
+
+class ModelMatrix(NamedTuple):
+    """`assign` gives each column's term, counted from 1; the intercept's is 0."""
+
+    values: np.ndarray
+    column_names: tuple[str, ...]
+    assign: np.ndarray
+
+
+class _Coded(NamedTuple):
+    """A variable as it enters one term."""
+
+    name: str
+    variable: Variable
+    by_contrasts: bool
+
+    @property
+    def width(self) -> int:
+        if isinstance(self.variable, Numeric):
+            return self.variable.values.shape[1]
+        return len(self.variable.levels) - self.by_contrasts
+
+    @property
+    def column_names(self) -> list[str]:
+        variable, width = self.variable, self.width
+        if isinstance(variable, Numeric):
+            suffixes = ("",) if width == 1 else variable.column_labels or map(str, range(1, width + 1))
+        elif variable.ordered and self.by_contrasts:
+            suffixes = [".L", ".Q", ".C", *(f"^{degree}" for degree in range(4, width + 1))][:width]
+        else:
+            suffixes = variable.levels[self.by_contrasts :]
+        return [self.name + suffix for suffix in suffixes]
+
+
+def build_matrix(terms: Terms, variables: Mapping[str, Variable], n_rows: int) -> ModelMatrix:
+    coded = _coded_terms(terms, variables)
+    widths = [math.prod(part.width for part in term) if term else 0 for term in coded]
+    _check_size(terms, widths, n_rows)
+    values = np.zeros((n_rows, terms.intercept + sum(widths)))
+    names = ["(Intercept)"] * terms.intercept
+    values[:, : len(names)] = 1.0
+    for term, width in zip(coded, widths, strict=True):
+        if width:
+            _fill(values[:, len(names) : len(names) + width], term)
+            names += _column_names(term)
+    return ModelMatrix(values, tuple(names), np.repeat(np.arange(len(coded) + 1), [terms.intercept, *widths]))
+
+
+def check_cells(n_rows: int, n_columns: int, name: str) -> None:
+    if n_rows * n_columns > MAX_MATRIX_CELLS:
+        raise InputError(
+            f"{name} would have {n_rows:,} rows and {n_columns:,} columns; the limit is "
+            f"{MAX_MATRIX_CELLS:,} cells."
+        )
+
+
+@lru_cache(maxsize=16)
+def polynomial_contrasts(n_levels: int) -> np.ndarray:
+    """R's contr.poly."""
+    from multanova.formula._formulaic import orthogonal_polynomials
+
+    contrasts = orthogonal_polynomials(np.arange(n_levels) - (n_levels - 1) / 2, n_levels - 1, {})
+    contrasts.flags.writeable = False
+    return contrasts
+
+
+def _coded_terms(terms: Terms, variables: Mapping[str, Variable]) -> list[list[_Coded]]:
+    # Without an intercept, the first factor takes its place by keeping all its levels.
+    spans_constant = terms.intercept
+    coded = []
+    for names, codings in zip(terms.term_variables, terms.term_codings, strict=True):
+        term = []
+        for name, coding in zip(names, codings, strict=True):
+            variable = variables[name]
+            if isinstance(variable, Factor) and not spans_constant:
+                coding, spans_constant = _INDICATORS, True
+            term.append(_Coded(name, variable, coding == _CONTRASTS))
+        coded.append([] if names == (terms.response,) else term)
+    return coded
+
+
+def _check_size(terms: Terms, widths: list[int], n_rows: int) -> None:
+    n_columns = terms.intercept + sum(widths)
+    if n_columns > MAX_MATRIX_COLUMNS or n_rows * n_columns > MAX_MATRIX_CELLS:
+        widest = max(widths, default=0)
+        cause = f" {terms.labels[widths.index(widest)]} alone has {widest:,} columns." if widths else ""
+        raise InputError(
+            f"The model matrix would have {n_rows:,} rows and {n_columns:,} columns; the limits are "
+            f"{MAX_MATRIX_COLUMNS:,} columns and {MAX_MATRIX_CELLS:,} cells.{cause} Drop terms, and check "
+            "that no measurement or row identifier is used as a factor."
+        )
+
+
+def _column_names(term: list[_Coded]) -> list[str]:
+    names = term[0].column_names
+    for part in term[1:]:
+        names = [f"{earlier}:{name}" for name in part.column_names for earlier in names]
+    return names
+
+
+def _fill(block: np.ndarray, term: list[_Coded]) -> None:
+    """Write one term into its zeroed columns, in which the first variable varies fastest.
+
+    Indicator columns are never formed: they only choose, for each row, where the product of the other
+    variables goes.
+    """
+    n_rows = len(block)
+    product, offsets = np.ones((n_rows, 1)), np.zeros(1, dtype=np.int64)
+    starts = np.zeros(n_rows, dtype=np.int64)
+    stride = 1
+    for part in term:
+        variable = part.variable
+        if isinstance(variable, Factor) and not (variable.ordered and part.by_contrasts):
+            columns = variable.codes - part.by_contrasts
+            product[columns < 0] = 0.0
+            starts += stride * np.maximum(columns, 0)
+        else:
+            dense = (
+                variable.values if isinstance(variable, Numeric) else _polynomial_rows(variable, part.name)
+            )
+            offsets = (stride * np.arange(part.width)[:, None] + offsets).ravel()
+            with np.errstate(over="ignore", invalid="ignore"):
+                product = (dense[:, :, None] * product[:, None, :]).reshape(n_rows, len(offsets))
+        stride *= part.width
+    if len(term) > 1 and np.isinf(product).any():
+        label = ":".join(part.name for part in term)
+        raise InputError(f"The product {label} overflows. Rescale its variables.")
+    if len(offsets) == block.shape[1]:
+        block[:] = product
+    else:
+        block[np.arange(n_rows)[:, None], starts[:, None] + offsets] = product
+    for part in term:
+        if (missing := part.variable.missing()) is not None:
+            block[missing] = np.nan
+
+
+def _polynomial_rows(factor: Factor, name: str) -> np.ndarray:
+    if len(factor.levels) > MAX_ORDERED_LEVELS:
+        raise InputError(
+            f"The ordered factor {name} has {len(factor.levels)} levels; polynomial contrasts are limited to "
+            f"{MAX_ORDERED_LEVELS}. Write factor({name}, ordered=FALSE)."
+        )
+    return polynomial_contrasts(len(factor.levels))[factor.codes]

@@ -1,0 +1,109 @@
+"""The terms that are not fixed effects: random intercepts, and calls such as mp() and Mult()."""
+
+from dataclasses import dataclass
+
+from multanova.formula._syntax import Call, Chain, Constant, Empty, Name, Node, Unary, error_at, ungrouped
+
+FORMULA_OPERATORS = frozenset({"+", "-", "*", "/", ":", "^", "%in%"})
+BARS = ("|", "||")
+# What each is for, where this model does not take it.
+NOT_OFFERED = {
+    "mp": "It belongs to mumm().",
+    "Mult": "It belongs to gemanova().",
+    "offset": "Subtract it from the response instead: I(y - x) ~ ...",
+    "Error": "Fit random intercepts with lmer() or mumm() instead: (1|g).",
+}
+
+
+@dataclass(frozen=True)
+class RandomTerm:
+    """A random intercept. `label` is lme4's name for its grouping: "a:b" for (1|a:b)."""
+
+    label: str
+    variables: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Special:
+    """A call such as mp(A, B:C), whose `arguments` are (("A",), ("B", "C"))."""
+
+    name: str
+    label: str
+    arguments: tuple[tuple[str, ...], ...]
+
+
+class SpecialTerms:
+    """Collects the special terms of one formula, and the variables in them."""
+
+    def __init__(self, formula: str, accepted: tuple[str, ...]) -> None:
+        self.formula, self.accepted = formula, accepted
+        self.random: list[RandomTerm] = []
+        self.calls: list[Special] = []
+        self.variables: dict[str, Node] = {}
+
+    def recognises(self, node: Node) -> bool:
+        if isinstance(node, Call):
+            return node.function in self.accepted or node.function in NOT_OFFERED
+        return isinstance(node, Chain) and node.operators[0] in BARS
+
+    def add(self, node: Node, stands_alone: bool) -> None:
+        if isinstance(node, Call) and node.function not in self.accepted:
+            message = f"{node.function}() is not offered in this model. {NOT_OFFERED[node.function]}"
+            raise error_at(self.formula, node.position, message)
+        if isinstance(node, Chain) and "|" not in self.accepted:
+            message = (
+                f"({node.text}) is a random term, which this model does not offer. "
+                "Use mumm() or lmer(); for a logical 'or', write I(a | b)."
+            )
+            raise error_at(self.formula, node.position, message)
+        if not stands_alone:
+            message = f"{node.text} must be a term of its own, joined to the others with +."
+            raise error_at(self.formula, node.position, message)
+        if isinstance(node, Call):
+            self._add_call(node)
+        elif isinstance(node, Chain):
+            self._add_random(node)
+
+    def _add_call(self, call: Call) -> None:
+        if not call.arguments or any(argument.name for argument in call.arguments):
+            message = f"{call.function}() takes factors, with no argument names: {call.function}(a, b)."
+            raise error_at(self.formula, call.position, message)
+        arguments = tuple(self._crossed(argument.value, call.text) for argument in call.arguments)
+        self.calls.append(Special(call.function, call.text, arguments))
+
+    def _add_random(self, bar: Chain) -> None:
+        effect, grouping = ungrouped(bar.operands[0]), ungrouped(bar.operands[-1])
+        if bar.operators != ("|",) or effect.text != "1":
+            message = (
+                f"({bar.text}) is not offered: the only random terms are intercepts, each in its own "
+                "parentheses, as (1|g), (1|a:b) or (1|a/b)."
+            )
+            raise error_at(self.formula, bar.position, message)
+        is_nested = isinstance(grouping, Chain) and set(grouping.operators) == {"/"}
+        parts = grouping.operands if isinstance(grouping, Chain) and is_nested else (grouping,)
+        terms: list[RandomTerm] = []
+        for part in parts:
+            label, variables = ungrouped(part).text, self._crossed(part, f"({bar.text})")
+            if terms:
+                outer = terms[0]
+                label = f"{label}:({outer.label})" if len(outer.variables) > 1 else f"{label}:{outer.label}"
+                variables = tuple(dict.fromkeys(variables + outer.variables))
+            terms.insert(0, RandomTerm(label, variables))
+        for term in terms:
+            if any(set(term.variables) == set(earlier.variables) for earlier in self.random):
+                message = f"The random intercept for {term.label} appears twice. Remove one."
+                raise error_at(self.formula, bar.position, message)
+            self.random.append(term)
+
+    def _crossed(self, node: Node, within: str) -> tuple[str, ...]:
+        """The variables of `a` or `a:b`."""
+        node = ungrouped(node)
+        if isinstance(node, Chain) and node.operators[0] == ":":
+            names = (name for operand in node.operands for name in self._crossed(operand, within))
+            return tuple(dict.fromkeys(names))
+        is_dot = isinstance(node, Name) and node.name == "."
+        if is_dot or isinstance(node, Chain | Unary | Constant | Empty) or self.recognises(node):
+            message = f"{within} needs a factor, or factors joined by ':', in place of {node.text!r}."
+            raise error_at(self.formula, node.position, message)
+        self.variables.setdefault(node.text, node)
+        return (node.text,)

@@ -1,0 +1,137 @@
+"""R's terms(): what a formula says, before any data are read."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from multanova.errors import InputError
+from multanova.formula._algebra import Expansion, members
+from multanova.formula._parser import parse_formula
+from multanova.formula._specials import RandomTerm, Special, SpecialTerms
+from multanova.formula._syntax import Node, names_in
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The expanded formula. Variables are named by R's deparse, back quotes included.
+
+    Attributes:
+        text: The formula as it was given.
+        deparsed: The formula as R prints it.
+        variables: The response, the fixed terms' variables, then those found only in other terms.
+        labels: R's term.labels, for the fixed terms.
+        term_variables: The variables of each fixed term.
+        term_codings: For each of those, 1 where a factor is coded by contrasts and 2 by indicators.
+        expressions: The tree of each of `variables`.
+    """
+
+    text: str
+    deparsed: str
+    response: str | None
+    intercept: bool
+    variables: tuple[str, ...]
+    labels: tuple[str, ...] = ()
+    term_variables: tuple[tuple[str, ...], ...] = ()
+    term_codings: tuple[tuple[int, ...], ...] = ()
+    random: tuple[RandomTerm, ...] = ()
+    specials: tuple[Special, ...] = ()
+    expressions: tuple[Node, ...] = field(default=(), repr=False)
+
+    @property
+    def order(self) -> tuple[int, ...]:
+        return tuple(map(len, self.term_variables))
+
+    @property
+    def factors(self) -> np.ndarray:
+        """R's 0/1/2 matrix: a row for each of `variables` and a column for each of `labels`."""
+        row = {name: position for position, name in enumerate(self.variables)}
+        table = np.zeros((len(self.variables), len(self.labels)), dtype=np.int64)
+        for column, names in enumerate(self.term_variables):
+            table[[row[name] for name in names], column] = self.term_codings[column]
+        return table
+
+    @property
+    def grouping_variables(self) -> frozenset[str]:
+        """The variables of the random and special terms."""
+        groups = [term.variables for term in self.random]
+        groups += [argument for special in self.specials for argument in special.arguments]
+        return frozenset(name for group in groups for name in group)
+
+
+def parse_terms(text: str, columns: Iterable[str] = (), specials: Iterable[str] = ()) -> Terms:
+    """The terms of a formula.
+
+    Args:
+        text: The formula.
+        columns: What "." stands for, less the names in the response.
+        specials: What the model accepts beside fixed terms: "|", "mp" or "Mult".
+    """
+    parse_formula(text)
+    return _expand(text, tuple(columns) if _has_dot(text) else (), tuple(specials))
+
+
+@lru_cache(maxsize=512)
+def _has_dot(text: str) -> bool:
+    return "." in names_in(parse_formula(text)[1])
+
+
+@lru_cache(maxsize=512)
+def _expand(text: str, columns: tuple[str, ...], accepted: tuple[str, ...]) -> Terms:
+    left, right = parse_formula(text)
+    specials = SpecialTerms(text, accepted)
+    expansion = Expansion(text, _dot_columns(columns, left), specials)
+    if left is not None:
+        expansion.variable(left)
+    terms = sorted(expansion.expand(right), key=int.bit_count)
+    variables = expansion.variables | specials.variables
+    names = tuple(variables)
+    term_variables = tuple(tuple(names[position] for position in members(term)) for term in terms)
+    return Terms(
+        text=text,
+        deparsed=f"~{right.text}" if left is None else f"{left.text} ~ {right.text}",
+        response=None if left is None else left.text,
+        intercept=expansion.intercept,
+        variables=names,
+        labels=tuple(map(":".join, term_variables)),
+        term_variables=term_variables,
+        term_codings=_codings(terms),
+        random=tuple(specials.random),
+        specials=tuple(specials.calls),
+        expressions=tuple(variables.values()),
+    )
+
+
+def _dot_columns(columns: tuple[str, ...], response: Node | None) -> tuple[str, ...] | None:
+    if not columns:
+        return None
+    repeated = [name for name, count in Counter(columns).items() if count > 1]
+    if repeated:
+        raise InputError(f"'.' is ambiguous: the data have two columns named {repeated[0]!r}. Rename one.")
+    taken = set() if response is None else set(names_in(response))
+    return tuple(name for name in columns if name not in taken)
+
+
+def _codings(terms: list[int]) -> tuple[tuple[int, ...], ...]:
+    """Contrasts for a variable where the rest of its term lies within an earlier term, else indicators."""
+    # For each variable, the earlier terms that hold it, again as bits.
+    holders: dict[int, int] = {}
+    codings = []
+    for number, term in enumerate(terms):
+        variables = list(members(term))
+        lacking_none, lacking_one = (1 << number) - 1, 0
+        for variable in variables:
+            holding = holders.get(variable, 0)
+            lacking_none, lacking_one = (
+                lacking_none & holding,
+                lacking_one & holding | lacking_none & ~holding,
+            )
+        # Terms come in order of size, so no earlier one holds the whole of this one.
+        codings.append(
+            tuple(1 if len(variables) == 1 or lacking_one & ~holders.get(v, 0) else 2 for v in variables)
+        )
+        for variable in variables:
+            holders[variable] = holders.get(variable, 0) | 1 << number
+    return tuple(codings)

@@ -1,0 +1,186 @@
+"""The two kinds of variable in a model frame, and the making of factors from codes and numbers."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from multanova.formula._labels import collation_key, number_label
+
+Origin = Literal["factor", "text", "logical", "number", "date"]
+Rows = np.ndarray | Sequence[int] | slice
+LOGICAL_LEVELS = ("FALSE", "TRUE")
+# Up to this many possible values beyond the number of rows, a look-up table beats hashing.
+_TABLE_SLACK = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """A categorical variable.
+
+    Attributes:
+        codes: int64 positions in `levels`; -1 is NA.
+        numeric_levels: The levels as floats, where a numeric column was turned into a factor because the
+            model needs one. None for a categorical column and for factor(x).
+        origin: What the user gave. R's text and logical vectors are held as factors too.
+    """
+
+    codes: np.ndarray
+    levels: tuple[str, ...]
+    ordered: bool = False
+    numeric_levels: np.ndarray | None = None
+    origin: Origin = "factor"
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def missing(self) -> np.ndarray | None:
+        """A mask of the NA rows, or None where there is none."""
+        return self.codes < 0 if len(self.codes) and self.codes.min() < 0 else None
+
+    def take(self, rows: Rows) -> "Factor":
+        return replace(self, codes=self.codes[rows])
+
+    def drop_unused_levels(self) -> "Factor":
+        # The extra slot takes the code of NA.
+        used = np.zeros(len(self.levels) + 1, dtype=bool)
+        used[self.codes] = True
+        if used[:-1].all():
+            return self
+        kept = np.flatnonzero(used[:-1])
+        return replace(
+            self,
+            codes=recode(self.codes, np.cumsum(used[:-1]) - 1),
+            levels=tuple(self.levels[position] for position in kept),
+            numeric_levels=None if self.numeric_levels is None else self.numeric_levels[kept],
+        )
+
+    def codes_among(self, levels: Sequence[str]) -> np.ndarray:
+        """Each row's position in other `levels`, or -1."""
+        position = {level: code for code, level in enumerate(levels)}
+        return recode(self.codes, [position.get(level, -1) for level in self.levels])
+
+    def to_categorical(self) -> pd.Categorical:
+        return pd.Categorical.from_codes(self.codes, categories=list(self.levels), ordered=self.ordered)
+
+
+@dataclass(frozen=True, eq=False)
+class Numeric:
+    """A numeric vector or matrix. `values` is n x k, C-contiguous float64, and never the caller's array."""
+
+    values: np.ndarray
+    column_labels: tuple[str, ...] | None = None
+    is_matrix: bool = False
+    row_labels: pd.Index | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def missing(self) -> np.ndarray | None:
+        """A mask of the rows that hold an NA, or None where there is none."""
+        if self.values.size == 0 or not math.isnan(self.values.min()):
+            return None
+        return np.isnan(self.values).any(axis=1)
+
+    def take(self, rows: Rows) -> "Numeric":
+        labels = None if self.row_labels is None else self.row_labels[rows]
+        return replace(self, values=self.values[rows], row_labels=labels)
+
+
+Variable = Factor | Numeric
+
+
+def vector(values: object) -> Numeric:
+    return Numeric(np.array(values, dtype=np.float64).reshape(-1, 1))
+
+
+def logical(truth: np.ndarray, missing: np.ndarray | None = None) -> Factor:
+    codes = truth.astype(np.int64).ravel()
+    if missing is not None:
+        codes[missing.ravel()] = -1
+    return Factor(codes, LOGICAL_LEVELS, origin="logical")
+
+
+def recode(codes: np.ndarray, new_codes: np.ndarray | Sequence[int]) -> np.ndarray:
+    """`new_codes[codes]`, with NA kept."""
+    table = np.empty(len(new_codes) + 1, dtype=np.int64)
+    table[:-1], table[-1] = new_codes, -1
+    return table[codes]
+
+
+def factor_from_labels(codes: np.ndarray, labels: Sequence[str], origin: Origin = "factor") -> Factor:
+    """A factor in which equal labels are one level. Text is sorted; other levels keep their order."""
+    levels = sorted(set(labels), key=collation_key) if origin == "text" else list(dict.fromkeys(labels))
+    if levels != list(labels):
+        position = {level: code for code, level in enumerate(levels)}
+        codes = recode(codes, [position[label] for label in labels])
+    return Factor(codes.astype(np.int64, copy=False), tuple(levels), origin=origin)
+
+
+def factor_from_numbers(numbers: np.ndarray) -> Factor:
+    """R's factor() of a vector of integers or floats."""
+    codes, distinct = distinct_numbers(numbers)
+    if numbers.dtype.kind == "f":
+        # A float32 0.1 is labelled 0.1, not 0.100000001490116.
+        values = distinct if numbers.dtype == np.float64 else distinct.astype(str).astype(np.float64)
+    else:
+        values = distinct
+    labels = [label_of_number(value) for value in values.tolist()]
+    factor = factor_from_labels(codes, labels, "number")
+    by_label = dict(zip(labels, values.tolist(), strict=True))
+    return replace(factor, numeric_levels=np.array([by_label[level] for level in factor.levels], dtype=float))
+
+
+def label_of_number(number: int | float) -> str:
+    return str(number) if isinstance(number, int) else number_label(number)
+
+
+def distinct_numbers(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each number's position (int64; -1 for NaN) among the sorted distinct ones, and those."""
+    if numbers.dtype.kind == "i" and len(numbers):
+        low, high = int(numbers.min()), int(numbers.max())
+        if high - low < len(numbers) + _TABLE_SLACK:
+            offsets = np.subtract(numbers, low, dtype=np.int64)
+            seen = np.zeros(high - low + 1, dtype=bool)
+            seen[offsets] = True
+            codes = offsets if seen.all() else (np.cumsum(seen) - 1)[offsets]
+            return codes, np.flatnonzero(seen) + low
+    codes, distinct = pd.factorize(numbers)
+    order = np.argsort(distinct)
+    return recode(codes, np.argsort(order)), distinct[order]
+
+
+def cross(factors: Sequence[Factor]) -> Factor:
+    """R's a:b on factors, with only the combinations that occur. The last factor varies fastest."""
+    codes, labels = factors[0].codes, list(factors[0].levels)
+    for factor in factors[1:]:
+        width = len(factor.levels)
+        keys = codes * width
+        keys += factor.codes
+        has_na = len(keys) > 0 and min(codes.min(), factor.codes.min()) < 0
+        if has_na:
+            keys[(codes < 0) | (factor.codes < 0)] = -1
+        codes, cells = distinct_numbers(keys)
+        if has_na:
+            codes -= 1
+            cells = cells[1:]
+        labels = [f"{labels[cell // width]}:{factor.levels[cell % width]}" for cell in cells.tolist()]
+    return Factor(codes, _made_unique(labels)) if len(factors) > 1 else factors[0].drop_unused_levels()
+
+
+def _made_unique(labels: list[str]) -> tuple[str, ...]:
+    """("a:b", "c") and ("a", "b:c") are different cells, so the later one's label gets a number."""
+    taken = set(labels)
+    if len(taken) == len(labels):
+        return tuple(labels)
+    unique: dict[str, None] = {}
+    for label in labels:
+        candidate, count = label, 0
+        while candidate in unique or (count and candidate in taken):
+            count += 1
+            candidate = f"{label}.{count}"
+        unique[candidate] = None
+    return tuple(unique)
