@@ -1,0 +1,1 @@
+"""Least squares for sums of multiplicative terms, on observed cells with weights."""

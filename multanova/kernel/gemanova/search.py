@@ -1,0 +1,153 @@
+"""The whole search for the least-squares fit: many routes from a few random starts."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from multanova.kernel.gemanova.layout import Model
+from multanova.kernel.gemanova.newton import finish
+from multanova.kernel.gemanova.starts import constrained, direct, spread, unconstrained
+
+MOST_STEPS = 500
+_STEPS_OF_A_TRIAL = 60
+_SAME_RSS = 1e-6
+# On a response of unit mean square, an RSS below this share of the total weight is an exact fit.
+_NEGLIGIBLE_RSS = 1e-20
+_CLEARLY_WORSE = 1.25
+_AGREEING_SHARE = 0.8
+# (additive terms first, start of either sign)
+_DIRECT_ROUTES = ((True, False), (False, True), (False, False), (True, True))
+
+
+class Units(NamedTuple):
+    """The search runs on (response - offset) / scale; the offset is 0 unless a term can absorb it."""
+
+    offset: float
+    scale: float
+
+    def standardise(self, response: np.ndarray) -> np.ndarray:
+        """The response in these units."""
+        return (response - self.offset) / self.scale
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A fit in standard units.
+
+    Attributes:
+        trials: the RSS at which each route ended.
+        settled: nearly all routes met at this minimum, and the others ended far above it.
+    """
+
+    units: Units
+    parameters: np.ndarray
+    rss: float
+    steps: int
+    converged: bool
+    trials: np.ndarray
+    settled: bool
+
+    def in_response_units(self, model: Model) -> np.ndarray:
+        """The parameters for the response as given; the first one-mode term takes the offset."""
+        parameters = self.parameters.copy()
+        parameters[model.leading] *= self.units.scale
+        if model.additive:
+            parameters[model.additive[0]] += self.units.offset
+        return parameters
+
+
+class _Trial(NamedTuple):
+    rss: float
+    steps: int
+    converged: bool
+    parameters: np.ndarray
+
+
+def _choose_units(model: Model, response: np.ndarray, weights: np.ndarray) -> Units:
+    shares, values = weights[weights > 0] / weights.sum(), response[weights > 0]
+    offset = float(values[0] + shares @ (values - values[0])) if model.additive else 0.0
+    # Dividing by the largest value first keeps the squares from overflowing.
+    largest = float(np.abs(values - offset).max())
+    return Units(offset, largest * math.sqrt(shares @ ((values - offset) / largest) ** 2) if largest else 1.0)
+
+
+def _routes(
+    model: Model, response: np.ndarray, weights: np.ndarray, draws: np.ndarray
+) -> Iterator[np.ndarray]:
+    """One direct route from each start, then the paper's from the best start, then all the others."""
+    problem = (model, response, weights)
+
+    def direct_routes(turn: int) -> Iterator[np.ndarray]:
+        for number, start in enumerate(draws):
+            additive_first, signed = _DIRECT_ROUTES[(number + turn) % len(_DIRECT_ROUTES)]
+            if turn < 2 or model.additive:
+                yield direct(*problem, spread(start, signed), additive_first)
+
+    yield from direct_routes(0)
+    rough = [unconstrained(*problem, spread(start, number % 2 == 1)) for number, start in enumerate(draws)]
+    rough.sort(key=lambda fit: fit[0])
+    for _, components in rough if model.fixed.any() else rough[:1]:
+        yield constrained(*problem, components)
+    for turn in range(1, len(_DIRECT_ROUTES)):
+        yield from direct_routes(turn)
+
+
+def _is_settled(trials: list[_Trial], negligible: float) -> bool:
+    best = min(trials, key=lambda trial: trial.rss)
+    others = [trial.rss for trial in trials if trial.rss > best.rss * (1 + _SAME_RSS) + negligible]
+    return (
+        best.converged
+        and len(trials) - len(others) >= _AGREEING_SHARE * len(trials)
+        and all(rss > _CLEARLY_WORSE * best.rss for rss in others)
+    )
+
+
+def search(
+    model: Model, response: np.ndarray, weights: np.ndarray, draws: np.ndarray, max_steps: int = MOST_STEPS
+) -> Solution:
+    """Minimise the weighted RSS.
+
+    Args:
+        response: one value for each cell; it is ignored where the weight is zero.
+        weights: float64, such as the number of replicates of each cell.
+        draws: standard normal numbers, of shape (starts, *model.start_shape).
+        max_steps: the most Newton steps for the best route.
+    """
+    units = _choose_units(model, response, weights)
+    standard = units.standardise(np.where(weights > 0, response, units.offset))
+    negligible = _NEGLIGIBLE_RSS * float(weights.sum())
+    trial_steps = min(max_steps, _STEPS_OF_A_TRIAL)
+    routes = _routes(model, standard, weights, draws)
+    trials: list[_Trial] = []
+
+    def follow(starts: Iterator[np.ndarray]) -> None:
+        for parameters in starts:
+            rival = min((trial.rss for trial in trials), default=math.inf) * (1 + _SAME_RSS) + negligible
+            ending = finish(model.layout, standard, weights, parameters, False, trial_steps, rival)
+            trials.append(_Trial(*ending, parameters))
+
+    follow(itertools.islice(routes, len(draws) + 1))
+    settled = _is_settled(trials, negligible)
+    if not settled:
+        follow(routes)
+    rss, steps, converged, parameters = min(trials, key=lambda trial: trial.rss)
+    if not converged and max_steps > steps:
+        rss, more, converged = finish(
+            model.layout, standard, weights, parameters, False, max_steps - steps, math.inf
+        )
+        steps += more
+    return Solution(units, parameters, rss, steps, converged, np.array([t.rss for t in trials]), settled)
+
+
+def refine(
+    model: Model, response: np.ndarray, weights: np.ndarray, start: Solution, max_steps: int = MOST_STEPS
+) -> Solution:
+    """Follow a minimum to slightly different data or weights. The response must be finite in every cell."""
+    parameters = start.parameters.copy()
+    standard = start.units.standardise(response)
+    rss, steps, converged = finish(model.layout, standard, weights, parameters, True, max_steps, math.inf)
+    return Solution(start.units, parameters, rss, steps, converged, start.trials, start.settled)
