@@ -1,0 +1,1 @@
+"""The suite: each file defines CASES, and has its recordings in ../recorded."""
