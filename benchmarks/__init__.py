@@ -1,0 +1,1 @@
+"""Ours beside R, in one run: `python -m benchmarks`."""
