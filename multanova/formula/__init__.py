@@ -5,11 +5,11 @@ from multanova.formula._frame import Encoding, ModelFrame
 from multanova.formula._intake import as_numeric_matrix, column_frame, model_frame
 from multanova.formula._labels import collation_key, number_label
 from multanova.formula._matrix import ModelMatrix
+from multanova.formula._scope import Scope, caller_scope
 from multanova.formula._specials import RandomTerm, Special
 from multanova.formula._syntax import quote_name
-from multanova.formula._tables import Scope, caller_scope
 from multanova.formula._terms import Terms, parse_terms
-from multanova.formula._variables import Factor, Numeric, cross
+from multanova.formula._variables import Factor, Numeric, cross, distinct_numbers
 
 __all__ = [
     "Encoding",
@@ -27,6 +27,7 @@ __all__ = [
     "collation_key",
     "column_frame",
     "cross",
+    "distinct_numbers",
     "label_of",
     "model_frame",
     "number_label",

@@ -10,9 +10,10 @@ from operator import or_
 
 from multanova.errors import FormulaError
 from multanova.formula._limits import MAX_TERM_PRODUCTS, MAX_TERMS
-from multanova.formula._specials import FORMULA_OPERATORS, SpecialTerms
+from multanova.formula._specials import SpecialTerms
 from multanova.formula._syntax import Chain, Constant, Name, Node, Unary, error_at, quote_name, ungrouped
 
+FORMULA_OPERATORS = frozenset({"+", "-", "*", "/", ":", "^", "%in%"})
 # A dict serves as an ordered set.
 TermSet = dict[int, None]
 

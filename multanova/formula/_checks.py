@@ -9,19 +9,27 @@ from multanova.errors import InputError
 from multanova.formula._variables import Factor, Numeric, Variable
 
 
-def common_length(variables: Mapping[str, Variable], expected: int | None) -> int:
-    """The number of rows. `expected` is that of the data frame, if there is one."""
-    reference = "the data have"
-    for name, variable in variables.items():
-        if expected is None:
-            reference, expected = f"{name} has", len(variable)
-        if len(variable) != expected:
-            is_transposed = isinstance(variable, Numeric) and variable.values.shape[1] == expected
-            fix = "Transpose it: rows are observations." if is_transposed else "Give one value for each row."
-            raise InputError(
-                f"Lengths differ: {reference} {expected} rows, but {name} has {len(variable)}. {fix}"
-            )
-    return expected or 0
+def common_length(variables: Mapping[str, Variable], n_data_rows: int) -> int:
+    """The number of rows that the variables share. The data's own number decides which one is blamed."""
+    lengths = {name: len(variable) for name, variable in variables.items()}
+    if len(set(lengths.values())) <= 1:
+        return next(iter(lengths.values()), n_data_rows)
+    reference = max(lengths, key=lambda name: (lengths[name] == n_data_rows, lengths[name] > 1))
+    odd = next(name for name in lengths if lengths[name] != lengths[reference])
+    fix = "Give one value for each row."
+    if lengths[odd] == 1:
+        fix += " To use a column whose name is held in a variable, put the name into the formula's text."
+    for name, other in ((reference, odd), (odd, reference)):
+        variable = variables[name]
+        if (
+            isinstance(variable, Numeric)
+            and variable.is_matrix
+            and variable.values.shape[1] == lengths[other]
+        ):
+            fix = f"{name} seems transposed: its rows must be the observations. Pass its .T."
+    raise InputError(
+        f"Lengths differ: {reference} has {lengths[reference]} rows, but {odd} has {lengths[odd]}. {fix}"
+    )
 
 
 def check_finite(variable: Numeric, name: str, row_labels: pd.Index | None) -> None:
@@ -42,4 +50,8 @@ def check_levels(factor: Factor, name: str) -> None:
         raise InputError(
             f"{name} has only one level ({factor.levels[0]!r}) in the rows used; a factor needs at least "
             "two. Drop it from the model, or use data in which it varies."
+        )
+    if factor.numeric_levels is not None and np.isinf(factor.numeric_levels).any():
+        raise InputError(
+            f"{name} holds infinite values. Correct them, or set them to NaN to mark them as missing."
         )

@@ -30,6 +30,7 @@ _DATES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.ti
 
 def read_variable(value: object, name: str, as_factor: bool = False) -> Variable:
     """A copy of `value`. With `as_factor`, a numeric vector goes straight to a factor."""
+    value = from_foreign(value)
     if isinstance(value, Factor | Numeric):
         return value
     array = _as_array(value, name)
@@ -85,9 +86,10 @@ def label_of(value: object) -> str:
 
 
 def _as_array(value: object, name: str) -> np.ndarray | pd.api.extensions.ExtensionArray | pd.DataFrame:
-    value = from_foreign(value)
     if isinstance(value, pd.Series | pd.Index) and not isinstance(value, pd.MultiIndex):
-        value = value.to_numpy() if isinstance(value.dtype, np.dtype) else value.array
+        value = value.values if isinstance(value.dtype, np.dtype) else value.array
+    if isinstance(value, pd.arrays.ArrowExtensionArray) and str(value.dtype).startswith("dictionary"):
+        return value.__arrow_array__().to_pandas().array
     if isinstance(value, pd.DataFrame | pd.api.extensions.ExtensionArray):
         return value
     if isinstance(value, _SCALARS):
@@ -163,14 +165,30 @@ def _read_objects(
     if all(isinstance(value, numbers.Real | Decimal) for value in values):
         return _read_numbers(codes, values, as_factor)
     if all(isinstance(value, (*_DATES, pd.Period)) for value in values):
-        labels = [label_of(value) for value in values]
-        return replace(factor_from_labels(codes, labels, "text"), origin="date")
+        return _read_dates(codes, values)
     return factor_from_labels(codes, [label_of(value) for value in values], "text")
+
+
+def _read_dates(codes: np.ndarray, values: list[datetime.date | datetime.timedelta]) -> Factor:
+    labels = [label_of(value) for value in values]
+    # Dates sort as their labels do; "10 days" and "2 days" do not.
+    are_durations = all(isinstance(value, datetime.timedelta) for value in values)
+    order = np.argsort(np.array(values if are_durations else labels, dtype=object))
+    return factor_from_labels(recode(codes, np.argsort(order)), [labels[each] for each in order], "date")
 
 
 def _read_numbers(codes: np.ndarray, values: list[float], as_factor: bool) -> Variable:
     if not as_factor:
-        return Numeric(np.array([*map(float, values), np.nan])[codes].reshape(-1, 1))
+        return Numeric(np.array([*map(_to_float, values), np.nan])[codes].reshape(-1, 1))
     distinct = np.array(values)
-    factor = factor_from_numbers(distinct if distinct.dtype.kind in "iuf" else distinct.astype(np.float64))
+    if distinct.dtype.kind not in "iuf":
+        # Identifiers too long for int64 stay apart, as they would not in doubles.
+        are_whole = all(isinstance(value, int) and np.isfinite(_to_float(value)) for value in values)
+        distinct = distinct if are_whole else np.array([*map(_to_float, values)])
+    factor = factor_from_numbers(distinct)
     return replace(factor, codes=recode(codes, factor.codes))
+
+
+def _to_float(number: float) -> float:
+    """An integer too large for a double is infinite, and is reported as such."""
+    return float(Decimal(number)) if isinstance(number, int) else float(number)

@@ -1,27 +1,186 @@
-"""Evaluates the variables of a formula."""
+"""Interprets the R expressions in a formula. Nothing is handed to Python's eval."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
 
 from multanova._arguments import suggestion
-from multanova.errors import InputError
+from multanova.errors import FormulaError, InputError, warn
+from multanova.formula import _syntax as syntax
+from multanova.formula._calls import CallSite, call_offered, call_users
 from multanova.formula._columns import read_variable
-from multanova.formula._syntax import Name, Node
-from multanova.formula._tables import Scope, Table
-from multanova.formula._variables import Variable
+from multanova.formula._conversions import CONVERSIONS, READS_LABELS
+from multanova.formula._foreign import from_foreign
+from multanova.formula._maths import MATHS
+from multanova.formula._operators import Operand, binary, single_number, unary
+from multanova.formula._scope import Scope, find_function, find_value
+from multanova.formula._subscripts import subset_frame, subset_variable
+from multanova.formula._syntax import Node, error_at
+from multanova.formula._tables import Table, UnknownNameError
+from multanova.formula._variables import Factor, Variable, logical, vector
 
-
-class UnknownNameError(InputError):
-    """A name is neither in the data nor among the caller's variables."""
+FUNCTIONS = CONVERSIONS | MATHS
+_BASE_VALUES = {"T": True, "F": False, "pi": math.pi}
+_LONGEST_CONSTANT = 1000
 
 
 class Evaluator:
-    def __init__(self, formula: str, table: Table, scope: Scope, memory: dict[str, object]) -> None:
-        self.formula, self.table, self.scope, self.memory = formula, table, scope, memory
-        self.row_labels = table.row_labels
+    """Evaluates the variables of one formula on one set of data.
+
+    Given the `memory` of a fit, it reads new data: the caller's scope then supplies functions only, so that
+    a vector of the fit is never taken for one that newdata lacks.
+    """
+
+    def __init__(
+        self, formula: str, table: Table, scope: Scope, memory: dict[str, object] | None = None
+    ) -> None:
+        self.formula, self.table, self.scope = formula, table, scope
+        self.reads_new_data = memory is not None
+        self._memory = memory or {}
+        self._short_values: dict[str, Variable] = {}
+        self._indexes = {} if table.row_labels is None else {table.name: table.row_labels}
 
     def variable(self, node: Node, as_factor: bool = False) -> Variable:
-        if not isinstance(node, Name):
-            raise InputError(f"{node.text} cannot be evaluated.")
+        """The value of one variable. `as_factor` is a hint that saves a conversion to floats."""
+        if isinstance(node, syntax.Name):
+            return self._value(node, as_factor)
+        # As in R, 1/0 is Inf and 0/0 is NaN; the frame reports them by name.
+        with np.errstate(all="ignore"):
+            return self._value(node, as_factor)
+
+    def memory(self, n_rows: int) -> dict[str, object]:
+        """What functions learnt, and the constants that the formula named, such as a degree."""
+        constants = {text: value for text, value in self._short_values.items() if len(value) != n_rows}
+        return self._memory | constants
+
+    def row_labels(self, n_rows: int) -> pd.Index:
+        """The index of the data, or else of the first Series or DataFrame that was read."""
+        indexes = [(name, index) for name, index in self._indexes.items() if len(index) == n_rows]
+        if not indexes:
+            return pd.RangeIndex(n_rows)
+        (first_name, first), *others = indexes
+        for name, index in others:
+            if not index.equals(first) and index.is_unique and first.is_unique and set(index) == set(first):
+                warn(
+                    f"{name} and {first_name} have the same row labels in different orders. Rows are matched "
+                    "by position, as in R; to match them by label, reorder one with .loc[other.index]."
+                )
+        return first
+
+    def _value(self, node: Node, as_factor: bool = False) -> Variable:
+        match node:
+            case syntax.Name() | syntax.Subscript():
+                return self._read(self._object(node), node, as_factor)
+            case syntax.Constant(value=bool(truth)):
+                return logical(np.array([truth]))
+            case syntax.Constant(value=str(text)):
+                return Factor(np.zeros(1, dtype=np.int64), (text,), origin="text")
+            case syntax.Constant(value=float(number)):
+                return vector(number)
+            case syntax.Group():
+                return self._value(node.inner, as_factor)
+            case syntax.Unary():
+                return unary(node.operator, self._operand(node.operand))
+            case syntax.Chain():
+                return self._chain(node)
+            case syntax.Call():
+                return self._call(node)
+        raise error_at(self.formula, node.position, "A value is needed here.")
+
+    def _operand(self, node: Node, as_factor: bool = False) -> Operand:
+        return self._value(node, as_factor), node.text
+
+    def _read(self, value: object, node: Node, as_factor: bool) -> Variable:
+        if isinstance(value, pd.Series | pd.DataFrame) and value.index is not self.table.row_labels:
+            self._indexes[node.text] = value.index
+        variable = read_variable(value, node.text, as_factor)
+        is_named = not isinstance(node, syntax.Subscript) or node.is_element
+        if is_named and len(variable) <= _LONGEST_CONSTANT:
+            self._short_values[node.text] = variable
+        return variable
+
+    def _chain(self, node: syntax.Chain) -> Variable:
+        value, text = self._operand(node.operands[0])
+        for operator, operand in zip(node.operators, node.operands[1:], strict=True):
+            value = binary(operator, (value, text), self._operand(operand))
+        return value
+
+    def _object(self, node: Node) -> object:
+        """What `node` names, as the user holds it: a frame stays a frame until columns are picked."""
+        node = syntax.ungrouped(node)
+        if isinstance(node, syntax.Name):
+            return self._named(node)
+        if not isinstance(node, syntax.Subscript):
+            return self._value(node)
+        if node.is_element:
+            return self._memory[node.text] if node.text in self._memory else self._element(node)
+        if any(argument.name not in (None, "drop") for argument in node.arguments):
+            raise error_at(self.formula, node.position, "Subscripts take no argument names.")
+        indices = [
+            None if isinstance(argument.value, syntax.Empty) else self._operand(argument.value)
+            for argument in node.arguments
+            if argument.name is None
+        ] or [None]
+        target = from_foreign(self._object(node.target))
+        if isinstance(target, pd.DataFrame):
+            return subset_frame(target, indices, node.text)
+        return subset_variable(self._read(target, node.target, False), indices, node.text)
+
+    def _named(self, node: syntax.Name) -> object:
         if node.name in self.table:
-            return read_variable(self.table[node.name], node.text, as_factor)
-        if node.name in self.scope:
-            return read_variable(self.scope[node.name], node.text, as_factor)
-        raise UnknownNameError(f"{node.name!r} is not found. {suggestion(node.name, self.table.names)}")
+            return self.table[node.name]
+        value = self._memory.get(node.text) if self.reads_new_data else find_value(node.name, self.scope)
+        if value is None:
+            value = _BASE_VALUES.get(node.name)
+        if value is None:
+            raise self.table.unknown(node.name, () if self.reads_new_data else self.scope)
+        return value
+
+    def _element(self, node: syntax.Subscript) -> object:
+        key = self._operand(node.arguments[0].value)
+        if len(node.arguments) != 1 or len(key[0]) != 1 or key[0].missing() is not None:
+            raise error_at(self.formula, node.position, "[[ ]] takes one name or position.")
+        try:
+            table = Table(self._object(node.target), node.target.text)
+        except UnknownNameError:
+            if not (self.reads_new_data and isinstance(key[0], Factor)):
+                raise
+            # A fit on d$x predicts from the column x of newdata.
+            table = self.table
+        if isinstance(key[0], Factor):
+            return table[key[0].levels[key[0].codes[0]]]
+        position = int(single_number(key))
+        if not 1 <= position <= len(table.names):
+            raise FormulaError(f"In {node.text}: positions count from 1, here up to {len(table.names)}.")
+        return table[table.names[position - 1]]
+
+    def _call(self, call: syntax.Call) -> Variable:
+        offered = FUNCTIONS.get(call.function)
+        function = offered or self._users_function(call)
+        reads_labels = call.function in READS_LABELS
+        arguments = [
+            (argument.name, self._operand(argument.value, reads_labels and number == 0))
+            for number, argument in enumerate(call.arguments)
+        ]
+        if offered:
+            return call_offered(offered, CallSite(call, self._memory), arguments)
+        return call_users(function, call, arguments)
+
+    def _users_function(self, call: syntax.Call) -> Callable[..., object]:
+        passed = {call.function: self.table[call.function]} if call.function in self.table else {}
+        function = find_function(call.function, passed) or find_function(call.function, self.scope)
+        if function is not None:
+            return function
+        if self.reads_new_data:
+            raise InputError(
+                f"{call.function}() was called in the fit. Define it here, or pass it in newdata."
+            )
+        # np.log and C are what users of patsy write.
+        meant = "factor" if call.function == "C" else call.function.removeprefix("np.").removeprefix("math.")
+        message = (
+            f"{call.function}() is not a function that formulas offer, nor one of yours, passed in data or "
+            f"defined under a plain name. {suggestion(meant, FUNCTIONS)}"
+        )
+        raise error_at(self.formula, call.position, message)

@@ -2,8 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
+
+from multanova.formula._variables import Factor, Origin, factor_from_labels
 
 if TYPE_CHECKING:
     import narwhals
@@ -24,13 +25,19 @@ def foreign_frame(value: object) -> "narwhals.DataFrame | None":
 
 
 def from_foreign(value: object) -> object:
-    """A DataFrame for a table of these libraries and an array for a column; anything else as it is."""
+    """A DataFrame for a table of these libraries, an array or Factor for a column, anything else as it is."""
     if _library(value) not in (*_LIBRARIES, "narwhals"):
         return value
     import narwhals
 
     if (frame := foreign_frame(value)) is not None:
-        return pd.DataFrame({column.name: _column(column) for column in frame.iter_columns()})
+        columns = {column.name: _column(column) for column in frame.iter_columns()}
+        return pd.DataFrame(
+            {
+                name: each.to_categorical() if isinstance(each, Factor) else each
+                for name, each in columns.items()
+            }
+        )
     column = narwhals.from_native(_chunked(value), series_only=True, pass_through=True)
     return _column(column) if isinstance(column, narwhals.Series) else value
 
@@ -54,26 +61,19 @@ def _column(column: "narwhals.Series") -> object:
     import narwhals
 
     if column.implementation.is_pyarrow():
-        native = column.to_native()
-        if column.dtype == narwhals.Categorical:
-            return native.to_pandas().array
-        return pd.arrays.ArrowExtensionArray(native)
+        return pd.arrays.ArrowExtensionArray(column.to_native())
     if column.dtype == narwhals.Enum:
-        return _coded(column, column.cat.get_categories().to_list())
+        return _enumerated(column, "factor")
     if column.dtype in (narwhals.String, narwhals.Categorical):
-        # A polars Categorical has no order of its own, so it is text.
-        text = column.cast(narwhals.String)
-        return text.to_numpy()
+        # A polars Categorical has no order of its own, so it is text. An Enum spares a Python string a row.
+        labels = column.unique().drop_nulls().cast(narwhals.String).to_list()
+        return _enumerated(column.cast(narwhals.Enum(labels)), "text")
     if column.dtype.is_integer() and column.null_count():
-        missing = column.is_null().to_numpy()
-        return pd.arrays.IntegerArray(np.array(column.fill_null(0).to_numpy()), np.array(missing))
+        return pd.arrays.IntegerArray(column.fill_null(0).to_numpy(), column.is_null().to_numpy())
     return column.to_numpy()
 
 
-def _coded(column: "narwhals.Series", levels: list[str]) -> pd.Categorical:
-    import narwhals
-
-    codes = column.to_native().to_physical()
-    return pd.Categorical.from_codes(
-        narwhals.from_native(codes, series_only=True).cast(narwhals.Int64).fill_null(-1).to_numpy(), levels
-    )
+def _enumerated(column: "narwhals.Series", origin: Origin) -> Factor:
+    native = column.to_native()
+    codes = native.to_physical().cast(int).fill_null(-1).to_numpy(writable=True)
+    return factor_from_labels(codes, native.dtype.categories.to_list(), origin)

@@ -1,20 +1,25 @@
 """The model frame: a formula's variables, evaluated and checked, and what is kept of them for new data."""
 
+import difflib
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from multanova._arguments import suggestion
 from multanova.errors import InputError
 from multanova.formula._checks import check_finite, common_length
 from multanova.formula._columns import as_factor, as_numeric
-from multanova.formula._evaluate import Evaluator, UnknownNameError
+from multanova.formula._evaluate import Evaluator
 from multanova.formula._matrix import ModelMatrix, build_matrix
-from multanova.formula._tables import Scope, Table
+from multanova.formula._scope import Scope
+from multanova.formula._syntax import Node, names_in
+from multanova.formula._tables import Table, UnknownNameError
 from multanova.formula._terms import Terms
 from multanova.formula._variables import Factor, Numeric, Rows, Variable, cross
+
+_NEAR_SPELLING = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +94,9 @@ class ModelFrame:
 
     def with_variables(self, variables: Mapping[str, Variable]) -> "ModelFrame":
         """The same frame with some variables replaced or added."""
-        common_length(variables, self.n_rows)
-        return replace(self, variables={**self.variables, **variables})
+        merged = {**self.variables, **variables}
+        common_length(merged, self.n_rows)
+        return replace(self, variables=merged)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,32 +122,34 @@ class Encoding:
             try:
                 variable = evaluator.variable(node, as_factor=isinstance(template, Factor))
             except UnknownNameError:
-                if allow_missing:
-                    continue
-                raise
+                if not allow_missing:
+                    raise
+                self._refuse_misspelling(node, evaluator.table)
+                continue
             found[name] = _conformed(variable, template, name)
-        labels = evaluator.row_labels
-        n_rows = common_length(found, None if labels is None else len(labels))
+        n_rows = common_length(found, evaluator.table.n_rows())
         variables = {
             name: found[name] if name in found else _all_missing(template, n_rows)
             for name, template in self.templates.items()
         }
-        labels = pd.RangeIndex(n_rows) if labels is None else labels
-        return ModelFrame(self.terms, variables, labels, 0, None, self.memory)
+        return ModelFrame(self.terms, variables, evaluator.row_labels(n_rows), 0, None, self.memory)
+
+    def _refuse_misspelling(self, absent: Node, newdata: Table) -> None:
+        """A column that is nearly the absent variable's name was meant for it; x2 is not nearly x1."""
+        in_formula = {name for node in self.terms.expressions for name in names_in(node)}
+        spare = {name.strip().casefold(): name for name in newdata.names if name not in in_formula}
+        for name in names_in(absent):
+            for near in difflib.get_close_matches(name.casefold(), spare, cutoff=_NEAR_SPELLING):
+                if name not in newdata and re.findall(r"\d+", name) == re.findall(r"\d+", near):
+                    raise InputError(
+                        f"newdata lacks {name!r} but has {spare[near]!r}, which the model does not use. "
+                        f"Rename it, or drop it to leave {name} out."
+                    )
 
 
 def _conformed(variable: Variable, template: Variable, name: str) -> Variable:
     if isinstance(template, Factor):
-        factor = as_factor(variable, name)
-        codes = factor.codes_among(template.levels)
-        unknown = factor.codes[(codes < 0) & (factor.codes >= 0)]
-        if len(unknown):
-            level = factor.levels[unknown[0]]
-            raise InputError(
-                f"{name} has the level {level!r} in newdata, which the fitted data lack. "
-                f"{suggestion(level, template.levels)}"
-            )
-        return replace(template, codes=codes)
+        return replace(template, codes=as_factor(variable, name).with_levels(template.levels, name).codes)
     numeric = as_numeric(variable, name)
     if numeric.values.shape[1] != template.values.shape[1]:
         raise InputError(
@@ -149,7 +157,10 @@ def _conformed(variable: Variable, template: Variable, name: str) -> Variable:
             "in the fit. Give the same columns."
         )
     check_finite(numeric, name, None)
-    return replace(template, values=numeric.values, row_labels=None)
+    values, fitted, given = numeric.values, template.column_labels, numeric.column_labels
+    if fitted and given and fitted != given and len(set(fitted)) == len(fitted) and set(fitted) == set(given):
+        values = values.take([given.index(label) for label in fitted], axis=1)
+    return replace(template, values=values, row_labels=None)
 
 
 def _all_missing(template: Variable, n_rows: int) -> Variable:

@@ -6,13 +6,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from multanova.errors import InputError
+from multanova._arguments import check_choice
+from multanova.errors import FormulaError, InputError, warn
 from multanova.formula._checks import check_finite, check_levels, common_length
 from multanova.formula._columns import as_factor, as_numeric, label_of, read_variable
+from multanova.formula._diagnosis import check_text_predictor, warn_of_doubtful_levels
 from multanova.formula._evaluate import Evaluator
 from multanova.formula._frame import ModelFrame
+from multanova.formula._scope import Scope
 from multanova.formula._syntax import Name
-from multanova.formula._tables import Scope, Table
+from multanova.formula._tables import Table
 from multanova.formula._terms import Terms, parse_terms
 from multanova.formula._variables import Factor, Numeric, Variable
 
@@ -40,20 +43,15 @@ def model_frame(
     """
     table = Table(data)
     terms = parse_terms(formula, table.variable_names(), specials)
-    memory: dict[str, object] = {}
-    evaluator = Evaluator(terms.text, table, scope, memory)
-    grouping = terms.grouping_variables
-    variables: dict[str, Variable] = {}
-    for name, node in zip(terms.variables, terms.expressions, strict=True):
-        if name == terms.response:
-            variables[name] = as_numeric(evaluator.variable(node), name)
-        elif as_factors or name in grouping:
-            variables[name] = as_factor(evaluator.variable(node, as_factor=True), name)
-        else:
-            variables[name] = evaluator.variable(node)
-    used = grouping.union(*terms.term_variables, [terms.response or ""])
-    frame = _complete_rows(terms, variables, evaluator.row_labels, na_action, memory)
-    return _checked(frame, used, drop_unused_levels)
+    _check_response_is_apart(terms)
+    fixed = {name for names in terms.term_variables for name in names} - {terms.response}
+    factors = terms.grouping_variables | (fixed if as_factors else set())
+    evaluator = Evaluator(terms.text, table, scope)
+    frame = _read(terms, evaluator, factors, [terms.response] if terms.response else [])
+    for name, variable in frame.variables.items():
+        if isinstance(variable, Factor) and name in fixed and name not in factors:
+            check_text_predictor(variable, name)
+    return _usable_rows(frame, {*fixed, *factors, terms.response}, na_action, drop_unused_levels)
 
 
 def column_frame(
@@ -62,15 +60,20 @@ def column_frame(
     """The same checks for a fit that names its columns. Names are never parsed, and key `variables`."""
     table = Table(data)
     factor_names, numeric_names = list(map(label_of, factors)), list(map(label_of, numerics))
-    nodes = tuple(Name(name, 0, name) for name in dict.fromkeys(factor_names + numeric_names))
-    evaluator = Evaluator("", table, {}, {})
-    variables: dict[str, Variable] = {}
-    for node in nodes:
-        is_factor = node.name in factor_names
-        variable = evaluator.variable(node, is_factor)
-        variables[node.name] = (as_factor if is_factor else as_numeric)(variable, node.name)
-    terms = Terms("", "", None, True, tuple(variables), expressions=nodes)
-    return _checked(_complete_rows(terms, variables, evaluator.row_labels, na_action, {}), variables, True)
+    names = tuple(dict.fromkeys(factor_names + numeric_names))
+    for name in names:
+        if name not in table:
+            raise table.unknown(name)
+        if name in factor_names and name in numeric_names:
+            raise InputError(
+                f"{name} is given both as a factor and as a measurement. Name different columns."
+            )
+    terms = Terms("", "", None, True, names, expressions=tuple(Name(name, 0, name) for name in names))
+    frame = _read(terms, Evaluator("", table, {}), factor_names, numeric_names)
+    for name in numeric_names:
+        if frame.numeric(name).values.shape[1] != 1:
+            raise InputError(f"{name} is a matrix, where one column of numbers is needed.")
+    return _usable_rows(frame, names, na_action, drop_unused_levels=True)
 
 
 def as_numeric_matrix(value: object, name: str, allow_nan: bool = False) -> Numeric:
@@ -82,39 +85,43 @@ def as_numeric_matrix(value: object, name: str, allow_nan: bool = False) -> Nume
         raise InputError(f"{name} has no {'columns' if len(numeric) else 'rows'}.")
     check_finite(numeric, name, numeric.row_labels)
     if not allow_nan and (missing := numeric.missing()) is not None:
-        raise InputError(f"{name} has missing values in {missing.sum()} rows. Drop or fill them.")
+        raise InputError(f"{_missing_rows(name, missing, numeric.row_labels)}. Drop or fill them.")
     return numeric
 
 
-def _complete_rows(
-    terms: Terms,
-    variables: Mapping[str, Variable],
-    labels: pd.Index | None,
-    na_action: str,
-    memory: Mapping[str, object],
+def _check_response_is_apart(terms: Terms) -> None:
+    if terms.response in terms.grouping_variables:
+        raise FormulaError(f"The response {terms.response} cannot also be a factor on the right side.")
+    if terms.response in terms.labels:
+        warn(f"The response {terms.response} is also a term on the right side; that term gets no column.")
+
+
+def _read(
+    terms: Terms, evaluator: Evaluator, factors: Collection[str], numerics: Collection[str]
 ) -> ModelFrame:
-    n_rows = common_length(variables, None if labels is None else len(labels))
-    if n_rows == 0:
-        raise InputError("The data have no rows.")
-    frame = ModelFrame(terms, variables, pd.RangeIndex(n_rows) if labels is None else labels, 0, None, memory)
-    missing = {
-        name: mask
-        for name, variable in variables.items()
-        if (na_action != "pass" or isinstance(variable, Factor)) and (mask := variable.missing()) is not None
+    """All rows of all variables."""
+    variables = {
+        name: evaluator.variable(node, as_factor=name in factors)
+        for name, node in zip(terms.variables, terms.expressions, strict=True)
     }
-    if not missing:
-        return frame
-    if na_action == "fail":
-        raise InputError(f"{', '.join(missing)} has missing values, and na_action is 'fail'.")
-    kept = np.flatnonzero(~np.logical_or.reduce(list(missing.values())))
-    if len(kept) == 0:
-        raise InputError(
-            f"No rows are left after dropping those with missing values in {', '.join(missing)}."
-        )
-    return replace(frame.take(kept), n_dropped=n_rows - len(kept))
+    n_rows = common_length(variables, evaluator.table.n_rows())
+    if n_rows == 0:
+        raise InputError("The data have no rows. Check the filter or the file that they came from.")
+    for name, variable in variables.items():
+        if isinstance(variable, Numeric) and variable.values.size == 0:
+            raise InputError(f"{name} has no columns.")
+        if name in factors:
+            variables[name] = as_factor(variable, name)
+        elif name in numerics:
+            variables[name] = as_numeric(variable, name)
+    return ModelFrame(terms, variables, evaluator.row_labels(n_rows), 0, None, evaluator.memory(n_rows))
 
 
-def _checked(frame: ModelFrame, used: Collection[str], drop_unused_levels: bool) -> ModelFrame:
+def _usable_rows(
+    frame: ModelFrame, used: Collection[str | None], na_action: str, drop_unused_levels: bool
+) -> ModelFrame:
+    """As in R, a variable that was taken out with a minus still loses its NA rows; it is not checked."""
+    frame = _without_missing(frame, na_action)
     variables = dict(frame.variables)
     for name, variable in frame.variables.items():
         if name not in used:
@@ -125,4 +132,43 @@ def _checked(frame: ModelFrame, used: Collection[str], drop_unused_levels: bool)
         if variable.origin != "logical" and (drop_unused_levels or variable.origin != "factor"):
             variables[name] = variable = variable.drop_unused_levels()
         check_levels(variable, name)
+        warn_of_doubtful_levels(variable, name)
     return replace(frame, variables=variables)
+
+
+def _without_missing(frame: ModelFrame, na_action: str) -> ModelFrame:
+    if isinstance(na_action, str):
+        na_action = na_action.removeprefix("na.").removeprefix("na_")
+    na_action = check_choice("na_action", na_action, ("omit", "fail", "pass"))
+    missing = {
+        name: mask
+        for name, variable in frame.variables.items()
+        if (na_action != "pass" or isinstance(variable, Factor)) and (mask := variable.missing()) is not None
+    }
+    if not missing:
+        return frame
+    if na_action == "fail":
+        name, mask = next(iter(missing.items()))
+        raise InputError(
+            f"{_missing_rows(name, mask, frame.row_labels)}. Fill them, or use na_action='omit'."
+        )
+    kept = np.flatnonzero(~np.logical_or.reduce(list(missing.values())))
+    if len(kept) == 0:
+        raise _nothing_left(frame.variables, missing)
+    return replace(frame.take(kept), n_dropped=frame.n_rows - len(kept))
+
+
+def _missing_rows(name: str, missing: np.ndarray, labels: pd.Index | None) -> str:
+    first = int(missing.argmax())
+    row = first if labels is None else labels[first]
+    return f"{name} has missing values in {missing.sum()} of {len(missing)} rows (the first is row {row})"
+
+
+def _nothing_left(variables: Mapping[str, Variable], missing: Mapping[str, np.ndarray]) -> InputError:
+    worst = max(missing, key=lambda name: missing[name].sum())
+    variable, cause = variables[worst], _missing_rows(worst, missing[worst], None)
+    if isinstance(variable, Numeric) and variable.is_matrix:
+        for column in np.flatnonzero(np.isnan(variable.values).all(axis=0))[:1]:
+            label = variable.column_labels[column] if variable.column_labels else str(column)
+            cause = f"column {label!r} of {worst} is empty"
+    return InputError(f"No rows are left once those with missing values are dropped: {cause}. Leave it out.")

@@ -2,7 +2,6 @@
 
 import math
 import unicodedata
-from functools import lru_cache
 
 # ICU's root order of the white space, punctuation and symbols that labels commonly hold.
 _SYMBOL_ORDER = (
@@ -27,9 +26,8 @@ _VARIANT_LETTERS = {
 }
 # Letters of their own, each straight after a plain one.
 _FOLLOWING_LETTERS = {"ı": "i", "ŋ": "n", "þ": "z"}
-_SYMBOLS, _DIGITS, _LETTERS = (group << 24 for group in range(3))
-
-_Weights = tuple[tuple[int, ...], tuple[int, ...], tuple[int, ...]]
+# A letter's weight starts with its group: symbols come before digits, and digits before letters.
+_SYMBOL, _DIGIT, _LETTER, _AFTER_ALL = "1234"
 
 
 def number_label(number: float) -> str:
@@ -47,39 +45,50 @@ def number_label(number: float) -> str:
     return fixed if len(fixed) <= len(scientific) else scientific
 
 
-def collation_key(text: str) -> tuple[list[int], list[int], list[int], str]:
+class _Weights(dict[int, str]):
+    """A table for str.translate, from each character to its weights at one strength of comparison."""
+
+    def __init__(self, strength: int) -> None:
+        self.strength = strength
+
+    def __missing__(self, code_point: int) -> str:
+        self[code_point] = _weights(chr(code_point))[self.strength]
+        return self[code_point]
+
+
+_LETTERS, _ACCENTS, _CASES = map(_Weights, range(3))
+
+
+def collation_key(text: str) -> tuple[str, str, str, str]:
     """Sort key for ICU's root collation, which R uses: letters first, then accents, then case."""
-    letters: list[int] = []
-    accents: list[int] = []
-    cases: list[int] = []
-    for character in text:
-        letter, accent, case = _weights(character)
-        letters += letter
-        accents += accent
-        cases += case
-    return letters, accents, cases, text
+    return text.translate(_LETTERS), text.translate(_ACCENTS), text.translate(_CASES), text
 
 
-@lru_cache(maxsize=4096)
-def _weights(character: str) -> _Weights:
+def _weights(character: str) -> tuple[str, str, str]:
     if character in _SYMBOL_RANK:
-        return (_SYMBOLS + _SYMBOL_RANK[character],), (0,), (0,)
+        return _letter_weight(character), "\0", "\0"
     if unicodedata.category(character) in ("Cc", "Cf"):
-        return (), (), ()
+        return "", "", ""
     parts = unicodedata.normalize("NFKD", character)
     is_compatibility_form = parts != unicodedata.normalize("NFD", character)
-    case = 2 * parts[0].isupper() + is_compatibility_form
-    parts = "".join(_VARIANT_LETTERS.get(part, part) for part in parts.lower())
-    letters = tuple(_letter_weight(part) for part in parts if not unicodedata.combining(part))
-    accents = tuple(_ACCENT_RANK.get(part, ord(part)) if unicodedata.combining(part) else 0 for part in parts)
-    return letters, accents, tuple(0 if accent else case for accent in accents)
+    case = chr(2 * parts[0].isupper() + is_compatibility_form)
+    letters = accents = cases = ""
+    for part in "".join(_VARIANT_LETTERS.get(part, part) for part in parts.lower()):
+        if unicodedata.combining(part):
+            accents += chr(_ACCENT_RANK.get(part, ord(part)))
+            cases += "\0"
+        else:
+            letters += _letter_weight(part)
+            accents += "\0"
+            cases += case
+    return letters, accents, cases
 
 
-def _letter_weight(character: str) -> int:
+def _letter_weight(character: str) -> str:
     if character.isdecimal():
-        return _DIGITS + int(character)
+        return _DIGIT + str(int(character))
     if character in _FOLLOWING_LETTERS:
-        return _LETTERS + 2 * ord(_FOLLOWING_LETTERS[character]) + 1
+        return _LETTER + _FOLLOWING_LETTERS[character] + _AFTER_ALL
     if character.isalpha():
-        return _LETTERS + 2 * ord(character)
-    return _SYMBOLS + _SYMBOL_RANK.get(character, ord(character))
+        return _LETTER + character
+    return _SYMBOL + chr(_SYMBOL_RANK.get(character, ord(character)))

@@ -1,5 +1,7 @@
 """Sizes past which a formula is refused at once. Each lies far above real use."""
 
+from multanova.errors import InputError
+
 MAX_FORMULA_CHARACTERS = 100_000
 MAX_NESTING = 50
 MAX_TERMS = 5_000
@@ -12,3 +14,11 @@ MAX_SEQUENCE_LENGTH = 10_000_000
 MAX_POLY_DEGREE = 100
 # Where R stops too: beyond it the polynomials cannot be held in doubles.
 MAX_ORDERED_LEVELS = 95
+
+
+def check_cells(n_rows: int, n_columns: int, name: str) -> None:
+    if n_rows * n_columns > MAX_MATRIX_CELLS:
+        raise InputError(
+            f"{name} would have {n_rows:,} rows and {n_columns:,} columns; the limit is "
+            f"{MAX_MATRIX_CELLS:,} cells."
+        )

@@ -1,7 +1,7 @@
 """R's model.matrix: treatment contrasts for factors, polynomial ones for ordered factors."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -39,6 +39,7 @@ class _Coded(NamedTuple):
     @property
     def column_names(self) -> list[str]:
         variable, width = self.variable, self.width
+        suffixes: Iterable[str]
         if isinstance(variable, Numeric):
             suffixes = ("",) if width == 1 else variable.column_labels or map(str, range(1, width + 1))
         elif variable.ordered and self.by_contrasts:
@@ -60,14 +61,6 @@ def build_matrix(terms: Terms, variables: Mapping[str, Variable], n_rows: int) -
             _fill(values[:, len(names) : len(names) + width], term)
             names += _column_names(term)
     return ModelMatrix(values, tuple(names), np.repeat(np.arange(len(coded) + 1), [terms.intercept, *widths]))
-
-
-def check_cells(n_rows: int, n_columns: int, name: str) -> None:
-    if n_rows * n_columns > MAX_MATRIX_CELLS:
-        raise InputError(
-            f"{name} would have {n_rows:,} rows and {n_columns:,} columns; the limit is "
-            f"{MAX_MATRIX_CELLS:,} cells."
-        )
 
 
 @lru_cache(maxsize=16)

@@ -1,15 +1,16 @@
 """The terms that are not fixed effects: random intercepts, and calls such as mp() and Mult()."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from multanova.formula._limits import MAX_TERMS
 from multanova.formula._syntax import Call, Chain, Constant, Empty, Name, Node, Unary, error_at, ungrouped
 
-FORMULA_OPERATORS = frozenset({"+", "-", "*", "/", ":", "^", "%in%"})
 BARS = ("|", "||")
 # What each is for, where this model does not take it.
 NOT_OFFERED = {
     "mp": "It belongs to mumm().",
     "Mult": "It belongs to gemanova().",
+    "instances": "It belongs to gemanova().",
     "offset": "Subtract it from the response instead: I(y - x) ~ ...",
     "Error": "Fit random intercepts with lmer() or mumm() instead: (1|g).",
 }
@@ -36,7 +37,8 @@ class SpecialTerms:
     """Collects the special terms of one formula, and the variables in them."""
 
     def __init__(self, formula: str, accepted: tuple[str, ...]) -> None:
-        self.formula, self.accepted = formula, accepted
+        self.formula = formula
+        self.accepted = (*accepted, "instances") if "Mult" in accepted else accepted
         self.random: list[RandomTerm] = []
         self.calls: list[Special] = []
         self.variables: dict[str, Node] = {}
@@ -65,11 +67,34 @@ class SpecialTerms:
             self._add_random(node)
 
     def _add_call(self, call: Call) -> None:
-        if not call.arguments or any(argument.name for argument in call.arguments):
+        if call.function == "instances":
+            self._add_instances(call)
+            return
+        factors = [each for each in call.arguments if (call.function, each.name) != ("Mult", "inst")]
+        if not factors or any(each.name for each in factors):
             message = f"{call.function}() takes factors, with no argument names: {call.function}(a, b)."
             raise error_at(self.formula, call.position, message)
-        arguments = tuple(self._crossed(argument.value, call.text) for argument in call.arguments)
+        if any(call.text == earlier.label for earlier in self.calls):
+            fix = f"For two such terms write instances({call.text}, 2)." if call.function == "Mult" else ""
+            raise error_at(self.formula, call.position, f"{call.text} appears twice. {fix or 'Remove one.'}")
+        if len(self.calls) == MAX_TERMS:
+            raise error_at(
+                self.formula, call.position, f"The formula passes the limit of {MAX_TERMS:,} terms."
+            )
+        arguments = tuple(self._crossed(each.value, call.text) for each in factors)
         self.calls.append(Special(call.function, call.text, arguments))
+
+    def _add_instances(self, call: Call) -> None:
+        """gnm's instances(Mult(a, b), 2) is Mult(a, b, inst = 1) + Mult(a, b, inst = 2)."""
+        match [argument.value for argument in call.arguments]:
+            case [Call(function="Mult") as term, Constant(value=float(count))] if count in range(
+                1, MAX_TERMS
+            ):
+                for number in range(1, int(count) + 1):
+                    self._add_call(replace(term, text=f"{term.text[:-1]}, inst = {number})"))
+            case _:
+                message = "instances() takes a Mult() term and a count: instances(Mult(a, b), 2)."
+                raise error_at(self.formula, call.position, message)
 
     def _add_random(self, bar: Chain) -> None:
         effect, grouping = ungrouped(bar.operands[0]), ungrouped(bar.operands[-1])

@@ -121,12 +121,12 @@ def names_in(node: Node) -> Iterator[str]:
         case Chain():
             for operand in node.operands:
                 yield from names_in(operand)
+        case Subscript(is_element=True, arguments=(Argument(value=Constant(value=str(member))),)):
+            yield from (*names_in(node.target), member)
         case Call() | Subscript():
             if isinstance(node, Subscript):
                 yield from names_in(node.target)
             for argument in node.arguments:
-                if isinstance(node, Subscript) and isinstance(argument.value, Constant):
-                    yield str(argument.value.value)
                 yield from names_in(argument.value)
 
 

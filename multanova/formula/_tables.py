@@ -1,30 +1,22 @@
-"""Where a formula's names are looked up: the data, then the caller's variables."""
+"""The `data` argument: a frame of any library, or a mapping."""
 
-from collections import ChainMap
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sized
 
 import numpy as np
 import pandas as pd
 
-from multanova.errors import InputError, user_frame
+from multanova._arguments import suggestion
+from multanova.errors import InputError
 from multanova.formula._columns import label_of
 from multanova.formula._foreign import foreign_frame
 
-Scope = Mapping[str, object]
-_COMPREHENSIONS = ("<listcomp>", "<dictcomp>", "<setcomp>", "<genexpr>")
+_SEPARATORS = (";", "\t", ",", "|", " ")
+_ROWS_SEARCHED_FOR_HEADER = 10
 
 
-def caller_scope() -> Scope:
-    """The user's locals and globals. Call it in the public function, and never store it."""
-    frame = user_frame()[0]
-    layers = [frame.f_locals]
-    # A comprehension has a frame of its own, which lacks the variables that only the formula names.
-    while (
-        frame.f_code.co_name in _COMPREHENSIONS and frame.f_back and frame.f_back.f_globals is frame.f_globals
-    ):
-        frame = frame.f_back
-        layers.append(frame.f_locals)
-    return ChainMap(*layers, frame.f_globals)
+class UnknownNameError(InputError):
+    """A name is neither in the data nor among the caller's variables."""
 
 
 class Table:
@@ -60,6 +52,8 @@ class Table:
         return name in self._keys
 
     def __getitem__(self, name: str) -> object:
+        if name not in self._keys:
+            raise self.unknown(name)
         if len(self._keys) < len(self.names) and self.names.count(name) > 1:
             raise InputError(f"{self.name} has more than one column named {name!r}. Rename or drop one.")
         source, key = self._source, self._keys[name]
@@ -72,9 +66,53 @@ class Table:
         is_frame = isinstance(self._source, pd.DataFrame)
         return (name for name in self.names if is_frame or not callable(self[name]))
 
-    @property
-    def index_names(self) -> list[object]:
-        return [] if self.row_labels is None else list(self.row_labels.names)
+    def n_rows(self) -> int:
+        """For a formula with no variable to count them by."""
+        if self.row_labels is not None:
+            return len(self.row_labels)
+        columns = [
+            value for value in self._source.values() if np.iterable(value) and not isinstance(value, str)
+        ]
+        return next((len(column) for column in columns if isinstance(column, Sized)), 0)
+
+    def unknown(self, name: str, scope: Iterable[str] = ()) -> UnknownNameError:
+        """The error for a name that is not here, with its likeliest cause."""
+        visible = [each for each in scope if not str(each).startswith("_")]
+        if self.names:
+            place = f"a column of {self.name}" + (", nor one of your variables" if visible else "")
+            cause = self._misread(name) or suggestion(name, self.names)
+        else:
+            place = f"found: {self.name} has no columns, and you have no variable of that name"
+            cause = suggestion(name, visible) if visible else f"Pass it in {self.name}."
+        return UnknownNameError(f"{name!r} is not {place}. {cause}")
+
+    def _misread(self, name: str) -> str | None:
+        if self.row_labels is not None and name in self.row_labels.names:
+            return "It is in the index; call .reset_index() to make it a column."
+        for column in self.names:
+            for separator in _SEPARATORS:
+                fields = [field.strip("\"' \ufeff") for field in column.split(separator)]
+                if len(fields) > max(1 + (separator == " "), len(self.names)) and (
+                    name in fields or len(self.names) == 1
+                ):
+                    option = r"\s+" if separator == " " else separator
+                    return (
+                        f"The whole table seems to have been read into one column, {column[:60]!r}. Read it "
+                        f"again with sep={option!r}, and decimal=',' if it has decimal commas."
+                    )
+        if isinstance(self._source, pd.DataFrame) and _holds_header(self._source, name):
+            return (
+                "It stands in the first rows, so the header is not the line that was taken for it. "
+                "Read the file again with skiprows= or header=."
+            )
+        return None
+
+
+def _holds_header(data: pd.DataFrame, name: str) -> bool:
+    top = data.iloc[:_ROWS_SEARCHED_FOR_HEADER]
+    cells = [*top.to_numpy(dtype=object).ravel(), *top.index.to_frame().to_numpy(dtype=object).ravel()]
+    fields = (field for cell in cells if isinstance(cell, str) for field in re.split("[;\t,]", cell))
+    return any(field.strip("\"' ") == name for field in fields)
 
 
 def _first_level(data: pd.DataFrame, key: object) -> pd.Series | pd.DataFrame:

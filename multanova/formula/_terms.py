@@ -54,6 +54,12 @@ class Terms:
         return table
 
     @property
+    def predictor_names(self) -> tuple[str, ...]:
+        """R's all.vars of the right side: "press" for log(press), and both "d" and "x" for d$x."""
+        nodes = self.expressions[self.response is not None :]
+        return tuple(dict.fromkeys(name for node in nodes for name in names_in(node)))
+
+    @property
     def grouping_variables(self) -> frozenset[str]:
         """The variables of the random and special terms."""
         groups = [term.variables for term in self.random]

@@ -1,6 +1,7 @@
 """The two kinds of variable in a model frame, and the making of factors from codes and numbers."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -8,6 +9,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from multanova._arguments import suggestion
+from multanova.errors import InputError
 from multanova.formula._labels import collation_key, number_label
 
 Origin = Literal["factor", "text", "logical", "number", "date"]
@@ -62,6 +65,20 @@ class Factor:
         """Each row's position in other `levels`, or -1."""
         position = {level: code for code, level in enumerate(levels)}
         return recode(self.codes, [position.get(level, -1) for level in self.levels])
+
+    def with_levels(self, levels: Sequence[str], name: str) -> "Factor":
+        """New data in the `levels` of a fit."""
+        used = self.drop_unused_levels()
+        position = {_as_double(level): code for code, level in enumerate(levels)}
+        position |= {level: code for code, level in enumerate(levels)}
+        new_codes = [position.get(level, position.get(_as_double(level), -1)) for level in used.levels]
+        if -1 in new_codes:
+            level = used.levels[new_codes.index(-1)]
+            raise InputError(
+                f"{name} has the level {level!r} in newdata, which the fitted data lack. "
+                f"{suggestion(level, levels)}"
+            )
+        return Factor(recode(used.codes, new_codes), tuple(levels), self.ordered)
 
     def to_categorical(self) -> pd.Categorical:
         return pd.Categorical.from_codes(self.codes, categories=list(self.levels), ordered=self.ordered)
@@ -122,16 +139,20 @@ def factor_from_labels(codes: np.ndarray, labels: Sequence[str], origin: Origin 
 
 def factor_from_numbers(numbers: np.ndarray) -> Factor:
     """R's factor() of a vector of integers or floats."""
+    if numbers.dtype.kind == "f" and numbers.dtype != np.float32:
+        numbers = numbers.astype(np.float64, copy=False)
     codes, distinct = distinct_numbers(numbers)
-    if numbers.dtype.kind == "f":
-        # A float32 0.1 is labelled 0.1, not 0.100000001490116.
-        values = distinct if numbers.dtype == np.float64 else distinct.astype(str).astype(np.float64)
-    else:
-        values = distinct
+    # A float32 0.1 is labelled 0.1, not 0.100000001490116.
+    values = distinct.astype(str).astype(np.float64) if numbers.dtype == np.float32 else distinct
     labels = [label_of_number(value) for value in values.tolist()]
     factor = factor_from_labels(codes, labels, "number")
     by_label = dict(zip(labels, values.tolist(), strict=True))
     return replace(factor, numeric_levels=np.array([by_label[level] for level in factor.levels], dtype=float))
+
+
+def _as_double(label: str) -> str:
+    """The integer 100000 and the double 1e+05 are one level."""
+    return number_label(float(label)) if re.fullmatch("-?[1-9][0-9]{5,14}", label) else label
 
 
 def label_of_number(number: int | float) -> str:
@@ -168,10 +189,10 @@ def cross(factors: Sequence[Factor]) -> Factor:
             codes -= 1
             cells = cells[1:]
         labels = [f"{labels[cell // width]}:{factor.levels[cell % width]}" for cell in cells.tolist()]
-    return Factor(codes, _made_unique(labels)) if len(factors) > 1 else factors[0].drop_unused_levels()
+    return Factor(codes, unique_labels(labels)) if len(factors) > 1 else factors[0].drop_unused_levels()
 
 
-def _made_unique(labels: list[str]) -> tuple[str, ...]:
+def unique_labels(labels: list[str]) -> tuple[str, ...]:
     """("a:b", "c") and ("a", "b:c") are different cells, so the later one's label gets a number."""
     taken = set(labels)
     if len(taken) == len(labels):
