@@ -1,0 +1,174 @@
+"""R's print of vectors, matrices, data frames and tables of tests, as blocks for a result's report."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from multanova._result import Table
+from multanova.formula import label_of
+from multanova.rbase._layout import Column, escaped, matrix_lines, named_vector_lines, plain_vector_lines
+from multanova.rbase._numbers import format_number, format_numbers, format_pval, rounded, zapsmall
+
+__all__ = [
+    "anova_table",
+    "coefficient_table",
+    "format_number",
+    "format_numbers",
+    "format_pval",
+    "frame_table",
+    "matrix_table",
+    "vector_table",
+]
+
+# R's option max.print.
+_MOST_ENTRIES = 99_999
+_STARS = ((0.001, "***"), (0.01, "** "), (0.05, "*  "), (0.1, ".  "))
+_LEGEND = ["---", "Signif. codes:  0 ‘***’ 0.001 ‘**’ 0.01 ‘*’ 0.05 ‘.’ 0.1 ‘ ’ 1"]
+
+
+def vector_table(
+    vector: pd.Series | np.ndarray, digits: int = 7, *, gap: int = 1, quote: bool = False
+) -> Table:
+    """A Series as R prints a named vector, and an array as it prints a bare one."""
+    series = pd.Series(vector)
+    shown = series if len(series) <= _MOST_ENTRIES + 1 else series.iloc[:_MOST_ENTRIES]
+    cells = _cells(shown, digits, quote)
+    if not cells:
+        lines = [("named " if isinstance(vector, pd.Series) else "") + "numeric(0)"]
+    elif isinstance(vector, pd.Series):
+        lines = named_vector_lines(_labels(shown.index), cells, gap)
+    else:
+        lines = plain_vector_lines(cells, right=not _is_text(series))
+    if len(shown) < len(series):
+        lines.append(f' [ reached getOption("max.print") -- omitted {len(series) - len(shown)} entries ]')
+    return Table(series.to_frame("").T, "\n".join(lines))
+
+
+def matrix_table(
+    matrix: pd.DataFrame | np.ndarray,
+    digits: int = 7,
+    *,
+    gap: int = 1,
+    quote: bool = False,
+    right: bool = False,
+    na: str | None = None,
+) -> Table:
+    """R's print of a matrix. Numbers are formatted by column; text is flush left unless `right`."""
+    frame = pd.DataFrame(matrix)
+    shown = _head(frame)
+    is_bare = not isinstance(matrix, pd.DataFrame)
+    headings = [f"[,{j + 1}]" for j in range(frame.shape[1])] if is_bare else _labels(frame.columns)
+    margin = len(f"[{len(frame)},]")
+    rows = [f"[{i + 1},]".rjust(margin) for i in range(len(shown))] if is_bare else _labels(shown.index)
+    columns = [
+        Column(heading, _cells(column, digits, quote, na), right or not _is_text(column))
+        for heading, (_, column) in zip(headings, shown.items(), strict=True)
+    ]
+    lines = matrix_lines(rows, columns, gap) if frame.shape != (0, 0) else ["<0 x 0 matrix>"]
+    if omitted := len(frame) - len(shown):
+        lines.append(f' [ reached getOption("max.print") -- omitted {omitted} row{"s" * (omitted > 1)} ]')
+    return Table(frame, "\n".join(lines))
+
+
+def frame_table(frame: pd.DataFrame, digits: int = 7, *, row_names: bool = True) -> Table:
+    """R's print of a data frame."""
+    if frame.shape[1] == 0:
+        return Table(frame, f"data frame with 0 columns and {len(frame)} rows")
+    if len(frame) == 0:
+        names = plain_vector_lines(_labels(frame.columns), right=False)
+        return Table(frame, "\n".join([*names, "<0 rows> (or 0-length row.names)"]))
+    shown = _head(frame)
+    columns = [
+        Column(heading, _cells(column, digits))
+        for heading, (_, column) in zip(_labels(frame.columns, "."), shown.items(), strict=True)
+    ]
+    lines = matrix_lines(_labels(shown.index) if row_names else [""] * len(shown), columns)
+    if omitted := len(frame) - len(shown):
+        lines.append(f" [ reached 'max' / getOption(\"max.print\") -- omitted {omitted} rows ]")
+    return Table(frame, "\n".join(lines))
+
+
+def anova_table(
+    frame: pd.DataFrame, digits: int = 5, *, stars: bool = True, has_p: bool | None = None
+) -> Table:
+    """R's print of an anova table, without its heading.
+
+    As in R, the names of the columns say what they hold; `has_p` says so for a last column of p-values
+    that is not named like "Pr(>F)".
+    """
+    names = _labels(frame.columns)
+    has_p = bool(re.match(r"Pr?\(", names[-1])) if has_p is None else has_p
+    values = frame.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+    cells = []
+    for j, name in enumerate(names[: len(names) - has_p]):
+        if name.startswith(("Sum ", "Mean ", "Deviance")) or name.endswith("Df"):
+            values[:, j] = zapsmall(values[:, j], digits)
+        is_statistic = name[1:7] == " value" or name in ("F", "Cp", "Chisq")
+        column = rounded(values[:, j], _test_digits(digits)) if is_statistic else values[:, j]
+        cells.append(format_numbers(column, digits))
+    return _table_of_tests(frame, values, cells, digits, stars, na="")
+
+
+def coefficient_table(frame: pd.DataFrame, digits: int = 5, *, stars: bool = True) -> Table:
+    """R's printCoefmat of the columns estimate, standard error, statistic and, if there, p-value."""
+    values = frame.to_numpy(dtype=np.float64, na_value=np.nan)
+    sizes = np.abs(values[:, :2])
+    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    whole_digits = 1 + (math.floor(math.log10(sizes.min())) if len(sizes) else 0)
+    estimates = format_numbers(rounded(values[:, :2], max(1, digits - whole_digits)), digits)
+    statistics = format_numbers(rounded(values[:, 2], _test_digits(digits)), digits)
+    return _table_of_tests(frame, values, [estimates[::2], estimates[1::2], statistics], digits, stars, "NA")
+
+
+def _test_digits(digits: int) -> int:
+    return max(1, min(5, digits - 1))
+
+
+def _table_of_tests(
+    frame: pd.DataFrame, values: np.ndarray, cells: Sequence[list[str]], digits: int, stars: bool, na: str
+) -> Table:
+    """`cells` holds the formatted columns. One more column in `values` is the p-values."""
+    texts = np.array(cells, dtype=object).reshape(len(cells), len(frame))
+    numbers = values.T[: len(cells)]
+    texts[np.isnan(numbers)] = na
+    headings = _labels(frame.columns)
+    columns = [Column(heading, list(column)) for heading, column in zip(headings, texts, strict=False)]
+    legend = []
+    if len(headings) > len(cells):
+        p = values[:, -1]
+        columns.append(Column(headings[-1], format_pval(p, _test_digits(digits), na=na)))
+        if stars and np.any(p < 0.1):
+            codes = [next((code for limit, code in _STARS if value <= limit), "   ") for value in p]
+            width = max(len(code.rstrip()) for code in codes)
+            columns.append(Column("", [code[:width] for code in codes]))
+            legend = _LEGEND
+    return Table(frame, "\n".join(matrix_lines(_labels(frame.index), columns) + legend))
+
+
+def _head(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.iloc[: _MOST_ENTRIES // max(1, frame.shape[1])]
+
+
+def _labels(index: pd.Index, separator: str = ":") -> list[str]:
+    parts = (label if isinstance(label, tuple) else (label,) for label in index.tolist())
+    return [escaped(separator.join(filter(None, map(label_of, label)))) for label in parts]
+
+
+def _is_text(column: pd.Series) -> bool:
+    return column.infer_objects().dtype.kind not in "iufb"
+
+
+def _cells(column: pd.Series, digits: int, quote: bool = False, na: str | None = None) -> list[str]:
+    column = column.infer_objects()
+    is_text = _is_text(column)
+    if na is None:
+        na = "<NA>" if is_text and not quote else "NA"
+    if column.dtype.kind == "f":
+        return format_numbers(column.to_numpy(dtype=np.float64, na_value=np.nan), digits, na=na)
+    return [
+        na if is_missing else escaped(label_of(value), quote and is_text)
+        for value, is_missing in zip(column.tolist(), column.isna().tolist(), strict=True)
+    ]
