@@ -9,9 +9,13 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from multanova._compile_notice import announce_first_compilation
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _KERNEL_FOLDER = Path(__file__).parent
+
+announce_first_compilation()
 
 
 @functools.cache
