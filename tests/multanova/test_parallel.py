@@ -1,0 +1,51 @@
+import pytest
+import threadpoolctl
+
+from multanova import InputError, parallel
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"}
+
+
+def threads_inside(_):
+    return blas_threads(), parallel.thread_count()
+
+
+@pytest.fixture
+def two_blas_threads():
+    parallel._blas_libraries()
+    with threadpoolctl.threadpool_limits(2, "blas"):
+        yield
+
+
+@pytest.mark.usefixtures("two_blas_threads")
+def test_threads_do_not_multiply_and_the_limit_is_lifted():
+    assert parallel.thread_map(threads_inside, range(4)) == [({1}, 1)] * 4
+    assert blas_threads() == {2}
+
+
+@pytest.mark.usefixtures("two_blas_threads")
+@pytest.mark.parametrize("n_jobs", [None, 2])
+def test_workers_use_one_thread_each(n_jobs):
+    assert list(parallel.job_map(threads_inside, range(3), n_jobs)) == [({1}, 1)] * 3
+    assert blas_threads() == {2}
+
+
+@pytest.mark.usefixtures("two_blas_threads")
+def test_the_limit_is_lifted_after_an_error():
+    with pytest.raises(ZeroDivisionError):
+        parallel.thread_map(lambda x: 1 / x, [1, 0, 2])
+    assert blas_threads() == {2}
+
+
+@pytest.mark.parametrize("variable", ["NUMBA_NUM_THREADS", "OMP_NUM_THREADS"])
+def test_the_usual_variables_limit_threads(monkeypatch, variable):
+    monkeypatch.setenv(variable, "1")
+    assert parallel.thread_count() == 1
+
+
+@pytest.mark.parametrize("n_jobs", [0, 1.5, "2", True])
+def test_bad_n_jobs(n_jobs):
+    with pytest.raises(InputError, match="n_jobs must be"):
+        parallel.job_map(abs, [1], n_jobs)
