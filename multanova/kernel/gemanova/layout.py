@@ -37,9 +37,11 @@ def split_terms(layout: Layout, parameters: np.ndarray) -> list[list[np.ndarray]
     return [vectors[terms[t] : terms[t + 1]] for t in range(len(terms) - 1)]
 
 
-def term_values(layout: Layout, parameters: np.ndarray) -> np.ndarray:
-    """What each term adds to each cell: terms x cells."""
-    return np.multiply.reduceat(parameters[layout.positions], layout.term_edges[:-1], axis=0)
+def term_values(
+    layout: Layout, parameters: np.ndarray, cells: np.ndarray | slice = slice(None)
+) -> np.ndarray:
+    """What each term adds to each of `cells`: terms x cells."""
+    return np.multiply.reduceat(parameters[layout.positions[:, cells]], layout.term_edges[:-1], axis=0)
 
 
 class Model:

@@ -39,7 +39,7 @@ class Solution:
     """A fit in standard units.
 
     Attributes:
-        trials: the RSS at which each route ended.
+        n_agreeing: how many of the `n_routes` ended at the best RSS.
         settled: nearly all routes met at this minimum, and the others ended far above it.
     """
 
@@ -48,7 +48,8 @@ class Solution:
     rss: float
     steps: int
     converged: bool
-    trials: np.ndarray
+    n_routes: int
+    n_agreeing: int
     settled: bool
 
     def in_response_units(self, model: Model) -> np.ndarray:
@@ -96,9 +97,18 @@ def _routes(
         yield from direct_routes(turn)
 
 
+def _rss_to_match(trials: list[_Trial], negligible: float) -> float:
+    return min((trial.rss for trial in trials), default=math.inf) * (1 + _SAME_RSS) + negligible
+
+
+def _worse_ends(trials: list[_Trial], negligible: float) -> list[float]:
+    limit = _rss_to_match(trials, negligible)
+    return [trial.rss for trial in trials if trial.rss > limit]
+
+
 def _is_settled(trials: list[_Trial], negligible: float) -> bool:
     best = min(trials, key=lambda trial: trial.rss)
-    others = [trial.rss for trial in trials if trial.rss > best.rss * (1 + _SAME_RSS) + negligible]
+    others = _worse_ends(trials, negligible)
     return (
         best.converged
         and len(trials) - len(others) >= _AGREEING_SHARE * len(trials)
@@ -126,7 +136,7 @@ def search(
 
     def follow(starts: Iterator[np.ndarray]) -> None:
         for parameters in starts:
-            rival = min((trial.rss for trial in trials), default=math.inf) * (1 + _SAME_RSS) + negligible
+            rival = _rss_to_match(trials, negligible)
             ending = finish(model.layout, standard, weights, parameters, False, trial_steps, rival)
             trials.append(_Trial(*ending, parameters))
 
@@ -135,12 +145,13 @@ def search(
     if not settled:
         follow(routes)
     rss, steps, converged, parameters = min(trials, key=lambda trial: trial.rss)
+    n_agreeing = len(trials) - len(_worse_ends(trials, negligible))
     if not converged and max_steps > steps:
         rss, more, converged = finish(
             model.layout, standard, weights, parameters, False, max_steps - steps, math.inf
         )
         steps += more
-    return Solution(units, parameters, rss, steps, converged, np.array([t.rss for t in trials]), settled)
+    return Solution(units, parameters, rss, steps, converged, len(trials), n_agreeing, settled)
 
 
 def refine(
@@ -150,4 +161,6 @@ def refine(
     parameters = start.parameters.copy()
     standard = start.units.standardise(response)
     rss, steps, converged = finish(model.layout, standard, weights, parameters, True, max_steps, math.inf)
-    return Solution(start.units, parameters, rss, steps, converged, start.trials, start.settled)
+    return Solution(
+        start.units, parameters, rss, steps, converged, start.n_routes, start.n_agreeing, start.settled
+    )

@@ -1,0 +1,144 @@
+"""A table and a formula, or an array and the paper's binary matrix, to observations and terms."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from gemanovapy._design import Design, Observations
+from gemanovapy._structure import Term, factor_name, terms_of_formula, with_term
+from multanova._arguments import check_count
+from multanova.errors import FormulaError, InputError
+from multanova.formula import (
+    Encoding,
+    Factor,
+    Scope,
+    as_factor,
+    as_numeric_matrix,
+    label_of,
+    model_frame,
+    parse_terms,
+    quote_name,
+)
+
+MOST_TERMS = 200
+
+
+def read_table(formula: str, data: object, scope: Scope) -> Design:
+    # Rows without a response are dropped here, so that a level which has only such rows is noticed.
+    frame = model_frame(formula, data, scope, specials=("Mult",), na_action="pass", as_factors=True)
+    name = frame.terms.response
+    if name is None:
+        raise FormulaError(f"{formula!r} has no response. Write it on the left: y ~ Mult(a, b).")
+    values = frame.numeric(name).values
+    if values.shape[1] != 1:
+        raise InputError(
+            f"{name} has {values.shape[1]} columns, but GEMANOVA has one response. Stack the columns, as "
+            "with DataFrame.melt, and make their names a factor."
+        )
+    terms = terms_of_formula(frame.terms)
+    _check_term_count(len(terms))
+    factors = {variable: frame.factor(variable) for variable in frame.variables if variable != name}
+    if any(name in term.variables for term in terms):
+        raise FormulaError(f"The response {name} is also on the right of the formula. Remove it there.")
+    observations = Observations(
+        name,
+        values[:, 0],
+        factors,
+        frame.encoding,
+        frame.row_labels,
+        frame.kept,
+        frame.n_rows + frame.n_dropped,
+    )
+    missing = np.isnan(observations.response)
+    if missing.all():
+        raise InputError(f"No rows are left after dropping those with missing values in {name}.")
+    design = Design(
+        observations.where(~missing) if missing.any() else observations, terms, frame.terms.deparsed
+    )
+    for variable, factor in design.factors.items():
+        if factor.codes.min() == factor.codes.max():
+            raise InputError(
+                f"{factor_name(variable)} has only one level, {factor.levels[factor.codes[0]]!r}, in the "
+                f"rows that have {name}. Remove it from the formula."
+            )
+    return design
+
+
+def read_array(X: object, F: object, Fix: object, dimnames: Mapping[str, Iterable[object]] | None) -> Design:
+    shape, values = _flattened(X)
+    rows = np.flatnonzero(~np.isnan(values))
+    if not len(rows):
+        raise InputError("X has no observed cells: all are NaN.")
+    templates = _axes(shape, dimnames)
+    factors = {
+        name: replace(template, codes=codes)
+        for (name, template), codes in zip(templates.items(), np.unravel_index(rows, shape), strict=True)
+    }
+    terms: tuple[Term, ...] = ()
+    for fixed in _fixed_modes(Fix, len(shape), check_count("F", F)).T:
+        terms = with_term(
+            terms, [(name,) for name, is_fixed in zip(factors, fixed, strict=True) if not is_fixed]
+        )
+    encoding = Encoding(parse_terms("~ " + " + ".join(factors)), templates, {})
+    return Design(
+        Observations("X", values[rows], factors, encoding, pd.Index(rows), rows, len(values), shape), terms
+    )
+
+
+def _check_term_count(count: int) -> None:
+    if count > MOST_TERMS:
+        raise InputError(f"The model has {count} terms, and at most {MOST_TERMS} can be fitted. Use fewer.")
+
+
+def _flattened(X: object) -> tuple[tuple[int, ...], np.ndarray]:
+    try:
+        shape = np.shape(X)  # type: ignore[arg-type]
+    except ValueError as error:
+        raise InputError("X is not an array: its rows differ in length. Fill the gaps with NaN.") from error
+    if len(shape) < 2:
+        raise InputError(
+            "X must be an array with one axis for each of two or more factors. For a long table, use gemanova()."
+        )
+    if 0 in shape:
+        raise InputError(f"X has no cells: its shape is {shape}.")
+    matrix = X if len(shape) == 2 else np.asanyarray(X).reshape(shape[0], -1)
+    return shape, as_numeric_matrix(matrix, "X", allow_nan=True).values.ravel()
+
+
+def _axes(shape: tuple[int, ...], dimnames: Mapping[str, Iterable[object]] | None) -> dict[str, Factor]:
+    """A factor without rows for each axis, under the name that a formula would give it."""
+    if dimnames is None:
+        dimnames = {f"axis{axis}": range(size) for axis, size in enumerate(shape)}
+    if not isinstance(dimnames, Mapping) or len(set(map(label_of, dimnames)) - {""}) != len(shape):
+        raise InputError(
+            f"dimnames must map a name to its levels for each of X's {len(shape)} axes, in order."
+        )
+    axes = {}
+    for (name, levels), size in zip(dimnames.items(), shape, strict=True):
+        given = as_factor(levels, f"dimnames[{name!r}]")
+        if len(given) != size or len(set(given.codes) - {-1}) != size:
+            raise InputError(f"dimnames[{name!r}] must hold {size} different levels, as that axis of X does.")
+        axes[quote_name(label_of(name))] = Factor(
+            np.zeros(0, dtype=np.int64),
+            tuple(given.levels[code] for code in given.codes),
+            numeric_levels=None if given.numeric_levels is None else given.numeric_levels[given.codes],
+        )
+    return axes
+
+
+def _fixed_modes(Fix: object, n_modes: int, n_effects: int) -> np.ndarray:
+    _check_term_count(n_effects)
+    if Fix is None:
+        return np.zeros((n_modes, n_effects), dtype=bool)
+    fixed = as_numeric_matrix(Fix, "Fix").values
+    if fixed.shape != (n_modes, n_effects):
+        fix = " Transpose it." if fixed.shape == (n_effects, n_modes) else ""
+        raise InputError(
+            f"Fix must have a row for each of X's {n_modes} axes and a column for each of the F={n_effects} "
+            f"effects, but is {fixed.shape[0]} x {fixed.shape[1]}.{fix}"
+        )
+    if not np.isin(fixed, (0, 1)).all():
+        raise InputError("Fix may hold only 0 (estimate this mode) and 1 (hold it at one).")
+    return fixed == 1
