@@ -10,14 +10,17 @@ from numpy.typing import ArrayLike
 _EXACT_POWERS_OF_TEN = 22
 
 
-def format_numbers(values: ArrayLike, digits: int = 7, nsmall: int = 0, na: str = "NA") -> list[str]:
+def format_numbers(
+    values: ArrayLike, digits: int = 7, nsmall: int = 0, na: str = "NA", scientific: bool = True
+) -> list[str]:
     """R's format(): texts of one width, in which every value shows at least `digits` significant digits."""
     array = np.asarray(values).ravel()
     if array.dtype.kind in "iu":
         return justified(map(str, array.tolist()))
     # Adding zero turns -0.0 into 0.0.
     numbers = [number + 0.0 for number in array.astype(np.float64).tolist()]
-    layout, width = _common_layout({number for number in numbers if math.isfinite(number)}, digits, nsmall)
+    finite = {number for number in numbers if math.isfinite(number)}
+    layout, width = _common_layout(finite, digits, nsmall, scientific)
     special = {"nan": na, "inf": "Inf", "-inf": "-Inf"}
     texts = (format(number, layout) for number in numbers)
     return justified((special.get(text, text) for text in texts), width)
@@ -75,7 +78,7 @@ def justified(texts: Iterable[str], width: int = 0) -> list[str]:
     return [text.rjust(width) for text in texts]
 
 
-def _common_layout(numbers: set[float], digits: int, nsmall: int) -> tuple[str, int]:
+def _common_layout(numbers: set[float], digits: int, nsmall: int, scientific: bool) -> tuple[str, int]:
     """The format specification for all of `numbers`, and the width that R reserves for it."""
     if not numbers:
         return "f", 0
@@ -89,7 +92,7 @@ def _common_layout(numbers: set[float], digits: int, nsmall: int) -> tuple[str, 
         whole_width = max(whole_width, (number < 0) + _whole_digits(abs(number), exponent, digits))
         exponent_width = max(exponent_width, len(power) + 1)
     scientific_width = (min(numbers) < 0) + most_digits + (most_digits > 1) + exponent_width
-    if whole_width + decimals + (decimals > 0) > scientific_width:
+    if scientific and whole_width + decimals + (decimals > 0) > scientific_width:
         return f".{most_digits - 1}e", scientific_width
     decimals = max(decimals, nsmall)
     return f".{decimals}f", whole_width + decimals + (decimals > 0)

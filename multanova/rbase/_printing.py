@@ -2,10 +2,10 @@
 
 import math
 import re
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from multanova._result import Table
 from multanova.formula import label_of
@@ -25,7 +25,7 @@ __all__ = [
 
 # R's option max.print.
 _MOST_ENTRIES = 99_999
-_STARS = ((0.001, "***"), (0.01, "** "), (0.05, "*  "), (0.1, ".  "))
+_STARS = ((0.001, "***"), (0.01, "**"), (0.05, "*"), (0.1, "."))
 _LEGEND = ["---", "Signif. codes:  0 ‘***’ 0.001 ‘**’ 0.01 ‘*’ 0.05 ‘.’ 0.1 ‘ ’ 1"]
 
 
@@ -92,27 +92,34 @@ def frame_table(frame: pd.DataFrame, digits: int = 7, *, row_names: bool = True)
 
 
 def anova_table(
-    frame: pd.DataFrame, digits: int = 5, *, stars: bool = True, has_p: bool | None = None
+    frame: pd.DataFrame,
+    digits: int = 5,
+    *,
+    stars: bool = True,
+    has_p: bool | None = None,
+    undefined: ArrayLike = False,
 ) -> Table:
     """R's print of an anova table, without its heading.
 
     As in R, the names of the columns say what they hold; `has_p` says so for a last column of p-values
-    that is not named like "Pr(>F)".
+    that is not named like "Pr(>F)". A NaN is left blank, except where the mask `undefined` is true.
     """
     names = _labels(frame.columns)
     has_p = bool(re.match(r"Pr?\(", names[-1])) if has_p is None else has_p
-    values = frame.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+    values = frame.to_numpy(dtype=np.float64, na_value=np.nan)
     cells = []
-    for j, name in enumerate(names[: len(names) - has_p]):
-        if name.startswith(("Sum ", "Mean ", "Deviance")) or name.endswith("Df"):
-            values[:, j] = zapsmall(values[:, j], digits)
-        is_statistic = name[1:7] == " value" or name in ("F", "Cp", "Chisq")
-        column = rounded(values[:, j], _test_digits(digits)) if is_statistic else values[:, j]
+    for name, column in zip(names[: len(names) - has_p], values.T, strict=False):
+        if name[1:7] == " value" or name in ("F", "Cp", "Chisq"):
+            column = rounded(column, _test_digits(digits))
+        elif not name.endswith("Df"):
+            column = zapsmall(column, digits)
         cells.append(format_numbers(column, digits))
-    return _table_of_tests(frame, values, cells, digits, stars, na="")
+    return _table_of_tests(frame, cells, digits, stars, np.where(undefined, "NaN", ""))
 
 
-def coefficient_table(frame: pd.DataFrame, digits: int = 5, *, stars: bool = True) -> Table:
+def coefficient_table(
+    frame: pd.DataFrame, digits: int = 5, *, stars: bool = True, undefined: ArrayLike = False
+) -> Table:
     """R's printCoefmat of the columns estimate, standard error, statistic and, if there, p-value."""
     values = frame.to_numpy(dtype=np.float64, na_value=np.nan)
     sizes = np.abs(values[:, :2])
@@ -120,7 +127,8 @@ def coefficient_table(frame: pd.DataFrame, digits: int = 5, *, stars: bool = Tru
     whole_digits = 1 + (math.floor(math.log10(sizes.min())) if len(sizes) else 0)
     estimates = format_numbers(rounded(values[:, :2], max(1, digits - whole_digits)), digits)
     statistics = format_numbers(rounded(values[:, 2], _test_digits(digits)), digits)
-    return _table_of_tests(frame, values, [estimates[::2], estimates[1::2], statistics], digits, stars, "NA")
+    cells = [estimates[::2], estimates[1::2], statistics]
+    return _table_of_tests(frame, cells, digits, stars, np.where(undefined, "NaN", "NA"))
 
 
 def _test_digits(digits: int) -> int:
@@ -128,23 +136,22 @@ def _test_digits(digits: int) -> int:
 
 
 def _table_of_tests(
-    frame: pd.DataFrame, values: np.ndarray, cells: Sequence[list[str]], digits: int, stars: bool, na: str
+    frame: pd.DataFrame, cells: list[list[str]], digits: int, stars: bool, gaps: np.ndarray
 ) -> Table:
-    """`cells` holds the formatted columns. One more column in `values` is the p-values."""
-    texts = np.array(cells, dtype=object).reshape(len(cells), len(frame))
-    numbers = values.T[: len(cells)]
-    texts[np.isnan(numbers)] = na
-    headings = _labels(frame.columns)
-    columns = [Column(heading, list(column)) for heading, column in zip(headings, texts, strict=False)]
+    """`cells` holds the formatted columns, up to any p-values. `gaps` holds what to show for a NaN."""
+    values = frame.to_numpy(dtype=np.float64, na_value=np.nan)
+    has_p, p = len(cells) < frame.shape[1], values[:, -1]
+    if has_p:
+        cells = [*cells, format_pval(p, _test_digits(digits))]
+    texts = np.where(np.isnan(values), gaps, np.array(cells, dtype=object).T)
+    columns = [
+        Column(name, list(column)) for name, column in zip(_labels(frame.columns), texts.T, strict=True)
+    ]
     legend = []
-    if len(headings) > len(cells):
-        p = values[:, -1]
-        columns.append(Column(headings[-1], format_pval(p, _test_digits(digits), na=na)))
-        if stars and np.any(p < 0.1):
-            codes = [next((code for limit, code in _STARS if value <= limit), "   ") for value in p]
-            width = max(len(code.rstrip()) for code in codes)
-            columns.append(Column("", [code[:width] for code in codes]))
-            legend = _LEGEND
+    if has_p and stars and np.any(p < 0.1):
+        codes = [next((code for limit, code in _STARS if value <= limit), " ") for value in p]
+        columns.append(Column("", codes, right=False))
+        legend = _LEGEND
     return Table(frame, "\n".join(matrix_lines(_labels(frame.index), columns) + legend))
 
 
