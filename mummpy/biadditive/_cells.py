@@ -1,0 +1,203 @@
+"""From a long table to the checked two-way table of cell means that every fit works on."""
+
+import math
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from multanova.errors import InputError
+from multanova.formula import Encoding, Factor, column_frame, label_of
+
+_MOST_CELLS = 20_000_000
+_MOST_LEVELS_LISTED = 6
+# In units of the last place of the largest observation, and then of the spread, which covers the solvers.
+_ROUNDING_OF_DATA, _ROUNDING_OF_FIT = 2.0, 1e-12
+
+
+class Lines(NamedTuple):
+    """The regressions of a table's rows on `index`, its centred column means."""
+
+    intercepts: np.ndarray
+    slopes: np.ndarray
+    index: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """A two-way table in standard units: (y - centre) / scale has mean 0 and mean square 1.
+
+    Attributes:
+        response: The name of y.
+        rows, cols: The levels, named after their factor.
+        labels: The data's labels of the kept observations.
+        values: The observations.
+        means: Of each cell; 0 where `counts` is.
+        row_within: Each row's sum of squares within its cells.
+        negligible: A sum of squares that rounding alone can produce.
+    """
+
+    response: str
+    rows: pd.Index
+    cols: pd.Index
+    row_codes: np.ndarray
+    col_codes: np.ndarray
+    labels: pd.Index
+    n_dropped: int
+    encoding: Encoding
+    centre: float
+    scale: float
+    values: np.ndarray
+    counts: np.ndarray
+    means: np.ndarray
+    row_within: np.ndarray
+    negligible: float
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.counts.shape
+
+    @property
+    def nobs(self) -> int:
+        return len(self.values)
+
+    @property
+    def n_cells(self) -> int:
+        """The cells with at least one observation."""
+        return int(np.count_nonzero(self.counts))
+
+    @property
+    def within(self) -> float:
+        return float(self.row_within.sum())
+
+    @property
+    def origin(self) -> float:
+        """Where y = 0 lies."""
+        return -self.centre / self.scale
+
+    def in_response_units(self, values: np.ndarray) -> np.ndarray:
+        return self.centre + self.scale * values
+
+    def in_squared_units(self, squares: np.ndarray) -> np.ndarray:
+        # The squares of a response near the ends of the floats' range are rightly 0 or infinite.
+        with np.errstate(over="ignore"):
+            return np.asarray(squares * self.scale * self.scale)
+
+    def lines(self, table: np.ndarray) -> Lines:
+        """The slopes are NaN where the columns' means do not differ."""
+        intercepts = table.sum(axis=1) / table.shape[1]
+        index = (table - intercepts[:, None]).sum(axis=0) / len(table)
+        spread = float(index @ index)
+        return Lines(intercepts, table @ index / (spread if spread > self.negligible else math.nan), index)
+
+    def frame(self, table: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame(table, index=self.rows.copy(), columns=self.cols.copy(), copy=True)
+
+    def by_cell(self, table: np.ndarray, chosen: np.ndarray) -> pd.Series:
+        """The chosen cells of a table, indexed by their two levels."""
+        rows, cols = np.nonzero(chosen)
+        return pd.Series(table[rows, cols], pd.MultiIndex.from_arrays([self.rows[rows], self.cols[cols]]))
+
+    def size_line(self) -> str:
+        """The table's size for a report, with what is missing from it."""
+        rows, cols = self.shape
+        line = f"{self.nobs} observations of {self.response}"
+        line += f" in {rows} {self.rows.name} x {cols} {self.cols.name}"
+        if missing := rows * cols - self.n_cells:
+            line += f"; {missing} of {rows * cols} cells missing"
+        if self.n_dropped:
+            line += f"\n({self.n_dropped} observation{'s' * (self.n_dropped > 1)} deleted due to missingness)"
+        return line
+
+
+def listed(levels: Iterable[object]) -> str:
+    """Some levels for a message."""
+    names = [repr(level) for level in levels]
+    more = len(names) - _MOST_LEVELS_LISTED
+    return ", ".join(names[:_MOST_LEVELS_LISTED]) + (f" and {more} more" if more > 0 else "")
+
+
+def read_cells(y: Hashable, row: Hashable, col: Hashable, data: object) -> Cells:
+    response, row_name, col_name = _column_names(y, row, col)
+    frame = column_frame(data, factors=[row_name, col_name], numerics=[response])
+    observed = frame.numeric(response).values
+    if observed.shape[1] != 1:
+        raise InputError(f"{response} has {observed.shape[1]} columns. Fit one response at a time.")
+    row_factor, col_factor = frame.factor(row_name), frame.factor(col_name)
+    shape = len(row_factor.levels), len(col_factor.levels)
+    if shape[0] * shape[1] > _MOST_CELLS:
+        raise InputError(
+            f"{row_name} and {col_name} make a table of {shape[0]} x {shape[1]} cells; the limit is "
+            f"{_MOST_CELLS:,}. Check that both columns are factors and not measurements or identifiers."
+        )
+    centre, scale, values = _standardise(observed[:, 0], response)
+    positions = row_factor.codes * shape[1] + col_factor.codes
+    counts = np.bincount(positions, minlength=shape[0] * shape[1]).astype(np.float64)
+    means = np.bincount(positions, values, len(counts)) / np.maximum(counts, 1.0)
+    rounding = _ROUNDING_OF_DATA * math.ulp(centre) / scale + _ROUNDING_OF_FIT
+    cells = Cells(
+        response=response,
+        rows=_level_index(row_factor, row_name),
+        cols=_level_index(col_factor, col_name),
+        row_codes=row_factor.codes,
+        col_codes=col_factor.codes,
+        labels=frame.row_labels,
+        n_dropped=frame.n_dropped,
+        encoding=frame.encoding,
+        centre=centre,
+        scale=scale,
+        values=values,
+        counts=counts.reshape(shape),
+        means=means.reshape(shape),
+        row_within=np.bincount(row_factor.codes, (values - means[positions]) ** 2),
+        negligible=len(values) * rounding**2,
+    )
+    _check_connected(cells)
+    return cells
+
+
+def _column_names(*columns: object) -> list[str]:
+    for column in columns:
+        if not np.isscalar(column):
+            raise InputError(
+                f"The response and the two factors are given by their names in data, not as a "
+                f"{type(column).__name__}. Stack a two-way table into three columns first (DataFrame.melt)."
+            )
+    names = [label_of(column) for column in columns]
+    if len(set(names)) < len(names):
+        raise InputError(f"The response and the two factors must be three different columns, not {names}.")
+    return names
+
+
+def _level_index(factor: Factor, name: str) -> pd.Index:
+    return pd.Index(factor.levels, dtype=object, name=name)
+
+
+def _standardise(observed: np.ndarray, name: str) -> tuple[float, float, np.ndarray]:
+    low, high = float(observed.min()), float(observed.max())
+    if low == high:
+        raise InputError(
+            f"{name} is {low:g} in every row, so there is nothing to fit. Choose another response."
+        )
+    # Working in shares of the range keeps sums and squares from overflowing.
+    middle, half = low / 2 + high / 2, high / 2 - low / 2
+    centre = middle + half * float(((observed - middle) / half).sum()) / len(observed)
+    shares = (observed - centre) / half
+    size = math.sqrt(shares @ shares / len(shares))
+    return centre, half * size, shares / size
+
+
+def _check_connected(cells: Cells) -> None:
+    """Every level must be linked to every other by a chain of observed cells."""
+    rows, reached = cells.counts[:, 0] > 0, 0
+    while reached < (reached := np.count_nonzero(rows)) < len(rows):
+        rows = cells.counts @ (rows @ cells.counts > 0) > 0
+    if reached < len(rows):
+        cols = rows @ cells.counts > 0
+        raise InputError(
+            f"The table is disconnected, so the model is not identified: {cells.rows.name} "
+            f"{listed(cells.rows[rows])} and {cells.cols.name} {listed(cells.cols[cols])} meet only each "
+            "other, and cannot be compared with the remaining levels. Fit each connected group apart."
+        )

@@ -1,0 +1,161 @@
+"""From checked cells to a fixed fit, with everything that the user must be told about it."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from multanova._arguments import check_count
+from multanova.errors import ConvergenceWarning, InputError, warn
+from mummpy.biadditive._cells import Cells, listed
+from mummpy.biadditive._fixed_fit import BiadditiveFit
+from mummpy.biadditive._identification import Identification, identify
+from mummpy.biadditive._least_squares import Problem, Solution, solve
+from mummpy.biadditive._models import Model
+from mummpy.biadditive._regression_fit import RegressionFit
+from mummpy.biadditive._search import check_starts
+
+Fit = TypeVar("Fit", bound=BiadditiveFit)
+
+# In widths of the data's range: how far outside it a prediction must lie to be called absurd.
+_ABSURD_DISTANCE = 2.0
+NOT_CONVERGED = "The optimiser stopped short of an optimum. Try a lower rank, or more starts."
+
+
+class Design(NamedTuple):
+    """A model of a rank that the table can bear."""
+
+    cells: Cells
+    model: Model
+    rank: int
+    identification: Identification
+    problem: Problem
+
+
+def check_rank(rank: object, lowest: int, highest: int, title: str, cells: Cells) -> int:
+    checked = check_count("rank", rank, lowest)
+    if checked > highest:
+        fix = f"Use rank={highest} or less." if highest >= lowest else "It needs a larger table."
+        raise InputError(
+            f"rank={checked} is too high: the {title} has room for {max(highest, 0)} multiplicative "
+            f"term(s) in this table of {cells.shape[0]} x {cells.shape[1]}. {fix}"
+        )
+    return checked
+
+
+def make_design(cells: Cells, model: Model, rank: object, lowest: int, starts: object) -> Design:
+    checked = check_rank(rank, lowest, model.highest_rank(cells.shape), model.title, cells)
+    identification = identify(model, checked, cells.counts)
+    nominal = model.n_parameters(cells.shape, checked)
+    if identification.n_parameters == cells.n_cells < nominal:
+        raise InputError(
+            f"rank={checked} is too high: the model would have {nominal} parameters for {cells.n_cells} "
+            "observed cells, so it is not identified and fits them all exactly. Use a lower rank or a model "
+            "with fewer main effects."
+        )
+    return Design(cells, model, checked, identification, Problem.of(cells, check_starts(starts)))
+
+
+def least_squares_fit(kind: type[Fit], design: Design) -> Fit:
+    cells = design.cells
+    solution = solve(design.problem, design.model, design.rank)
+    squares = solution.misfit + cells.within
+    log_variance = math.log(squares / cells.nobs) if squares > cells.negligible else -math.inf
+    return assemble(kind, design, solution, cells.nobs * log_variance, 1)
+
+
+def assemble(
+    kind: type[Fit], design: Design, solution: Solution, log_variances: float, n_variances: int, *notes: str
+) -> Fit:
+    """Build the result, and warn. `log_variances` is summed over the observations, in standard units."""
+    cells, (n_mean, estimable) = design.cells, design.identification
+    is_exact = math.isinf(log_variances)
+    table = np.where(estimable, solution.table, np.nan)
+    unidentified = [*_identification_notes(design), *_vanished_notes(design, solution)]
+    degenerate = [*_degeneracy_notes(cells, table)]
+    notes = (*notes, *unidentified, *degenerate)
+    if math.isinf(solution.shift):
+        notes += (_infinite_shift_note(solution.rank),)
+    if issubclass(kind, RegressionFit) and solution.rank and np.isnan(cells.lines(solution.table).slopes[0]):
+        notes += (
+            f"The fitted means of {cells.cols.name} do not differ, so the slopes on them are undefined.",
+        )
+    if n_mean == cells.nobs:
+        notes += ("The model is saturated: it has as many parameters as observations. Use a lower rank.",)
+    for note in notes:
+        warn(note)
+    if not solution.converged:
+        warn(NOT_CONVERGED, ConvergenceWarning)
+        notes += (NOT_CONVERGED,)
+    constants = cells.nobs * (1.0 + math.log(2.0 * math.pi) + 2.0 * math.log(cells.scale))
+    return kind(
+        rank=design.rank,
+        loglik=-0.5 * (log_variances + constants),
+        n_parameters=n_mean + n_variances,
+        converged=solution.converged,
+        identified=not unidentified,
+        n_optima=solution.n_optima,
+        rss=0.0 if is_exact else (solution.misfit + cells.within) * cells.scale * cells.scale,
+        df_residual=cells.nobs - n_mean,
+        degenerate=bool(degenerate),
+        _cells=cells,
+        _table=table,
+        _notes=notes,
+        _model=design.model,
+        _solution=solution,
+        _problem=design.problem,
+    )
+
+
+def _identification_notes(design: Design) -> Iterator[str]:
+    cells, model, rank, (n_parameters, estimable), _ = design
+    nominal = model.n_parameters(cells.shape, rank)
+    if n_parameters == nominal:
+        return
+    causes = []
+    for levels, axis, needed in ((cells.rows, 1, model.row_effects), (cells.cols, 0, model.col_effects)):
+        sparse = levels[np.count_nonzero(cells.counts, axis=axis) < rank + needed]
+        if len(sparse):
+            causes.append(f"{levels.name} {listed(sparse)} would need {rank + needed} cells each")
+    yield (
+        f"The model is not identified: the observed cells determine {n_parameters} of its {nominal} "
+        f"parameters ({'; '.join(causes) or 'parts of the table overlap too little'}). The RSS and the "
+        "fitted values hold, but the effects and scores are one solution of many, and "
+        f"{np.count_nonzero(~estimable)} missing cells are predicted as NaN. Use a lower rank, or drop the "
+        "sparse levels."
+    )
+
+
+def _vanished_notes(design: Design, solution: Solution) -> Iterator[str]:
+    if solution.rank < design.rank:
+        cause = (
+            f"{solution.rank} term(s) fit"
+            if solution.rank
+            else "There is no interaction: the additive part fits"
+        )
+        yield (
+            f"{cause} the cell means exactly, so rank={design.rank} is too high. The singular values and "
+            f"scores from PC{solution.rank + 1} on are zero."
+        )
+    if math.isnan(solution.shift):
+        yield "The shift is not identified: every value fits equally well. The mean is reported in its place."
+
+
+def _degeneracy_notes(cells: Cells, table: np.ndarray) -> Iterator[str]:
+    low, high = cells.values.min(), cells.values.max()
+    distances = np.fmax(np.abs(table - (low + high) / 2) / (high - low) - 0.5, 0.0)
+    if distances.max() > _ABSURD_DISTANCE:
+        row, col = np.unravel_index(distances.argmax(), table.shape)
+        yield (
+            "The best fit is degenerate: a term diverges in the missing cells, and predicts "
+            f"{cells.in_response_units(table[row, col]):.4g} for {cells.rows[row]!r} in {cells.cols[col]!r}. "
+            "Do not trust its scores or predictions. Use a lower rank or a mixed model."
+        )
+
+
+def _infinite_shift_note(rank: int) -> str:
+    return (
+        "The shift runs to infinity: no finite value fits as well as the limit, which has both main effects "
+        f"and one term fewer. That limit is returned; ammi(rank={rank - 1}) gives its parameters."
+    )

@@ -1,0 +1,68 @@
+"""What a pattern of observed cells can determine. It is judged at parameters in general position."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mummpy.biadditive._models import Model
+from mummpy.biadditive._projector import Projector
+from mummpy.biadditive._search import start_generator
+
+_NULL_EIGENVALUE = 1e-11
+_GENERAL_TILT = 0.5
+# A cell that moves by more than _MOVED after a step of _PROBE moves to first order.
+_PROBE, _MOVED = 1e-7, 1e-10
+
+
+class Identification(NamedTuple):
+    """The number of parameters that the data determine, and the cells whose values they do."""
+
+    n_parameters: int
+    estimable: np.ndarray
+
+
+def identify(model: Model, rank: int, counts: np.ndarray) -> Identification:
+    observed, nominal = counts > 0, model.n_parameters(counts.shape, rank)
+    everything = Identification(nominal, np.ones(counts.shape, dtype=bool))
+    # The table is connected, which settles the additive models and the single product.
+    if rank == 0 or (rank == 1 and not model.constant) or observed.all():
+        return everything
+    pattern = observed.astype(np.float64)
+    projector, generator = Projector(model, rank, pattern, pattern), start_generator()
+    parameters = generator.standard_normal(projector.n_iterated)
+    parameters[-1] = _GENERAL_TILT
+    table = projector.fitted(
+        parameters, generator.standard_normal((len(projector.values), projector.n_regressors))
+    )
+    information = projector.information(parameters, table)
+    n_null = np.count_nonzero(np.linalg.eigvalsh(information) < _NULL_EIGENVALUE * len(projector.values))
+    n_parameters = int(
+        np.minimum(projector.row_sizes, projector.n_regressors).sum() + len(parameters) - n_null
+    )
+    if n_parameters >= nominal:
+        return everything
+
+    # Step along a direction that no observed cell feels, and see which of the other cells do.
+    direction = np.linalg.eigh(information)[1][:, :n_null] @ generator.standard_normal(n_null)
+    exact = Projector(model, rank, table, pattern)
+    moved = np.abs(exact.fitted(parameters + _PROBE * direction) - table) > _MOVED
+    return Identification(n_parameters, observed | ~moved)
+
+
+def covariance_is_identified(observed: np.ndarray, rank: int, constant: bool, free_diagonal: bool) -> bool:
+    """Whether the pairs of rows that share a column determine a factor-analytic covariance of the rows."""
+    paired = (observed @ observed.T.astype(np.float64) > 0).astype(np.float64)
+    size = len(paired)
+    loadings = start_generator().standard_normal((size, rank))
+    # The Gram matrix of the observed covariances' derivatives: by loadings first, then by the variances.
+    gram = np.einsum("ij,jk,im->ikjm", paired, loadings, loadings)
+    gram[np.arange(size), :, np.arange(size)] += np.einsum("il,lk,lm->ikm", paired, loadings, loadings)
+    patterns = [paired] * constant + [np.eye(size)] * free_diagonal
+    across = np.array([2 * (pattern @ loadings).ravel() for pattern in patterns])
+    across = across.reshape(len(patterns), size * rank)
+    among = np.array([np.vdot(a, b) for a in patterns for b in patterns]).reshape(
+        len(patterns), len(patterns)
+    )
+    whole = np.block([[2 * gram.reshape(size * rank, size * rank), across.T], [across, among]])
+    n_null = np.count_nonzero(np.linalg.eigvalsh(whole) < _NULL_EIGENVALUE * size**2)
+    return bool(n_null <= rank * (rank - 1) // 2)

@@ -1,0 +1,70 @@
+"""A model and a pattern of weights, laid out for the variable projection kernel."""
+
+import math
+
+import numpy as np
+
+from multanova.kernel.biadditive.newton import descend, differentiate
+from multanova.kernel.biadditive.projection import FREE_SHIFT, HELD_SHIFT, UNSHIFTED, Form, allocate, regress
+from mummpy.biadditive._models import Model
+from mummpy.biadditive._search import Trial
+
+_MOST_STEPS = 300
+
+
+def tilt_of(shift: float) -> float:
+    """The root of t - 1/t = shift that lies between -1 and 1."""
+    return -2.0 / (shift + math.copysign(math.hypot(shift, 2.0), shift))
+
+
+def shift_of(tilt: float) -> float:
+    return tilt - 1.0 / tilt if tilt else math.inf
+
+
+class Projector:
+    """Fits one table. It holds scratch space, so it serves one thread.
+
+    The kernel iterates on the parameters of its columns, so the table is turned to have few of them. The
+    attributes are in that orientation; `fitted` is in the caller's.
+    """
+
+    def __init__(self, model: Model, rank: int, means: np.ndarray, weights: np.ndarray) -> None:
+        self.turned = means.shape[0] < means.shape[1]
+        effects = int(model.row_effects), int(model.col_effects)
+        intercepts, offsets = effects[::-1] if self.turned else effects
+        shift = FREE_SHIFT if model.is_shifted else UNSHIFTED if model.constant else HELD_SHIFT
+        self.form = Form(rank, intercepts, offsets, shift)
+        self.values = np.array(self.turn(means), order="C")
+        self.roots = np.sqrt(self.turn(weights), order="C")
+        self.row_sizes = (self.roots > 0).sum(axis=1)
+        self.n_regressors = rank + intercepts
+        self.n_columns = self.values.shape[1]
+        self.n_iterated = self.n_columns * (rank + offsets) + 1
+        # A row with no more cells than regressors is fitted exactly, and says nothing about the columns.
+        self.telling = self.row_sizes > self.n_regressors
+        self._telling_values, self._telling_roots = self.values[self.telling], self.roots[self.telling]
+        self._scratch = allocate(self.form, *self._telling_values.shape)
+
+    def turn(self, table: np.ndarray) -> np.ndarray:
+        """From the caller's orientation to the kernel's, or back."""
+        return table.T if self.turned else table
+
+    def descend(self, start: np.ndarray) -> Trial:
+        """Follow `start`, which is overwritten, to a minimum of the weighted RSS."""
+        values, roots = self._telling_values, self._telling_roots
+        return Trial(*descend(self.form, values, roots, start, self._scratch, _MOST_STEPS), start)
+
+    def fitted(self, parameters: np.ndarray, coefficients: np.ndarray | None = None) -> np.ndarray:
+        """Every cell's value, from the rows' least-squares coefficients or from the given ones."""
+        fit = allocate(self.form, *self.values.shape)
+        regress(self.form, self.values, self.roots, parameters, fit)
+        table = (fit.coefficients if coefficients is None else coefficients) @ fit.regressors + fit.offsets
+        return self.turn(table)
+
+    def information(self, parameters: np.ndarray, table: np.ndarray) -> np.ndarray:
+        """The lower triangle of the Gauss-Newton matrix for the values in `table`."""
+        count, roots = self.n_iterated, self._telling_roots
+        descent, hessian = np.empty(count), np.empty((count, count))
+        regress(self.form, self.turn(table)[self.telling], roots, parameters, self._scratch)
+        differentiate(self.form, roots, parameters, self._scratch, 0.0, descent, hessian)
+        return hessian
