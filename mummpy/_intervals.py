@@ -1,0 +1,94 @@
+"""From what the user asks for to rows of profile limits."""
+
+import functools
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from multanova._arguments import check_level, suggestion
+from multanova.errors import ConvergenceWarning, InputError, warn
+from multanova.formula import as_numeric_matrix
+from multanova.parallel import job_map, progress
+from mummpy._model import Optimum, Profiles
+from mummpy._model.effects import level_effects
+from mummpy._model.paths import Path
+
+# A position in `par`, or weights on it.
+Target = int | np.ndarray
+_BATCH = 24
+
+
+def path_of(profiles: Profiles, target: Target) -> Path:
+    return profiles.parameter(target) if isinstance(target, int) else profiles.combination(target)
+
+
+def _batch_limits(optimum: Optimum, level: float, targets: Sequence[Target]) -> list[tuple[float, float]]:
+    profiles = Profiles(optimum, level)
+    return [profiles.limits(path_of(profiles, target)) for target in targets]
+
+
+def profile_limits(
+    optimum: Optimum, targets: Sequence[Target], level: float, n_jobs: int | None
+) -> np.ndarray:
+    work = functools.partial(_batch_limits, optimum, check_level("level", level))
+    if not optimum.converged:
+        warn("The fit did not converge, so its profile limits are not to be trusted.", ConvergenceWarning)
+    batches = (targets[start : start + _BATCH] for start in range(0, len(targets), _BATCH))
+    limits: list[tuple[float, float]] = []
+    with progress(len(targets), "Profiles") as advance:
+        for batch in job_map(work, batches, n_jobs):
+            limits += batch
+            advance(len(batch))
+    return np.array(limits).reshape(-1, 2)
+
+
+def resolve_parm(
+    optimum: Optimum, parm: object, positions: Mapping[str, int]
+) -> tuple[list[str], list[Target]]:
+    """The labels and targets of confint's `parm`. `positions` gives each name's place in `par`."""
+    if parm is None or (isinstance(parm, str) and parm == "all"):
+        return list(positions), list(positions.values())
+    items = [parm] if isinstance(parm, str) else list(parm) if np.iterable(parm) else []
+    if items and not isinstance(parm, pd.DataFrame) and all(isinstance(item, str) for item in items):
+        for name in items:
+            if name not in positions:
+                raise InputError(f"The fit has no parameter {name!r}. {suggestion(name, positions)}")
+        return items, [positions[name] for name in items]
+    if not items:
+        raise InputError(f"parm must be 'all', names, or a vector or matrix of weights, not {parm!r}.")
+    weights = _weight_rows(optimum, parm)
+    labels = list(parm.index) if isinstance(parm, pd.DataFrame) else ["parameter"] * len(weights)
+    return labels, list(weights)
+
+
+def _weight_rows(optimum: Optimum, parm: object) -> np.ndarray:
+    design = optimum.design
+    numeric = as_numeric_matrix(parm, "parm")
+    weights = numeric.values if numeric.is_matrix else numeric.values.T
+    if weights.shape[1] not in (design.n_fixed, design.n_parameters):
+        raise InputError(
+            f"A linear combination in parm has {weights.shape[1]} weights. Give one for each of the "
+            f"{design.n_parameters} parameters, or for each of the {design.n_fixed} fixed effects."
+        )
+    named = (
+        parm.columns if isinstance(parm, pd.DataFrame) else parm.index if isinstance(parm, pd.Series) else []
+    )
+    if set(named) == set(design.basis.names):
+        weights = weights[:, pd.Index(named).get_indexer(design.basis.names)]
+    if not weights.any(axis=1).all():
+        raise InputError("A linear combination in parm has only zeros. Give some parameter a weight.")
+    return np.pad(weights, ((0, 0), (0, design.n_parameters - weights.shape[1])))
+
+
+def pairwise_table(optimum: Optimum, level: float, n_jobs: int | None) -> pd.DataFrame:
+    design, levels = optimum.design, optimum.design.factor_levels
+    first, second = np.triu_indices(len(levels), 1)
+    level_weights = np.pad(design.basis.level_weights, ((0, 0), (0, design.n_parameters - design.n_fixed)))
+    weights = level_weights[first] - level_weights[second]
+    limits = profile_limits(optimum, list(weights), level, n_jobs)
+    estimates = level_effects(optimum)
+    return pd.DataFrame(
+        {"estimate": estimates[first] - estimates[second], "lower": limits[:, 0], "upper": limits[:, 1]},
+        [f"{levels[i]} - {levels[j]}" for i, j in zip(first, second, strict=True)],
+    )

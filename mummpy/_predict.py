@@ -1,0 +1,59 @@
+"""Predictions for new rows."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from multanova.errors import InputError
+from multanova.formula import ModelFrame
+from mummpy._model import Optimum, effects
+from mummpy._model.cells import partition
+from mummpy._model.design import fixed_frame
+
+
+def includes_random_effects(re_form: object) -> bool:
+    if re_form is None:
+        return True
+    is_na = re_form is pd.NA or (isinstance(re_form, float) and math.isnan(re_form))
+    if is_na or (isinstance(re_form, str) and re_form.replace(" ", "") in ("~0", "NA")):
+        return False
+    raise InputError(f"re_form must be None (all random effects) or NaN or '~0' (none), not {re_form!r}.")
+
+
+def _look_up(values: np.ndarray, cells: ModelFrame, new: ModelFrame, names: tuple[str, ...]) -> np.ndarray:
+    """`values` by combination of these factors: zero for one that was not observed, NaN for NA."""
+    rows = partition(cells, names).representatives()
+    known = pd.MultiIndex.from_arrays([cells.factor(name).codes[rows] for name in names])
+    codes = np.array([new.factor(name).codes for name in names])
+    found = np.append(values, 0.0)[known.get_indexer(pd.MultiIndex.from_arrays(codes))]
+    return np.where((codes < 0).any(axis=0), np.nan, found)
+
+
+def _subframe(cells: ModelFrame, names: set[str], newdata: object, scope: Mapping[str, object]) -> ModelFrame:
+    encoding = cells.encoding
+    templates = {name: template for name, template in encoding.templates.items() if name in names}
+    return replace(encoding, templates=templates).frame(newdata, scope)
+
+
+def new_rows(optimum: Optimum, newdata: object, scope: Mapping[str, object], with_random: bool) -> pd.Series:
+    design, basis = optimum.design, optimum.design.basis
+    cells, terms = design.cells, design.cells.terms
+    names = {name for variables in terms.term_variables for name in variables}
+    fixed = _subframe(fixed_frame(cells, design.multiplicative), names, newdata, scope)
+    matrix = fixed.matrix().values[:, basis.columns]
+    predicted = matrix @ optimum.coefficients
+    if with_random:
+        new = _subframe(cells, set(terms.grouping_variables), newdata, scope)
+        parts = [
+            _look_up(values, cells, new, variables)
+            for values, variables in zip(
+                effects.predicted_effects(optimum), design.effect_variables, strict=True
+            )
+        ]
+        if design.multiplicative:
+            parts[-1] *= _look_up(effects.level_effects(optimum), cells, new, design.multiplicative.factor)
+        return pd.Series(predicted + sum(parts), new.row_labels)
+    return pd.Series(predicted, fixed.row_labels)
