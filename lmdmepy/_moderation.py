@@ -1,0 +1,62 @@
+"""Empirical Bayes moderation of the genes' variances (Smyth 2004, section 6.2), with limma's numbers."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+# A variance of zero has no logarithm; limma raises it to this share of the median.
+_SMALLEST_SHARE = 1e-5
+_MOST_NEWTON_STEPS = 50
+
+
+class Variances(NamedTuple):
+    """Each gene's error variance, and its degrees of freedom in the t and in the F test."""
+
+    values: np.ndarray
+    t_df: np.ndarray
+    f_df: np.ndarray
+
+
+def plain_variances(rss: np.ndarray, df: np.ndarray) -> Variances:
+    return Variances(rss / np.where(df > 0, df, np.nan), df, df)
+
+
+def moderated_variances(rss: np.ndarray, df: np.ndarray) -> Variances:
+    """The posterior variances. limma caps the degrees of freedom at those of all genes, but not for F."""
+    informative = df > 0
+    if np.count_nonzero(informative) < 2:
+        return plain_variances(rss, df)
+    prior, prior_df = _fit_prior(rss[informative] / df[informative], df[informative])
+    total_df = df + prior_df
+    posterior = np.full(len(df), prior) if math.isinf(prior_df) else (prior_df * prior + rss) / total_df
+    return Variances(posterior, np.minimum(total_df, df.sum()), total_df)
+
+
+def _fit_prior(variances: np.ndarray, df: np.ndarray) -> tuple[float, float]:
+    """The prior variance and its degrees of freedom, from the mean and variance of the log variances."""
+    from scipy.special import digamma, polygamma
+
+    variances = np.maximum(variances, _SMALLEST_SHARE * (np.median(variances) or 1.0))
+    whole_df = df.astype(np.int64)
+    halves = np.arange(1, whole_df.max() + 1) / 2
+    logs = np.log(variances) + (np.log(halves) - digamma(halves))[whole_df - 1]
+    excess = logs.var(ddof=1) - polygamma(1, halves)[whole_df - 1].mean()
+    if excess <= 0:
+        return float(variances.mean()), math.inf
+    half_df = _inverse_trigamma(excess)
+    return math.exp(logs.mean() + digamma(half_df) - math.log(half_df)), 2 * half_df
+
+
+def _inverse_trigamma(target: float) -> float:
+    """Newton's method on 1 / trigamma, which is nearly linear."""
+    from scipy.special import polygamma
+
+    root = 0.5 + 1 / target
+    for _ in range(_MOST_NEWTON_STEPS):
+        trigamma = polygamma(1, root)
+        step = trigamma * (1 - trigamma / target) / polygamma(2, root)
+        root += step
+        if abs(step) < 1e-10 * root:
+            break
+    return float(root)

@@ -1,0 +1,135 @@
+"""Upper tails of t and F, accurate in relative terms down to 1e-300.
+
+Both are tails of `root` = sqrt(df1 * F), which is |t| for df1 = 1. A continued fraction gives any value;
+where many values share their degrees of freedom, polynomials fitted to it give the central ones faster.
+"""
+
+import functools
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from multanova.kernel.jit import kernel
+
+# In double precision this is the chi-squared limit.
+_LARGEST_DF = 1e30
+_MOST_FRACTION_TERMS = 100_000
+_STIRLING_FROM = 30.0
+
+# Pieces this short and of this degree follow even the normal tail to about 1e-14.
+_PIECES_PER_UNIT = 16
+_NODES = 10
+_TABLE_REACH = 8.0
+_FEWEST_VALUES_FOR_TABLE = 2000
+_NO_TABLE = np.empty((0, _NODES))
+
+
+def t_two_sided(t: ArrayLike, df: ArrayLike) -> np.ndarray:
+    """P(|T| > |t|). `df` is one number, or one for each entry of the last axis; it may be infinite."""
+    return _tails(np.asarray(t, dtype=np.float64), 1.0, df)
+
+
+def f_upper_tail(f: ArrayLike, df1: float, df2: ArrayLike) -> np.ndarray:
+    """P(F > f), with `df2` as the `df` of `t_two_sided`."""
+    return _tails(math.sqrt(df1) * np.sqrt(np.maximum(f, 0.0, dtype=np.float64)), float(df1), df2)
+
+
+def _tails(roots: np.ndarray, df1: float, df2: ArrayLike) -> np.ndarray:
+    """NaN where the root is NaN or there are no degrees of freedom."""
+    if roots.size == 0:
+        return np.empty(roots.shape)
+    rows = np.require(roots.reshape(-1, roots.shape[-1] if roots.ndim else 1), requirements="CW")
+    df2 = np.broadcast_to(np.minimum(df2, _LARGEST_DF, dtype=np.float64), rows.shape[1])
+    tails = np.full(rows.shape, np.nan)
+    for df in np.unique(df2[df2 > 0]).tolist():
+        columns = np.flatnonzero(df2 == df)
+        # The tail is smooth at zero only for a whole df1, and only on a scale of sqrt(df2).
+        tabulate = len(rows) * len(columns) >= _FEWEST_VALUES_FOR_TABLE and df1.is_integer() and df >= 1
+        _fill_tails(rows, columns, df1, df, _table(df1, df) if tabulate else _NO_TABLE, tails)
+    return tails.reshape(roots.shape)
+
+
+@functools.lru_cache(maxsize=128)
+def _table(df1: float, df2: float) -> np.ndarray:
+    """For each piece, the coefficients of a polynomial in the distance from its middle, highest first."""
+    pieces = int((_TABLE_REACH + math.sqrt(df1 - 1)) * _PIECES_PER_UNIT)
+    nodes = np.polynomial.chebyshev.chebpts1(_NODES) / 2
+    roots = (np.arange(pieces) + 0.5 + nodes[:, None]) / _PIECES_PER_UNIT
+    tails = np.empty_like(roots)
+    _fill_tails(roots, np.arange(pieces), df1, df2, _NO_TABLE, tails)
+    return np.ascontiguousarray(np.linalg.solve(np.vander(nodes), tails).T)
+
+
+@kernel(fastmath={"contract"})
+def _fill_tails(
+    roots: np.ndarray, columns: np.ndarray, df1: float, df2: float, table: np.ndarray, tails: np.ndarray
+) -> None:
+    log_beta = _log_beta(max(df1, df2) / 2, min(df1, df2) / 2)
+    reach = len(table) / _PIECES_PER_UNIT
+    for row in range(len(roots)):
+        for column in columns:
+            root = abs(roots[row, column])
+            if root < reach:
+                piece = int(root * _PIECES_PER_UNIT)
+                offset = root * _PIECES_PER_UNIT - piece - 0.5
+                tail = 0.0
+                for power in range(_NODES):
+                    tail = tail * offset + table[piece, power]
+                tails[row, column] = min(tail, 1.0) if root > 0.0 else 1.0
+            elif not math.isnan(root):
+                tails[row, column] = _beta_tail(root / math.sqrt(df2), df2 / 2, df1 / 2, log_beta)
+
+
+@kernel()
+def _beta_tail(ratio: float, a: float, b: float, log_beta: float) -> float:
+    """The incomplete beta function I_x(a, b) at x = 1 / (1 + ratio²)."""
+    if ratio == 0.0:
+        return 1.0
+    # Neither x nor y = 1 - x is found by subtraction, and the square cannot overflow.
+    if ratio > 1.0:
+        odds = (1.0 / ratio) ** 2
+        x, y = odds / (1.0 + odds), 1.0 / (1.0 + odds)
+        log_powers = -2.0 * a * math.log(ratio) - (a + b) * math.log1p(odds)
+    else:
+        odds = ratio * ratio
+        x, y = 1.0 / (1.0 + odds), odds / (1.0 + odds)
+        log_powers = 2.0 * b * math.log(ratio) - (a + b) * math.log1p(odds)
+    powers = math.exp(log_powers - log_beta)
+    if a * y >= b * x:
+        return powers / _beta_fraction(a, b, x, y)
+    return 1.0 - powers / _beta_fraction(b, a, y, x)
+
+
+@kernel()
+def _beta_fraction(a: float, b: float, x: float, y: float) -> float:
+    """xᵃ yᵇ / (B(a, b) I_x(a, b)) for x below the mean, by DiDonato and Morris's continued fraction."""
+    excess = a * y - b * x + 1.0
+    value = a * excess / (a + 1.0)
+    upper, lower = value, 0.0
+    for n in range(1, _MOST_FRACTION_TERMS):
+        step = x / (a + 2 * n - 1)
+        shared = n * (b - n) * step
+        numerator = (a + n - 1) * (a + b + n - 1) * step * shared
+        denominator = n + shared + (a + n) / (a + 2 * n + 1) * (excess + n * (1.0 + y))
+        lower = 1.0 / (denominator + numerator * lower)
+        upper = denominator + numerator / upper
+        value *= upper * lower
+        if abs(upper * lower - 1.0) < 5e-16:
+            break
+    return value
+
+
+@kernel()
+def _log_beta(large: float, small: float) -> float:
+    if large < _STIRLING_FROM:
+        return math.lgamma(large) + math.lgamma(small) - math.lgamma(large + small)
+    # The two large log-gammas would cancel, so their difference comes from Stirling's series.
+    rise = (large - 0.5) * math.log1p(small / large) + small * (math.log(large + small) - 1.0)
+    return math.lgamma(small) - rise - _stirling_remainder(large + small) + _stirling_remainder(large)
+
+
+@kernel()
+def _stirling_remainder(z: float) -> float:
+    square = 1.0 / (z * z)
+    return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / z

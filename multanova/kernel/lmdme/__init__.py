@@ -1,0 +1,1 @@
+"""The steps of lmdme: least squares for every gene at once."""
