@@ -19,3 +19,6 @@ RSS = Tolerance("relative, not above", 1e-8, "R's optimiser may stop short; ours
 ESTIMATE = Tolerance("scaled", 1e-3, "In standard errors, as far as R's own optimiser converges.")
 PROFILE_LIMIT = Tolerance("scaled", 2e-3, "In widths of the interval; R interpolates a grid.")
 MONTE_CARLO = Tolerance("scaled", 4.5, "In Monte Carlo standard errors, where R changes with its BLAS.")
+ITERATED_REML = Tolerance(
+    "relative", 1e-5, "lme4 searches for the variances that mean squares give exactly.", floor_share=0.1
+)
