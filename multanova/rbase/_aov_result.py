@@ -13,7 +13,6 @@ from multanova.rbase._lm_summary import DIGITS, ResponseSummaries, dropped_note
 from multanova.rbase._numbers import format_number, format_numbers, zapsmall
 from multanova.rbase._printing import matrix_table
 
-_CALL_CUTOFF = 70
 _BALANCE_TOLERANCE = np.sqrt(np.finfo(np.float64).eps)
 
 
@@ -43,7 +42,7 @@ class AnalysisOfVariance(LinearModel):
 
     def _report(self) -> Report:
         fit = self._fit
-        report: Report = [f"Call:\n   {fit.call.text(_CALL_CUTOFF)}\n\nTerms:", self._term_table(), ""]
+        report: Report = [f"Call:\n   {self.call}\n\nTerms:", self._term_table(), ""]
         if fit.df_residual:
             errors = " ".join(map(format_number, np.sqrt(fit.variance)))
             report.append(f"Residual standard error{'s' * (fit.n_responses > 1)}: {errors}")
@@ -62,7 +61,11 @@ class AnalysisOfVariance(LinearModel):
             terms.append(("Residuals", fit.rss, fit.df_residual))
         squares = np.array([term[1] for term in terms]).reshape(len(terms), fit.n_responses).T
         texts = np.reshape(format_numbers(zapsmall(squares)), squares.shape)
-        rows = ["Sum of Squares"] if fit.n_responses == 1 else fit.response_names("resp ")
+        rows = (
+            ["Sum of Squares"]
+            if fit.n_responses == 1
+            else fit.response.column_labels or fit.response_names("resp ")
+        )
         table = pd.DataFrame(
             [*texts, [str(term[2]) for term in terms]],
             [*rows, "Deg. of Freedom"],

@@ -80,7 +80,7 @@ def _factor_text(x: pd.Categorical | pd.Series) -> str:
     factor = as_factor(x, "x")
     values = vector_table(x).text if len(x) else f"{'ordered' if factor.ordered else 'factor'}(0)"
     levels, separator = [escaped(level) for level in factor.levels], " < " if factor.ordered else " "
-    room = LINE_WIDTH - len("Levels: ... ") - 4
+    room = LINE_WIDTH - len("999 Levels: ...")
     ends = np.cumsum([display_width(level) + len(separator) for level in levels])
     if len(levels) <= 1 or ends[-1] <= room:
         return f"{values}\nLevels: {separator.join(levels)}"

@@ -70,9 +70,11 @@ def named_vector_lines(names: Sequence[str], cells: Sequence[str], gap: int = 1)
     ]
 
 
-def matrix_lines(row_names: Sequence[str], columns: Sequence[Column], gap: int = 1) -> list[str]:
+def matrix_lines(
+    row_names: Sequence[str], columns: Sequence[Column], gap: int = 1, margin: int = 0
+) -> list[str]:
     """The columns that do not fit go to further blocks, each with the row names."""
-    margin = widest(row_names)
+    margin = max(margin, widest(row_names))
     blocks: list[list[list[str]]] = [[]]
     used = margin
     for column in columns:

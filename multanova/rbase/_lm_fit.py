@@ -14,6 +14,7 @@ from multanova.formula._variables import unique_labels
 from multanova.rbase._least_squares import LeastSquares
 
 _BREAKS = re.compile(r"(?<= [-+*~] )|(?<=, )")
+_LINE_CUTOFF = 60
 _PERFECT_FIT = 1e-30
 
 
@@ -26,12 +27,12 @@ class Call:
     right_side: str
     arguments: tuple[str, ...]
 
-    def text(self, cutoff: int = 60) -> str:
-        """R starts a new line at the first operator or comma past `cutoff`."""
+    def text(self) -> str:
+        """R starts a new line at the first operator or comma past a cutoff."""
         arguments = ", ".join([f"formula = {self.response} ~ {self.right_side}", *self.arguments])
         lines = [""]
         for piece in _BREAKS.split(f"{self.function}({arguments})"):
-            if len(lines[-1]) > cutoff:
+            if len(lines[-1]) > _LINE_CUTOFF:
                 lines.append("    ")
             lines[-1] += piece
         return "\n".join(lines)

@@ -25,6 +25,7 @@ __all__ = [
 
 # R's option max.print.
 _MOST_ENTRIES = 99_999
+_R_TYPES = {"f": "numeric", "i": "integer", "u": "integer", "b": "logical"}
 _STARS = ((0.001, "***"), (0.01, "**"), (0.05, "*"), (0.1, "."))
 _LEGEND = ["---", "Signif. codes:  0 ‘***’ 0.001 ‘**’ 0.01 ‘*’ 0.05 ‘.’ 0.1 ‘ ’ 1"]
 
@@ -37,7 +38,8 @@ def vector_table(
     shown = series if len(series) <= _MOST_ENTRIES + 1 else series.iloc[:_MOST_ENTRIES]
     cells = _cells(shown, digits, quote)
     if not cells:
-        lines = [("named " if isinstance(vector, pd.Series) else "") + "numeric(0)"]
+        kind = _R_TYPES.get(series.dtype.kind, "character")
+        lines = [f"named {kind}(0)" if isinstance(vector, pd.Series) else f"{kind}(0)"]
     elif isinstance(vector, pd.Series):
         lines = named_vector_lines(_labels(shown.index), cells, gap)
     else:
@@ -61,13 +63,15 @@ def matrix_table(
     shown = _head(frame)
     is_bare = not isinstance(matrix, pd.DataFrame)
     headings = [f"[,{j + 1}]" for j in range(frame.shape[1])] if is_bare else _labels(frame.columns)
-    margin = len(f"[{len(frame)},]")
+    margin = len(f"[{len(frame) + 1},]")
     rows = [f"[{i + 1},]".rjust(margin) for i in range(len(shown))] if is_bare else _labels(shown.index)
     columns = [
         Column(heading, _cells(column, digits, quote, na), right or not _is_text(column))
         for heading, (_, column) in zip(headings, shown.items(), strict=True)
     ]
-    lines = matrix_lines(rows, columns, gap) if frame.shape != (0, 0) else ["<0 x 0 matrix>"]
+    lines = (
+        matrix_lines(rows, columns, gap, margin * is_bare) if frame.shape != (0, 0) else ["<0 x 0 matrix>"]
+    )
     if omitted := len(frame) - len(shown):
         lines.append(f' [ reached getOption("max.print") -- omitted {omitted} row{"s" * (omitted > 1)} ]')
     return Table(frame, "\n".join(lines))
@@ -97,12 +101,14 @@ def anova_table(
     *,
     stars: bool = True,
     has_p: bool | None = None,
+    zap: bool = True,
     undefined: ArrayLike = False,
 ) -> Table:
     """R's print of an anova table, without its heading.
 
     As in R, the names of the columns say what they hold; `has_p` says so for a last column of p-values
     that is not named like "Pr(>F)". A NaN is left blank, except where the mask `undefined` is true.
+    `zap` rounds each column to the digits of its largest value.
     """
     names = _labels(frame.columns)
     has_p = bool(re.match(r"Pr?\(", names[-1])) if has_p is None else has_p
@@ -111,7 +117,7 @@ def anova_table(
     for name, column in zip(names[: len(names) - has_p], values.T, strict=False):
         if name[1:7] == " value" or name in ("F", "Cp", "Chisq"):
             column = rounded(column, _test_digits(digits))
-        elif not name.endswith("Df"):
+        elif zap and not name.endswith("Df"):
             column = zapsmall(column, digits)
         cells.append(format_numbers(column, digits))
     return _table_of_tests(frame, cells, digits, stars, np.where(undefined, "NaN", ""))
@@ -164,12 +170,17 @@ def _labels(index: pd.Index, separator: str = ":") -> list[str]:
     return [escaped(separator.join(filter(None, map(label_of, label)))) for label in parts]
 
 
+def _typed(column: pd.Series) -> pd.Series:
+    """Python numbers or booleans, perhaps with None among them, as what they are."""
+    return column.convert_dtypes(convert_string=False) if column.dtype == object else column
+
+
 def _is_text(column: pd.Series) -> bool:
-    return column.infer_objects().dtype.kind not in "iufb"
+    return _typed(column).dtype.kind not in _R_TYPES
 
 
 def _cells(column: pd.Series, digits: int, quote: bool = False, na: str | None = None) -> list[str]:
-    column = column.infer_objects()
+    column = _typed(column)
     is_text = _is_text(column)
     if na is None:
         na = "<NA>" if is_text and not quote else "NA"
