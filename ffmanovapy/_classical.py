@@ -1,0 +1,134 @@
+"""The four classical MANOVA statistics and their F approximations."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ffmanovapy._matrices import read_matrix
+from ffmanovapy._numbers import check_number
+from multanova._arguments import check_count
+from multanova._result import Result
+from multanova.errors import InputError
+
+_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MultiStatistics(Result):
+    """The four MANOVA statistics.
+
+    Attributes:
+        D: Wilks' lambda.
+        E: Roy's largest root.
+        A: The Hotelling-Lawley trace.
+        M: The Pillai-Bartlett trace.
+    """
+
+    D: float
+    E: float
+    A: float
+    M: float
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MultiPvalues(Result):
+    """The p-values of the four MANOVA statistics.
+
+    Attributes:
+        pD: Of Wilks' lambda.
+        pE: A lower bound for that of Roy's largest root.
+        pA: Of the Hotelling-Lawley trace.
+        pM: Of the Pillai-Bartlett trace.
+    """
+
+    pD: float
+    pE: float
+    pA: float
+    pM: float
+
+
+def f_tail(f: ArrayLike, df1: ArrayLike, df2: ArrayLike) -> np.ndarray:
+    """The upper tail of F; NaN where a number of degrees of freedom is not positive."""
+    from scipy.special import fdtrc
+
+    return np.where(np.minimum(df1, df2) > 0, fdtrc(df1, df2, f), np.nan)
+
+
+def statistics(explained: np.ndarray, unexplained: np.ndarray) -> MultiStatistics:
+    """From squared canonical correlations and their complements, which keep their digits near 1."""
+    with np.errstate(divide="ignore", over="ignore"):
+        roots = explained / unexplained
+    return MultiStatistics(
+        float(unexplained.prod()), float(roots.max()), float(roots.sum()), float(explained.sum())
+    )
+
+
+def p_values(found: MultiStatistics, dim: int, dim_x: int, dim_y: int) -> MultiPvalues:
+    smaller, larger = sorted((dim_x, dim_y))
+    df1, spare = dim_x * dim_y, dim - dim_x - dim_y
+    # Rao's approximation for Wilks' lambda.
+    root = math.sqrt((df1**2 - 4) / (dim_x**2 + dim_y**2 - 5)) if smaller > 1 else 1.0
+    df2 = np.array(
+        [
+            (dim - (dim_x + dim_y + 1) / 2) * root - df1 / 2 + 1,
+            dim - larger,
+            smaller * (spare - 1) + 2,
+            smaller * (spare + smaller),
+        ]
+    )
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        odds = np.array(
+            [
+                np.power(found.D, -1 / root) - 1,
+                found.E,
+                found.A / smaller,
+                np.divide(found.M, max(smaller - found.M, 0.0)),
+            ]
+        )
+        numerator_df = np.array([df1, larger, df1, df1])
+        return MultiPvalues(*f_tail(np.maximum(odds, 0) * df2 / numerator_df, numerator_df, df2).tolist())
+
+
+def multiStatistics(ss: ArrayLike) -> MultiStatistics:
+    """The four classical MANOVA statistics.
+
+    Args:
+        ss: The squared canonical correlations.
+
+    Returns:
+        Wilks' lambda `D`, Roy's largest root `E`, and the traces of Hotelling-Lawley `A` and Pillai `M`.
+    """
+    explained = read_matrix(ss, "ss").values.ravel()
+    if len(explained) == 0 or explained.min() < -_ROUNDING or explained.max() > 1 + _ROUNDING:
+        raise InputError("ss must hold squared canonical correlations: one or more numbers from 0 to 1.")
+    explained = explained.clip(0, 1)
+    return statistics(explained, 1 - explained)
+
+
+def multiPvalues(D: float, E: float, A: float, M: float, dim: int, dimX: int, dimY: int) -> MultiPvalues:
+    """P-values of the four MANOVA statistics, by their usual F approximations.
+
+    All four are exact, and equal, when `dimX` or `dimY` is 1.
+
+    Args:
+        D: Wilks' lambda.
+        E: Roy's largest root.
+        A: The Hotelling-Lawley trace.
+        M: The Pillai-Bartlett trace.
+        dim: The number of observations of mean zero: hypothesis and error degrees of freedom together.
+        dimX: The number of x-variables: the hypothesis degrees of freedom.
+        dimY: The number of responses.
+
+    Returns:
+        The p-values; NaN where an approximation has no degrees of freedom left.
+    """
+    dim_x, dim_y = check_count("dimX", dimX), check_count("dimY", dimY)
+    found = MultiStatistics(
+        check_number("D", D, 0, 1 + _ROUNDING),
+        check_number("E", E, 0),
+        check_number("A", A, 0),
+        check_number("M", M, 0, min(dim_x, dim_y) + _ROUNDING),
+    )
+    return p_values(found, check_count("dim", dim), dim_x, dim_y)

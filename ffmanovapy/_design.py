@@ -1,0 +1,159 @@
+"""The design: an orthonormal basis for each term, adjusted for testing and for prediction."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ffmanovapy._hierarchy import containment
+from ffmanovapy._matrices import Labelled, Matrix, MatrixLike, check_rows, read_matrix
+from ffmanovapy._subspaces import Inverse, invert, model_tolerance, span, span_outside
+from multanova._arguments import check_choice
+from multanova._result import Result
+from multanova.errors import InputError
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class XObj(Result):
+    """All that can be computed before the responses are known.
+
+    Attributes:
+        D_test: For each term, an orthonormal basis adjusted for the terms that do not contain it (Type II*).
+        D_om: For each term, an orthonormal basis adjusted for the terms that it contains.
+        termNames: The terms, or None where `model` had no row labels.
+    """
+
+    D_test: list[np.ndarray]
+    D_om: list[np.ndarray]
+    termNames: list[str] | None
+    _blocks: list[Matrix]
+    _raw: Inverse  # of the columns of D
+    _om: Inverse  # of the columns of D_om
+
+    @property
+    def df_error(self) -> int:
+        """The error degrees of freedom."""
+        rows, rank = self._om.scores.shape
+        return int(rows - rank)
+
+    @property
+    def D(self) -> list[Labelled]:
+        """The regressors of each term, as given."""
+        return [block.labelled() for block in self._blocks]
+
+    @property
+    def df_D_om(self) -> np.ndarray:
+        """The number of columns of each `D_om`."""
+        return _widths(self.D_om)
+
+    @property
+    def df_D_test(self) -> np.ndarray:
+        """The number of columns of each `D_test`."""
+        return _widths(self.D_test)
+
+    @property
+    def Beta_D(self) -> np.ndarray:
+        """The coefficients of `D_om` on the principal component scores of `D`."""
+        return np.asarray(self._raw.scores.T @ np.hstack(self.D_om))
+
+    @property
+    def VmodelDivS_D(self) -> np.ndarray:
+        """Turns rows of `D` into those scores."""
+        return self._raw.to_scores.copy()
+
+    @property
+    def VextraDivS1_D(self) -> np.ndarray:
+        """The null space of `D`, divided by its largest singular value."""
+        return self._raw.null_space / self._raw.norm
+
+    @property
+    def Umodel(self) -> np.ndarray:
+        """An orthonormal basis of the whole model."""
+        return self._om.scores.copy()
+
+    @property
+    def VmodelDivS(self) -> np.ndarray:
+        """Turns rows of `D_om` into rows of `Umodel`."""
+        return self._om.to_scores.copy()
+
+    @property
+    def VextraDivS1(self) -> np.ndarray:
+        """The null space of `D_om`, divided by its largest singular value."""
+        return self._om.null_space / self._om.norm
+
+
+def _widths(blocks: Sequence[np.ndarray]) -> np.ndarray:
+    return np.array([block.shape[1] for block in blocks], dtype=np.int64)
+
+
+def column_terms(blocks: Sequence[np.ndarray]) -> np.ndarray:
+    """The term of each column, once the blocks stand side by side."""
+    return np.repeat(np.arange(len(blocks)), _widths(blocks))
+
+
+def build_design(blocks: list[Matrix], powers: np.ndarray, names: list[str] | None) -> XObj:
+    bases = [span(block.values) for block in blocks]
+    # The terms are projected on each other in the coordinates of one basis for them all.
+    frame, coordinates = np.linalg.qr(np.hstack(bases))
+    term_of_column = column_terms(bases)
+
+    def adjusted_for(others: np.ndarray) -> list[np.ndarray]:
+        return [
+            span_outside(basis, span(coordinates[:, chosen[term_of_column]], tolerance), frame)
+            for basis, chosen in zip(bases, others, strict=True)
+        ]
+
+    tolerance = model_tolerance(frame)
+    contains = containment(powers)
+    for_testing, for_predicting = adjusted_for(~contains.T), adjusted_for(contains & ~contains.T)
+    raw = invert(np.hstack([block.values for block in blocks]))
+    return XObj(for_testing, for_predicting, names, blocks, raw, invert(np.hstack(for_predicting)))
+
+
+def x_Obj(D: Sequence[MatrixLike] | Mapping[str, MatrixLike], model: MatrixLike) -> XObj:
+    """Prepare a design for testing and prediction.
+
+    Args:
+        D: A regressor matrix for each term, as `m2c` makes them.
+        model: The power of each variable (columns) in each term (rows): the transpose of what
+            `fixModelMatrix` gives, under a row of zeros for the intercept. Its index names the terms.
+
+    Returns:
+        The design, to pass to `xy_Obj`.
+    """
+    if not isinstance(D, list | tuple | Mapping) or len(D) == 0:
+        raise InputError("D must be a list with a matrix for each term; m2c splits a model matrix into one.")
+    given = D.values() if isinstance(D, Mapping) else D
+    blocks = [read_matrix(block, f"D[{position}]") for position, block in enumerate(given)]
+    for position, block in enumerate(blocks):
+        check_rows(f"D[{position}]", len(block.values), "D[0]", len(blocks[0].values))
+    if len(blocks[0].values) == 0:
+        raise InputError("The matrices in D have no rows.")
+    powers = read_matrix(model, "model").values
+    if len(powers) != len(blocks):
+        raise InputError(
+            f"model has {len(powers)} rows and D has {len(blocks)} terms. model needs a row for each term, "
+            "the intercept included, and a column for each variable."
+        )
+    names = [str(name) for name in model.index] if isinstance(model, pd.DataFrame) else None
+    return build_design(blocks, powers, names)
+
+
+def orth_D(
+    D: Sequence[MatrixLike] | Mapping[str, MatrixLike], model: MatrixLike, method: str
+) -> list[np.ndarray]:
+    """Adjust each term's regressors for other terms.
+
+    Args:
+        D: A regressor matrix for each term.
+        model: The power of each variable (columns) in each term (rows).
+        method: `"test"` adjusts for all terms that do not contain the term (Type II*); `"om"` for the terms
+            that it contains.
+
+    Returns:
+        An orthonormal basis for each term.
+    """
+    for_testing = check_choice("method", method, ("test", "om")) == "test"
+    design = x_Obj(D, model)
+    return design.D_test if for_testing else design.D_om

@@ -1,0 +1,111 @@
+"""Predictions, adjusted means and their linear combinations: Appendix B of Langsrud et al. (2007)."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ffmanovapy._design import XObj, column_terms
+from ffmanovapy._matrices import Matrix, read_matrix
+from ffmanovapy._model import FFModel, evaluate
+from multanova._arguments import check_flag
+from multanova._result import Result
+from multanova.errors import InputError
+from multanova.formula import ModelFrame
+
+# A row is estimable if this share of it, at most, lies outside the rows of the design.
+_ESTIMABILITY_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Prediction(Result):
+    """Predictions, with a row for each row of `newdata` or `linComb` and a column for each response.
+
+    Attributes:
+        YnewPred: The predictions, adjusted means or linear combinations.
+        YnewStd: Their standard errors.
+        estimable: Which rows the design determines. None unless `nonEstimableAsNA=False` let others through.
+    """
+
+    YnewPred: pd.DataFrame
+    YnewStd: pd.DataFrame
+    estimable: pd.Series | None = None
+
+
+class _Rows(NamedTuple):
+    """New rows in the design's terms. Both matrices are linear in the rows."""
+
+    scores: np.ndarray  # coordinates on Umodel
+    outside: np.ndarray  # the part that the design does not determine
+    sizes: np.ndarray  # what that part is measured against
+
+
+def _locate(design: XObj, values: np.ndarray) -> _Rows:
+    """A term with NaN is set to its mean, in the parameterisation that is orthogonal along the hierarchy."""
+    raw_terms = column_terms([block.values for block in design._blocks])
+    missing = np.zeros((len(values), len(design.D_om)), bool)
+    rows, columns = np.nonzero(np.isnan(values))
+    missing[rows, raw_terms[columns]] = True
+    raw = _completed(values, missing[:, raw_terms], design._raw.null_space)
+    orthogonal = np.where(
+        missing[:, column_terms(design.D_om)],
+        np.hstack(design.D_om).mean(axis=0),
+        raw @ (design._raw.to_scores @ design.Beta_D),
+    )
+    # The columns of D_om have length 1, and those of D about the root of the number of rows.
+    rescaled = orthogonal * np.sqrt(len(design._om.scores))
+    outside = np.hstack([raw @ design._raw.null_space, rescaled @ design._om.null_space])
+    sizes = np.linalg.norm(raw, axis=1) + np.linalg.norm(rescaled, axis=1)
+    return _Rows(orthogonal @ design._om.to_scores, outside, sizes)
+
+
+def _completed(values: np.ndarray, missing: np.ndarray, null_space: np.ndarray) -> np.ndarray:
+    """Fill the gaps so that each row is estimable if it can be; the given terms then do not depend on how."""
+    completed = np.where(missing, 0.0, values)
+    if null_space.size and missing.any():
+        patterns, pattern_of_row = np.unique(missing, axis=0, return_inverse=True)
+        for number, gaps in enumerate(patterns):
+            rows = np.flatnonzero(pattern_of_row == number)
+            left, weights, right = np.linalg.svd(null_space[gaps], full_matrices=False)
+            useful = weights > _ESTIMABILITY_TOLERANCE
+            excess = completed[rows] @ null_space @ right[useful].T
+            completed[np.ix_(rows, gaps)] = -(excess / weights[useful]) @ left[:, useful].T
+    return completed
+
+
+def _read_combinations(linComb: object, rows: int, source: str) -> Matrix:
+    given = [linComb] if np.isscalar(linComb) else linComb
+    combinations = read_matrix(given, "linComb", vector_is_row=rows > 1)
+    if combinations.values.shape[1] != rows:
+        raise InputError(
+            f"linComb has {combinations.values.shape[1]} columns and {source} has {rows} rows. It needs "
+            f"a row for each combination and a column for each row of {source}."
+        )
+    return combinations
+
+
+def predict_rows(
+    model: FFModel, frame: ModelFrame | None, linComb: object = None, nonEstimableAsNA: object = True
+) -> Prediction:
+    """Predict at the rows of `frame`, or at the fitted rows."""
+    hide = check_flag("nonEstimableAsNA", nonEstimableAsNA)
+    if frame is None:
+        values, labels = model.modelMatrix.to_numpy(), model.modelMatrix.index
+    else:
+        values, labels = frame.matrix().values, frame.row_labels
+    rows = _locate(model.xObj, (values - model.centerX.to_numpy()) / model.scaleX.to_numpy())
+    if linComb is not None:
+        weights, labels, _ = _read_combinations(
+            linComb, len(values), "the data" if frame is None else "newdata"
+        )
+        rows = _Rows(weights @ rows.scores, weights @ rows.outside, np.abs(weights) @ rows.sizes)
+    estimable = np.linalg.norm(rows.outside, axis=1) <= _ESTIMABILITY_TOLERANCE * rows.sizes
+    if hide:
+        rows.scores[~estimable] = np.nan
+    scale = 1.0 if model.scaleY is None else model.scaleY.to_numpy()
+    predictions, errors = (
+        pd.DataFrame(scaled * scale, labels, model._observations.labels)
+        for scaled in evaluate(rows.scores, model._observations)
+    )
+    return Prediction(predictions, errors, None if hide or estimable.all() else pd.Series(estimable, labels))

@@ -1,0 +1,145 @@
+"""P-values adjusted for multiplicity by rotation testing."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ffmanovapy._matrices import Labelled, MatrixLike, column_squares
+from ffmanovapy._model import XYObj, read_model
+from ffmanovapy._numbers import as_list
+from ffmanovapy._regression import ErrorObs, Errors
+from ffmanovapy._simulation import simulate
+from ffmanovapy._test_data import read_test_data
+from multanova._arguments import check_count, check_flag, suggestion
+from multanova._result import Result
+from multanova.errors import InputError, warn
+from multanova.parallel import progress
+from multanova.rbase._stream import Stream, resolve_stream
+
+Simulations: TypeAlias = int | Sequence[int] | np.ndarray | pd.Series | Mapping[str, int]
+Seed: TypeAlias = int | np.random.Generator | None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class RotationTest(Result):
+    """The rotation test of one term.
+
+    Attributes:
+        pAdjusted: Each response's p-value, adjusted for the familywise error rate.
+        pAdjFDR: The same, adjusted for the false discovery rate.
+        simN: The number of simulations.
+    """
+
+    pAdjusted: np.ndarray
+    pAdjFDR: np.ndarray
+    simN: int
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class RotationTests(Result):
+    """The rotation tests of every term (rows) and response (columns).
+
+    Attributes:
+        pAdjusted: The p-values adjusted for the familywise error rate; 1 for a term without simulations.
+        pAdjFDR: The same, adjusted for the false discovery rate.
+        simN: The number of simulations for each term.
+    """
+
+    pAdjusted: Labelled
+    pAdjFDR: Labelled
+    simN: pd.Series
+
+
+def _test(
+    hypothesis: np.ndarray, errors: Errors, simulations: int, stream: Stream, name: str, show: bool
+) -> RotationTest:
+    testable = len(hypothesis) > 0 and errors.df > 0
+    if not (testable and simulations):
+        varies = column_squares(hypothesis) + column_squares(errors.rows) > 0
+        unadjusted = np.where(varies & testable, 1.0, np.nan)
+        return RotationTest(unadjusted, unadjusted.copy(), simulations)
+    with progress(simulations, name, show) as advance:
+        return RotationTest(*simulate(hypothesis, errors, simulations, stream, advance), simulations)
+
+
+def simulations_by_term(nSim: object, terms: Sequence[object]) -> list[int]:
+    """A count for each term, from one count, a vector (recycled, as in R) or a mapping by term."""
+    if isinstance(nSim, pd.Series) and nSim.index.inferred_type == "string":
+        nSim = nSim.to_dict()
+    if isinstance(nSim, Mapping):
+        for name in nSim:
+            if name not in terms:
+                raise InputError(f"nSim names {name!r}, which is not a term. {suggestion(name, terms)}")
+        nSim = [nSim.get(term, 0) for term in terms]
+    counts = [check_count("nSim", count, 0) for count in as_list(nSim)]
+    if not counts:
+        raise InputError("nSim is empty. Give one number, or one for each term.")
+    if len(counts) not in (1, len(terms)):
+        warn(
+            f"nSim has {len(counts)} entries for {len(terms)} terms, starting at {terms[0]!r}; it is "
+            "repeated or cut to fit, as in R. To be sure of the terms, name them: nSim={'A:B': 999}."
+        )
+    return [counts[position % len(counts)] for position in range(len(terms))]
+
+
+def rotationtest(
+    modelData: MatrixLike,
+    errorData: MatrixLike | ErrorObs,
+    simN: int = 999,
+    dfE: int = -1,
+    dispsim: bool = True,
+    *,
+    rng: Seed = None,
+) -> RotationTest:
+    """Adjust one term's single-response p-values by rotation testing.
+
+    After the same `set_seed`, the results are R's exactly, and the stream is left where R leaves it.
+
+    Args:
+        modelData: The term's hypothesis observations, one of `hypObs`.
+        errorData: The error observations, `errorObs`.
+        simN: The number of simulations. The smallest possible p-value is `1 / (simN + 1)`.
+        dfE: The error degrees of freedom, if rows of zeros were left out of `errorData`; else -1.
+        dispsim: Show a progress bar during a long run.
+        rng: A seed or a NumPy Generator, in place of the stream that `set_seed` seeds.
+
+    Returns:
+        The p-values adjusted for the familywise error rate and for the false discovery rate.
+    """
+    df = None if isinstance(dfE, int | float | np.number) and dfE < 0 else dfE
+    hypothesis, errors = read_test_data(modelData, errorData, df, "dfE")
+    simulations, show = check_count("simN", simN, 0), check_flag("dispsim", dispsim)
+    return _test(hypothesis, errors, simulations, resolve_stream(rng), "rotations", show)
+
+
+def rotationtests(
+    xyObj: XYObj, nSim: Simulations, verbose: bool = True, *, rng: Seed = None
+) -> RotationTests:
+    """Adjust every term's single-response p-values by rotation testing.
+
+    Args:
+        xyObj: The result of `xy_Obj`, or a fit's `ffModel`.
+        nSim: The number of simulations: one for all terms, one for each (the intercept first), or a
+            mapping from some terms to theirs.
+        verbose: Show a progress bar during a long run.
+        rng: A seed or a NumPy Generator, in place of the stream that `set_seed` seeds.
+
+    Returns:
+        The adjusted p-values, by term and response.
+    """
+    observations = read_model(xyObj)
+    terms = xyObj.xObj.termNames or range(len(observations.hypotheses))
+    counts = simulations_by_term(nSim, terms)
+    stream, show = resolve_stream(rng), check_flag("verbose", verbose)
+    tests = [
+        _test(hypothesis, observations.errors, count, stream, f"rotations of {term}", show)
+        for hypothesis, count, term in zip(observations.testable(), counts, terms, strict=True)
+    ]
+    return RotationTests(
+        xyObj._by_term([test.pAdjusted for test in tests]),
+        xyObj._by_term([test.pAdjFDR for test in tests]),
+        pd.Series(counts, terms),
+    )

@@ -1,0 +1,149 @@
+"""The tables of Langsrud et al. (2007), from a fit."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ffmanovapy._numbers import as_list
+from multanova._arguments import check_count, suggestion
+from multanova.errors import InputError, warn
+from multanova.formula import Factor, ModelFrame, quote_name
+
+if TYPE_CHECKING:
+    from ffmanovapy._result import FFManova
+
+Variables: TypeAlias = str | Sequence[str] | Mapping[str, object]
+
+
+def check_fit(fit: object) -> None:
+    if not hasattr(fit, "_model_and_data"):
+        raise InputError(f"fit must be the result of ffmanova, not a {type(fit).__name__}.")
+
+
+def tidy(fit: FFManova) -> pd.DataFrame:
+    """The MANOVA table as a plain DataFrame.
+
+    Args:
+        fit: The result of `ffmanova`.
+
+    Returns:
+        The rows that `print` shows, in the columns term, df, exVarSS, nPC, nBU, exVarPC, exVarBU and pValue.
+    """
+    check_fit(fit)
+    rows = pd.RangeIndex(int(fit._has_intercept), len(fit.df))
+    columns = {
+        "term": fit.df.index.to_series(),
+        "df": fit.df,
+        "exVarSS": fit.exVarSS,
+        "nPC": fit.nPC.astype("Int64"),
+        "nBU": fit.nBU.astype("Int64"),
+        "exVarPC": fit.exVarPC,
+        "exVarBU": fit.exVarBU,
+        "pValue": fit.pValues,
+    }
+    table = pd.DataFrame({name: column.reset_index(drop=True) for name, column in columns.items()}, rows)
+    return table.reset_index(drop=True)
+
+
+def ranked_pvalues(fit: FFManova, term: str, n: int | None = None) -> pd.DataFrame:
+    """The responses in order of significance for one term, with raw and adjusted p-values.
+
+    Args:
+        fit: The result of `ffmanova`, with `nSim` above 0 for the term.
+        term: One of `fit.termNames`.
+        n: How many responses to list; by default all.
+
+    Returns:
+        By response: its rank, `pRaw`, Bonferroni's `pBon`, the familywise `pAdjFWE` and `pAdjFDR`.
+    """
+    check_fit(fit)
+    terms = fit.termNames.tolist()
+    if not isinstance(term, str) or term not in terms:
+        raise InputError(f"{term!r} is not a term of the fit. {suggestion(term, terms)}")
+    row = terms.index(term)
+    raw = fit.pRaw.iloc[row]
+    table = pd.DataFrame(
+        {
+            "pRaw": raw.to_numpy(),
+            "pBon": np.minimum(raw.to_numpy() * raw.count(), 1.0),
+            "pAdjFWE": fit.pAdjusted.iloc[row].to_numpy(),
+            "pAdjFDR": fit.pAdjFDR.iloc[row].to_numpy(),
+        },
+        raw.index.rename("response"),
+    )
+    if fit.simN.iloc[row] == 0:
+        warn(
+            f"{term} has no rotation tests, so pAdjFWE and pAdjFDR are NaN. Fit with nSim={{{term!r}: 9999}}."
+        )
+        table[["pAdjFWE", "pAdjFDR"]] = np.nan
+    # The statistic still tells responses apart where their p-values underflow.
+    table = table.iloc[np.argsort(-np.abs(fit.stat.iloc[row].to_numpy()), kind="stable")]
+    table.insert(0, "rank", np.arange(1, len(table) + 1))
+    return table if n is None else table.head(check_count("n", n))
+
+
+def _default_values(name: str, data: ModelFrame, powers: pd.DataFrame) -> list[object]:
+    """A factor's levels; the extremes of a number, and their middle too where the model is curved in it."""
+    quoted = quote_name(name)
+    as_factor = re.compile(rf"(as\.)?(factor|ordered)\({re.escape(quoted)}\)")
+    for label, variable in data.variables.items():
+        if isinstance(variable, Factor) and (label == quoted or as_factor.fullmatch(label)):
+            return list(variable.levels)
+    if quoted not in data.variables:
+        raise InputError(
+            f"{name} enters the model only through a function, so its range is not known. Give its values: "
+            f"{{{name!r}: [...]}}."
+        )
+    values = data.numeric(quoted).values
+    if values.shape[1] > 1:
+        raise InputError(f"{name} is a matrix. Pass its rows to predict() as newdata.")
+    curved = powers[quoted].max() > 1
+    return list(np.linspace(values.min(), values.max(), 3 if curved else 2).tolist())
+
+
+def mean_predictions(fit: FFManova, variables: Variables) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The means and their standard errors, indexed by every combination of the variables' values."""
+    check_fit(fit)
+    model, data = fit._model_and_data()
+    chosen = dict(variables) if isinstance(variables, Mapping) else dict.fromkeys(as_list(variables))
+    known = data.terms.predictor_names
+    if not chosen:
+        raise InputError(f"variables is empty. {suggestion('', known)}")
+    grid = {}
+    for name, given in chosen.items():
+        if not isinstance(name, str) or name not in known:
+            raise InputError(f"{name!r} is not a variable of the model. {suggestion(name, known)}")
+        grid[name] = _default_values(name, data, model.model) if given is None else as_list(given)
+        if not grid[name]:
+            raise InputError(f"{name} has no values. Give some, or None for its levels or extremes.")
+    newdata = pd.DataFrame(itertools.product(*grid.values()), columns=list(grid))
+    prediction = fit.predict(newdata)
+    index = newdata.set_index(list(grid)).index
+    return prediction.YnewPred.set_axis(index), prediction.YnewStd.set_axis(index)
+
+
+def adjusted_means(fit: FFManova, variables: Variables) -> pd.DataFrame:
+    """Adjusted means or mean predictions, for every combination of some variables' values.
+
+    The other variables are averaged over with the weights that they have in the data, so the result does not
+    depend on how they are coded.
+
+    Args:
+        fit: The result of `ffmanova`.
+        variables: A name, a list of names, or a mapping from names to values (None for the default). By
+            default a factor takes its levels, and a number its least and greatest value, with their middle
+            if the model has a power of it.
+
+    Returns:
+        The columns `Mean` and `Std` (the standard error); with several responses, each holds a column for
+        each of them.
+    """
+    means, errors = mean_predictions(fit, variables)
+    table = pd.concat({"Mean": means, "Std": errors}, axis=1)
+    return table.droplevel(1, axis=1) if means.shape[1] == 1 else table
