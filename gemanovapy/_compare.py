@@ -82,7 +82,7 @@ def _on_common_rows(designs: Sequence[Design]) -> list[Design]:
     responses = list(dict.fromkeys(design.observations.response_name for design in designs))
     if len(responses) > 1:
         raise InputError(
-            f"The errors of {responses[0]} and {responses[1]} cannot be compared. Give all formulas one response."
+            f"The errors of {responses[0]} and {responses[1]} cannot be compared. Use one response."
         )
     common = functools.reduce(np.intersect1d, (design.observations.rows for design in designs))
     if not len(common):

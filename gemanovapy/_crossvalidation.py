@@ -12,7 +12,7 @@ import pandas as pd
 from gemanovapy._design import Observations
 from gemanovapy._estimate import Estimate, root_mean_square
 from gemanovapy._plots import plot_predicted
-from gemanovapy._refits import refit_all
+from gemanovapy._refits import Refits, refit_all
 from gemanovapy._report import dropped_line, number
 from multanova._arguments import check_flag
 from multanova._result import Report, Result
@@ -97,9 +97,13 @@ def _squared_correlation(first: np.ndarray, second: np.ndarray) -> float:
 def cross_validate(
     estimate: Estimate, fold_of_row: np.ndarray, n_jobs: int | None, fresh: bool = False
 ) -> CrossValidation:
+    return scored(estimate, fold_of_row, refit_all(estimate, fold_of_row, n_jobs, check_flag("fresh", fresh)))
+
+
+def scored(estimate: Estimate, fold_of_row: np.ndarray, refits: Refits) -> CrossValidation:
     design = estimate.problem.design
     observations = design.observations
-    _, values, n_unconverged = refit_all(estimate.problem, fold_of_row, n_jobs, check_flag("fresh", fresh))
+    _, values, n_unconverged = refits
     known = ~np.isnan(values)
     observed, predicted = observations.response[known], values[known]
     return CrossValidation(

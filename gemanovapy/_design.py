@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gemanovapy._structure import CONSTANT, Mode, Term, mode_name, write_formula
-from multanova.formula import Encoding, Factor
+from multanova.formula import Encoding, Factor, distinct_numbers
 from multanova.kernel.gemanova.layout import Model
 
 _LARGEST_KEY = 2**62
@@ -17,11 +17,14 @@ def distinct_rows(columns: Sequence[np.ndarray], n_rows: int) -> tuple[np.ndarra
     """The first row of each distinct combination of codes, in sorted order, and each row's combination."""
     keys, bound = np.zeros(n_rows, dtype=np.int64), 1
     for codes in columns:
+        # One more place, for the -1 of a missing code.
         width = int(codes.max(initial=0)) + 2
         if bound * width > _LARGEST_KEY:
-            keys, bound = np.unique(keys, return_inverse=True)[1], n_rows
-        keys, bound = keys * width + (codes + 1), bound * width
-    _, first, combination = np.unique(keys, return_index=True, return_inverse=True)
+            keys, bound = distinct_numbers(keys)[0], n_rows
+        keys, bound = keys * width + codes, bound * width
+    combination, distinct = distinct_numbers(keys)
+    first = np.full(len(distinct), n_rows)
+    np.minimum.at(first, combination, np.arange(n_rows))
     return first, combination
 
 

@@ -88,7 +88,7 @@ def crossvalidate(
 
 
 def plot(x: object, ax: Any = None) -> Any:
-    """Draw the effects of a fit or of `by_group`, or the predictions of a cross-validation; return the axes."""
+    """Draw the effects of a fit or of `by_group`, or a cross-validation's predictions; return the axes."""
     return dispatch("plot", x, ax=ax)
 
 

@@ -99,7 +99,7 @@ def _flattened(X: object) -> tuple[tuple[int, ...], np.ndarray]:
         raise InputError("X is not an array: its rows differ in length. Fill the gaps with NaN.") from error
     if len(shape) < 2:
         raise InputError(
-            "X must be an array with one axis for each of two or more factors. For a long table, use gemanova()."
+            "X must be an array with an axis for each of two or more factors. For a table, use gemanova()."
         )
     if 0 in shape:
         raise InputError(f"X has no cells: its shape is {shape}.")

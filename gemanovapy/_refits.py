@@ -6,12 +6,14 @@ search finds one clear minimum do the batch's folds start from it; otherwise eac
 """
 
 import functools
+import itertools
 import math
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from gemanovapy._estimate import Problem
+from gemanovapy._estimate import Estimate, Problem, root_mean_square
 from gemanovapy._identification import Identification
 from multanova.kernel.gemanova.layout import term_values
 from multanova.kernel.gemanova.search import Solution, refine
@@ -31,21 +33,50 @@ class Refits(NamedTuple):
     n_unconverged: int
 
 
-def refit_all(problem: Problem, fold_of_row: np.ndarray, n_jobs: int | None, fresh: bool) -> Refits:
+def refit_all(fit: Estimate, fold_of_row: np.ndarray, n_jobs: int | None, fresh: bool) -> Refits:
+    return _joined(list(_refit_batches(fit.problem, fold_of_row, n_jobs, fresh, go_on=lambda: True)))
+
+
+def refit_unless_worse(
+    fit: Estimate, fold_of_row: np.ndarray, n_jobs: int | None, rmsecv: float
+) -> Refits | None:
+    """As `refit_all`, but None as soon as the error is sure to reach `rmsecv`.
+
+    A fold's errors are never smaller than its residuals in the full fit, so those stand in until it is done.
+    """
+    response, errors = fit.problem.design.observations.response, fit.residuals.copy()
+    done: list[Refits] = []
+    hopeful = root_mean_square(errors) < rmsecv
+    batches = _refit_batches(fit.problem, fold_of_row, n_jobs, fresh=False, go_on=lambda: hopeful)
+    for refits in batches:
+        done.append(refits)
+        errors[refits.rows] = response[refits.rows] - refits.predicted
+        known = errors[~np.isnan(errors)]
+        hopeful = hopeful and len(known) > 0 and root_mean_square(known) < rmsecv
+    return _joined(done) if hopeful else None
+
+
+def _joined(parts: list[Refits]) -> Refits:
+    rows = np.concatenate([part.rows for part in parts])
+    predicted, order = np.concatenate([part.predicted for part in parts]), np.argsort(rows)
+    return Refits(rows[order], predicted[order], sum(part.n_unconverged for part in parts))
+
+
+def _refit_batches(
+    problem: Problem, fold_of_row: np.ndarray, n_jobs: int | None, fresh: bool, go_on: Callable[[], bool]
+) -> Iterator[Refits]:
     n_folds = int(fold_of_row.max()) + 1
     n_batches = max(_FEWEST_BATCHES, math.ceil(n_folds / _MOST_FOLDS_IN_A_BATCH))
     if n_folds < _FEWEST_FOLDS_FOR_BATCHES:
         n_batches = n_folds
     # A fixed shuffle: every k-th cell of a factorial design would be a whole level.
     batches = np.array_split(np.random.default_rng(0).permutation(n_folds), n_batches)
-    predicted, n_unconverged = np.empty(len(fold_of_row)), 0
-    outcomes = job_map(functools.partial(_refit_batch, problem, fold_of_row, fresh), batches, n_jobs)
+    tasks = itertools.takewhile(lambda _: go_on(), batches)
+    outcomes = job_map(functools.partial(_refit_batch, problem, fold_of_row, fresh), tasks, n_jobs)
     with progress(n_folds, "Cross-validation") as advance:
-        for batch, outcome in zip(batches, outcomes, strict=True):
-            predicted[outcome.rows] = outcome.predicted
-            n_unconverged += outcome.n_unconverged
+        for outcome, batch in zip(outcomes, batches, strict=False):
             advance(len(batch))
-    return Refits(np.arange(len(predicted)), predicted, n_unconverged)
+            yield outcome
 
 
 def _determined(problem: Problem, left_out: np.ndarray) -> np.ndarray:

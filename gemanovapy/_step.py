@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from gemanovapy._compare import figures
-from gemanovapy._crossvalidation import CrossValidation, cross_validate
+from gemanovapy._crossvalidation import CrossValidation, cross_validate, scored
 from gemanovapy._design import Design
 from gemanovapy._estimate import Estimate, Settings, estimate, root_mean_square
 from gemanovapy._folds import assign_folds
 from gemanovapy._intake import read_table
+from gemanovapy._refits import refit_unless_worse
 from gemanovapy._report import DIGITS
 from gemanovapy._result import Gemanova, as_result
 from gemanovapy._structure import Term, with_term, without_spare_terms
@@ -26,6 +27,7 @@ from multanova.parallel import job_map
 from multanova.rbase._printing import frame_table
 
 _MOST_CANDIDATES = 1024
+_TIE = 0.01
 # An error this small beside the response's spread is rounding, which further terms could only chase.
 _EXACT_FIT = 1e-9
 
@@ -64,8 +66,9 @@ def step(
     """Add, one at a time, the term that lowers the cross-validated error most.
 
     Each step tries a constant, each main effect and the product of each subset of the factors, and refits
-    the whole model. It passes over fits that are degenerate, unconverged or not identified. The chosen
-    model's RMSECV is the best of many, and so somewhat optimistic.
+    the whole model. It passes over fits that are degenerate, unconverged or not identified. Of those
+    within 1% of the lowest RMSECV it takes the one with the fewest free parameters. The chosen model's
+    RMSECV is the best of many, and so somewhat optimistic.
 
     Args:
         formula: The model to start from, as for `gemanova`; usually one product of all factors, with -1.
@@ -149,24 +152,21 @@ class _Search:
         current: CrossValidation,
         share: float,
     ) -> tuple[str, Estimate, CrossValidation] | None:
-        """The term that brings RMSECV furthest below `share` of the current one, if any does."""
+        """The best of the terms that bring RMSECV below `share` of the current one, if any does."""
         larger = _larger_models(design.terms, subsets)
         problems = [self.settings.problem(Design(design.observations, terms)) for terms in larger.values()]
         fits = zip(larger, list(job_map(estimate, problems, self.n_jobs)), strict=True)
-        winner, bar = None, share * current.rmsecv
-        for label, fit in sorted(fits, key=lambda pair: pair[1].rmsec):
+        contenders, bar = [], share * current.rmsecv
+        for label, fit in sorted(fits, key=lambda pair: pair[1].rank):
             is_sound = fit.solution.converged and fit.identifiable and not fit.degenerate
-            # RMSECV is never below RMSEC, so the close fits spare the others their cross-validation.
-            can_win = is_sound and (fit.rmsec < bar or current.n_unpredicted > 0)
-            validation = cross_validate(fit, self.fold_of_row, self.n_jobs) if can_win else None
+            refits = refit_unless_worse(fit, self.fold_of_row, self.n_jobs, bar) if is_sound else None
+            validation = None if refits is None else scored(fit, self.fold_of_row, refits)
             self.record.append({"step": number, "term": label, **figures(fit, validation)})
-            if (
-                validation is not None
-                and validation.n_unpredicted <= current.n_unpredicted
-                and validation.rmsecv < bar
-            ):
-                winner, bar = (label, fit, validation), validation.rmsecv
-        return winner
+            if validation is not None and validation.n_unpredicted <= current.n_unpredicted:
+                contenders.append((label, fit, validation))
+                bar = min(bar, (1 + _TIE) * validation.rmsecv)
+        tied = [contender for contender in contenders if contender[2].rmsecv <= bar]
+        return min(tied, key=lambda contender: (contender[1].rank, contender[2].rmsecv), default=None)
 
 
 def _larger_models(

@@ -1,5 +1,6 @@
 """Alternating least squares on the observed cells, one vector at a time."""
 
+import functools
 import math
 
 import numpy as np
@@ -7,8 +8,12 @@ import numpy as np
 from multanova.kernel.gemanova.layout import Layout
 from multanova.kernel.jit import kernel
 
+# For kernels that only kernels call: their entry points for Python would take long to compile.
+# Those that allocate nothing also do without reference counts (_nrt).
+inner_kernel = functools.partial(kernel, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
-@kernel(fastmath={"reassoc", "contract"})
+
+@inner_kernel(fastmath={"reassoc", "contract"})
 def weighted_squares(values: np.ndarray, weights: np.ndarray) -> float:
     """The weighted sum of squares."""
     total = 0.0
@@ -17,7 +22,7 @@ def weighted_squares(values: np.ndarray, weights: np.ndarray) -> float:
     return total
 
 
-@kernel()
+@inner_kernel(_nrt=False)
 def fill_tails(layout: Layout, parameters: np.ndarray, tails: np.ndarray) -> None:
     """Set `tails[v]` to the product, cell by cell, of vector v and the later vectors of its term."""
     positions, _, term_edges = layout
@@ -30,7 +35,7 @@ def fill_tails(layout: Layout, parameters: np.ndarray, tails: np.ndarray) -> Non
                 tails[v, i] = tails[v + 1, i] * parameters[positions[v, i]]
 
 
-@kernel()
+@inner_kernel(_nrt=False)
 def fill_residuals(
     layout: Layout, response: np.ndarray, parameters: np.ndarray, tails: np.ndarray, residuals: np.ndarray
 ) -> None:
@@ -44,7 +49,7 @@ def fill_residuals(
             residuals[i] -= tails[first, i]
 
 
-@kernel()
+@inner_kernel()
 def balance(layout: Layout, parameters: np.ndarray, pulls: np.ndarray) -> None:
     """Give the free vectors of each term equal norms. No product changes."""
     _, edges, term_edges = layout
@@ -66,7 +71,7 @@ def balance(layout: Layout, parameters: np.ndarray, pulls: np.ndarray) -> None:
                     parameters[j] *= stretch
 
 
-@kernel()
+@inner_kernel(_nrt=False)
 def _add_regression_sums(
     positions: np.ndarray,
     partial: np.ndarray,
@@ -81,7 +86,7 @@ def _add_regression_sums(
         sums[positions[i], 1] += weighted * others[i]
 
 
-@kernel()
+@inner_kernel()
 def sweep(
     layout: Layout,
     weights: np.ndarray,

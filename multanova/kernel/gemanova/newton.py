@@ -8,11 +8,12 @@ from multanova.kernel.gemanova.layout import Layout
 from multanova.kernel.gemanova.steps import differentiate, direct_step, fill_hessian, iterative_step
 from multanova.kernel.jit import kernel
 
-MOST_FOR_CHOLESKY = 250
+_MOST_FOR_CHOLESKY = 250
 # Gauss-Newton is surer far from a minimum, but only linear near one that leaves large residuals.
 _EXACT_BELOW_GAIN = 1e-4
 _LEAST_DAMPING, _MOST_DAMPING = 1e-14, 1e8
-_TOLERANCE = 1e-11
+# Near a minimum the last step squares the error, so the test before it can be milder.
+_TOLERANCE, _TOLERANCE_WHEN_NEAR = 1e-11, 1e-8
 _SQUARED_ROUNDING = 1e-30
 _STEPS_OF_GRACE, _STEPS_TO_CATCH_UP = 10, 100
 
@@ -33,14 +34,14 @@ def finish(
     RSS below `rival`.
     """
     size = len(parameters)
-    dense = size <= MOST_FOR_CHOLESKY
+    dense = size <= _MOST_FOR_CHOLESKY
     hessian = np.empty((size, size) if dense else (0, 0))
     tails, residuals = np.empty(layout.positions.shape), np.empty(len(response))
     step, trial, no_pulls = np.empty(size), np.empty(size), np.zeros(len(layout.positions))
     fill_residuals(layout, response, parameters, tails, residuals)
     rss = weighted_squares(residuals, weights)
     rounding = _SQUARED_ROUNDING * weighted_squares(response, weights)
-    exact, damping, pace = near, 1e-4 if near else 1e-2, 0.0
+    exact, damping, pace = near, 1e-5 if near else 1e-2, 0.0
     for steps in range(1, max_steps + 1):
         at = differentiate(layout, weights, parameters, tails, residuals, exact)
         if dense:
@@ -55,7 +56,7 @@ def finish(
                 else iterative_step(layout, weights, at, damping, step)
             ):
                 promised = leading_dot(step, at.descent, size)
-                ended = promised <= _TOLERANCE * rss + rounding
+                ended = promised <= (_TOLERANCE_WHEN_NEAR if near else _TOLERANCE) * rss + rounding
                 for j in range(size):
                     trial[j] = parameters[j] + step[j]
                 fill_residuals(layout, response, trial, tails, residuals)

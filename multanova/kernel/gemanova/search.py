@@ -10,7 +10,7 @@ import numpy as np
 
 from multanova.kernel.gemanova.layout import Model
 from multanova.kernel.gemanova.newton import finish
-from multanova.kernel.gemanova.starts import constrained, direct, spread, unconstrained
+from multanova.kernel.gemanova.starts import constrained, direct, raised, spread, unconstrained
 
 MOST_STEPS = 500
 _STEPS_OF_A_TRIAL = 60
@@ -18,7 +18,8 @@ _SAME_RSS = 1e-6
 # On a response of unit mean square, an RSS below this share of the total weight is an exact fit.
 _NEGLIGIBLE_RSS = 1e-20
 _CLEARLY_WORSE = 1.25
-_AGREEING_SHARE = 0.8
+_AGREEING_SHARE = 0.7
+_HEIGHTS = (15.0, -15.0)
 # (additive terms first, start of either sign)
 _DIRECT_ROUTES = ((True, False), (False, True), (False, False), (True, True))
 
@@ -52,14 +53,6 @@ class Solution:
     n_agreeing: int
     settled: bool
 
-    def in_response_units(self, model: Model) -> np.ndarray:
-        """The parameters for the response as given; the first one-mode term takes the offset."""
-        parameters = self.parameters.copy()
-        parameters[model.leading] *= self.units.scale
-        if model.additive:
-            parameters[model.additive[0]] += self.units.offset
-        return parameters
-
 
 class _Trial(NamedTuple):
     rss: float
@@ -79,7 +72,7 @@ def _choose_units(model: Model, response: np.ndarray, weights: np.ndarray) -> Un
 def _routes(
     model: Model, response: np.ndarray, weights: np.ndarray, draws: np.ndarray
 ) -> Iterator[np.ndarray]:
-    """One direct route from each start, then the paper's from the best start, then all the others."""
+    """A direct route from each start, two raised ones, the paper's from the best start, then the rest."""
     problem = (model, response, weights)
 
     def direct_routes(turn: int) -> Iterator[np.ndarray]:
@@ -89,6 +82,8 @@ def _routes(
                 yield direct(*problem, spread(start, signed), additive_first)
 
     yield from direct_routes(0)
+    for height in _HEIGHTS if model.additive else ():
+        yield raised(*problem, spread(draws[0], signed=False), height)
     rough = [unconstrained(*problem, spread(start, number % 2 == 1)) for number, start in enumerate(draws)]
     rough.sort(key=lambda fit: fit[0])
     for _, components in rough if model.fixed.any() else rough[:1]:
@@ -138,9 +133,10 @@ def search(
         for parameters in starts:
             rival = _rss_to_match(trials, negligible)
             ending = finish(model.layout, standard, weights, parameters, False, trial_steps, rival)
-            trials.append(_Trial(*ending, parameters))
+            if math.isfinite(ending[0]):
+                trials.append(_Trial(*ending, parameters))
 
-    follow(itertools.islice(routes, len(draws) + 1))
+    follow(itertools.islice(routes, len(draws) + len(_HEIGHTS) * bool(model.additive) + 1))
     settled = _is_settled(trials, negligible)
     if not settled:
         follow(routes)

@@ -86,3 +86,15 @@ def direct(
         parameters[model.leading] = additive_fit[model.leading]
     alternate(model.layout, response, weights, parameters, no_pulls, _FADING_RIDGE)
     return parameters
+
+
+def raised(
+    model: Model, response: np.ndarray, weights: np.ndarray, start: np.ndarray, height: float
+) -> np.ndarray:
+    """A direct route on which a product sits at `height`, and an additive term takes that back.
+
+    Such a product is nearly a sum of main effects. Its minima lie beyond the reach of the other routes.
+    """
+    parameters = direct(model, response + height, weights, start, additive_first=False)
+    parameters[model.additive[0]] -= height
+    return parameters

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from multanova.kernel.dense import cholesky, cholesky_solve, leading_dot
+from multanova.kernel.gemanova.alternating import inner_kernel
 from multanova.kernel.gemanova.layout import Layout
-from multanova.kernel.jit import kernel
 
 _SMALLEST_DIVISOR = 1e-100
 _MOST_GRADIENT_STEPS = 200
@@ -31,7 +31,7 @@ class Derivatives(NamedTuple):
     diagonal: np.ndarray
 
 
-@kernel()
+@inner_kernel()
 def differentiate(
     layout: Layout,
     weights: np.ndarray,
@@ -67,7 +67,7 @@ def differentiate(
     return Derivatives(slopes, misfits, reciprocals, descent, diagonal)
 
 
-@kernel()
+@inner_kernel(_nrt=False)
 def fill_hessian(layout: Layout, weights: np.ndarray, at: Derivatives, hessian: np.ndarray) -> None:
     """Set the lower triangle of `hessian`."""
     positions, _, term_edges = layout
@@ -88,7 +88,7 @@ def fill_hessian(layout: Layout, weights: np.ndarray, at: Derivatives, hessian: 
                     hessian[positions[v, i], k] += slopes[v, i] * curvature
 
 
-@kernel()
+@inner_kernel()
 def direct_step(hessian: np.ndarray, at: Derivatives, damping: float, step: np.ndarray) -> bool:
     """Solve for `step`. False if the damped Hessian is not positive definite."""
     size = len(step)
@@ -104,7 +104,7 @@ def direct_step(hessian: np.ndarray, at: Derivatives, damping: float, step: np.n
     return True
 
 
-@kernel()
+@inner_kernel(_nrt=False)
 def add_hessian_product(
     layout: Layout, weights: np.ndarray, at: Derivatives, direction: np.ndarray, product: np.ndarray
 ) -> None:
@@ -124,7 +124,7 @@ def add_hessian_product(
                 product[positions[v, i]] += slopes[v, i] * (weights[i] * change - misfits[i] * growth)
 
 
-@kernel()
+@inner_kernel()
 def iterative_step(
     layout: Layout, weights: np.ndarray, at: Derivatives, damping: float, step: np.ndarray
 ) -> bool:
