@@ -1,5 +1,6 @@
 """Example data. Three tables ship with the package, and two are downloaded on first use."""
 
+import functools
 import hashlib
 import os
 from pathlib import Path
@@ -43,10 +44,11 @@ def load_TVbo() -> pd.DataFrame:
 
     Returns:
         192 rows: the factors `Assessor` (8 levels), `TVset` (3), `Repeat` (2) and `Picture` (4), with
-        R's levels, and 15 attributes.
+        R's levels as text, and 15 attributes.
     """
     factors = ["Assessor", "TVset", "Repeat", "Picture"]
-    return pd.read_csv(_shipped("TVbo.csv"), dtype=dict.fromkeys(factors, "category"))
+    frame = pd.read_csv(_shipped("TVbo.csv"), dtype=dict.fromkeys(factors, str))
+    return frame.astype(dict.fromkeys(factors, "category"))
 
 
 def load_cheese() -> pd.DataFrame:
@@ -80,7 +82,7 @@ def load_dressing() -> dict[str, pd.Series | pd.DataFrame]:
     Raises:
         DataUnavailableError: The file is not on disk and cannot be downloaded, or its checksum is wrong.
     """
-    frame = read_rdata(_locate(_DRESSING))["dressing"]
+    frame = _parsed(_locate(_DRESSING))["dressing"]
     return {name: frame[name].copy() for name in frame.columns.unique(level=0)}
 
 
@@ -96,8 +98,14 @@ def load_stemHypoxia() -> tuple[pd.DataFrame, pd.DataFrame]:
     Raises:
         DataUnavailableError: The file is not on disk and cannot be downloaded, or its checksum is wrong.
     """
-    objects = read_rdata(_locate(_STEM_HYPOXIA))
-    return objects["M"], objects["design"]
+    objects = _parsed(_locate(_STEM_HYPOXIA))
+    return objects["M"].copy(), objects["design"].copy()
+
+
+@functools.cache
+def _parsed(path: Path) -> dict[str, pd.DataFrame]:
+    """Parsing takes seconds, and the checksum has shown that the file is still the same."""
+    return dict(read_rdata(path))
 
 
 def _shipped(name: str) -> Path:

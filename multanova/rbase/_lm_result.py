@@ -119,7 +119,7 @@ class LinearModel(Result):
             value += np.sum(np.log(np.abs(np.diag(fit.solution.inverse_triangle))))
         return LogLik(value, fit.rank + 1, n)
 
-    def AIC(self, *, k: float = 2) -> float:
+    def AIC(self, k: float = 2) -> float:
         """Akaike's information criterion, with a penalty of `k` for each parameter."""
         return self.logLik().AIC(k)
 

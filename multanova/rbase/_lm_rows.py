@@ -28,7 +28,7 @@ def weighted_frame(
     usable = chosen[place[chosen] >= 0]
     n_dropped = len(chosen) - len(usable)
     if n_dropped and na_action.endswith("fail"):
-        raise InputError(f"{n_dropped} of the rows have missing values, and na_action is 'fail'.")
+        raise InputError(f"{n_dropped} of the rows have missing values. Fill them, or use na_action='omit'.")
     kept_weights = None if all_weights is None else all_weights[usable]
     if not len(usable) or (kept_weights is not None and not kept_weights.any()):
         raise InputError("No rows are left to fit. Check subset, weights and missing values.")

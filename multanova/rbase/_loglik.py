@@ -1,8 +1,10 @@
 """R's logLik object."""
 
 import math
+import numbers
 from typing import Self
 
+from multanova.errors import InputError
 from multanova.rbase._numbers import format_number
 
 
@@ -30,6 +32,10 @@ class LogLik(float):
 
     def AIC(self, k: float = 2) -> float:
         """Akaike's information criterion, with a penalty of `k` for each parameter."""
+        if not isinstance(k, numbers.Real):
+            raise InputError(
+                f"k must be a number, not a {type(k).__name__}. To compare fits, call AIC on each."
+            )
         return -2 * self + k * self.df
 
     def BIC(self) -> float:

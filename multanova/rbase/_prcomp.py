@@ -10,7 +10,8 @@ import pandas as pd
 from multanova._arguments import check_count, check_flag, suggestion
 from multanova._result import Report, Result
 from multanova.errors import InputError
-from multanova.formula import Numeric, as_numeric_matrix, label_of
+from multanova.formula import Numeric, as_numeric_matrix
+from multanova.formula._foreign import from_foreign
 from multanova.rbase._numbers import rounded
 from multanova.rbase._printing import matrix_table, vector_table
 from multanova.rbase._vectors import as_floats
@@ -73,13 +74,15 @@ class PrincipalComponents(Result):
                 raise InputError("No scores were kept. Give newdata, or call prcomp with retx=True.")
             return self.x.copy()
         variables = self.rotation.index
-        is_named = not isinstance(variables, pd.RangeIndex) and variables.is_unique
-        if is_named and isinstance(newdata, pd.DataFrame):
-            newdata = newdata.loc[:, _variable_labels(newdata.columns).isin(variables)]
+        newdata = from_foreign(newdata)
+        if (
+            isinstance(newdata, pd.DataFrame)
+            and variables.is_unique
+            and not isinstance(variables, pd.RangeIndex)
+        ):
+            newdata = newdata.iloc[:, _positions(variables, newdata.columns)]
         matrix = as_numeric_matrix(newdata, "newdata", allow_nan=True)
         values = matrix.values
-        if is_named and matrix.column_labels is not None:
-            values = values[:, _positions(variables, matrix.column_labels)]
         if values.shape[1] != len(variables):
             raise InputError(f"newdata has {values.shape[1]} columns, but the fit has {len(variables)}.")
         if self.center is not False:
@@ -158,23 +161,18 @@ def _component_names(count: int) -> pd.Index:
     return pd.Index([f"PC{number + 1}" for number in range(count)])
 
 
-def _variable_labels(columns: pd.Index) -> pd.Index:
-    return pd.Index([".".join(map(label_of, c)) if isinstance(c, tuple) else label_of(c) for c in columns])
-
-
 def _variables(x: object, matrix: Numeric) -> pd.Index:
     if isinstance(x, pd.DataFrame):
         return x.columns
     return pd.Index(matrix.column_labels) if matrix.column_labels else pd.RangeIndex(matrix.values.shape[1])
 
 
-def _positions(variables: pd.Index, labels: tuple[str, ...]) -> list[int]:
-    position = {label: place for place, label in enumerate(labels)}
-    wanted = _variable_labels(variables)
-    for name in wanted:
-        if name not in position:
-            raise InputError(f"newdata has no column {name!r}. {suggestion(name, labels)}")
-    return [position[name] for name in wanted]
+def _positions(variables: pd.Index, columns: pd.Index) -> np.ndarray:
+    positions = columns.get_indexer_for(variables)
+    if np.any(positions < 0):
+        name = next(name for name in variables if name not in columns)
+        raise InputError(f"newdata has no column {name!r}. {suggestion(name, columns)}")
+    return positions
 
 
 def _standardise(

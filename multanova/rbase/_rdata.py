@@ -12,7 +12,7 @@ from multanova.errors import InputError, warn
 from multanova.formula import label_of
 
 if TYPE_CHECKING:
-    from rdata.parser import RObject
+    from rdata.parser import RObject, RObjectInfo
 
 _LATIN1_FLAG, _UTF8_FLAG = 1 << 2, 1 << 3
 _ATOMIC_TYPES = ("LGL", "INT", "REAL", "CPLX", "STR")
@@ -29,7 +29,8 @@ def read_rdata(file: str | os.PathLike[str]) -> Any:
     A data frame becomes a DataFrame, with two-level columns if it has matrix columns, so that `d["Y"]` is
     the matrix. A factor becomes a Categorical, a named vector a Series, a matrix with dimnames a DataFrame,
     any other vector or array an ndarray, a named list a dict and `NULL` None. R's automatic row names
-    become pandas' default index. Functions, environments and the like are left out, with a warning.
+    become pandas' default index, and times are in UTC. Functions, environments and the like are left out,
+    with a warning.
 
     Args:
         file: The file's path.
@@ -52,17 +53,23 @@ def read_rdata(file: str | os.PathLike[str]) -> Any:
         raise InputError(f"{path} holds {kind}. Save a data frame, array or list in R instead.") from None
     if converter.left_out:
         warn(f"Left out of {path.name}, because they are not data: {', '.join(converter.left_out)}.")
-    return result
+    return {} if result is None and path.suffix.lower() != ".rds" else result
 
 
 def _parse(content: bytes, path: Path) -> tuple["RObject", str]:
-    from rdata.parser import parse_data
+    from rdata.parser import DEFAULT_ALTREP_MAP, parse_data
 
     try:
         with warnings.catch_warnings():
             # rdata warns where the extension does not match the content, which alone decides here.
             warnings.simplefilter("ignore")
-            parsed = parse_data(content)
+            parsed = parse_data(
+                content, altrep_constructor_dict={**DEFAULT_ALTREP_MAP, b"deferred_string": _numbers_as_text}
+            )
+    except RecursionError:
+        raise InputError(
+            f"{path} holds too many objects, or nests them too deeply. Save them as one list in R."
+        ) from None
     # The parser has no error of its own: damage surfaces as any of a dozen built-in ones.
     except Exception as error:
         raise InputError(
@@ -70,6 +77,19 @@ def _parse(content: bytes, path: Path) -> tuple["RObject", str]:
             "cannot be read. Save only the data again in R; read a text table with pandas.read_csv."
         ) from error
     return parsed.object, parsed.extra.encoding or "utf-8"
+
+
+def _numbers_as_text(state: "RObject") -> tuple["RObjectInfo", list["RObject"]]:
+    """R stores as.character(numbers) unevaluated. rdata would write 17 digits for R's 15, and NA as "nan"."""
+    from rdata.parser import RObject, RObjectInfo, RObjectType
+
+    vector, element = (
+        RObjectInfo(kind, False, False, False, 0, 0) for kind in (RObjectType.STR, RObjectType.CHAR)
+    )
+    texts = (
+        None if pd.isna(number) else label_of(number).encode() for number in state.value[0].value.tolist()
+    )
+    return vector, [RObject(element, text, None) for text in texts]
 
 
 class _Converter:
@@ -134,7 +154,7 @@ class _Converter:
             return []
         if node.info.type.name != "STR":
             return [label_of(value) for value in node.value.tolist()]
-        return ["NA" if text is None else text for text in map(self._text, node.value)]
+        return ["<NA>" if text is None else text for text in map(self._text, node.value)]
 
     def _vector(self, node: "RObject", attributes: dict[str, "RObject"]) -> Any:
         if node.info.type.name == "STR":
@@ -146,6 +166,11 @@ class _Converter:
             codes = np.concatenate([[-1], distinct.get_indexer(levels)])[np.ma.filled(node.value, 0)]
             return pd.Categorical.from_codes(codes, distinct, ordered="ordered" in classes)
         values = np.array(node.value)
+        if "integer64" in classes:
+            # The package bit64 keeps the bits of its integers in doubles.
+            values = values.view(np.int64)
+            is_missing = values == np.iinfo(np.int64).min
+            return np.where(is_missing, np.nan, values) if is_missing.any() else values
         if np.ma.is_masked(node.value):
             values = np.where(node.value.mask, np.nan, values)
         elif values.dtype.kind == "i":
@@ -190,8 +215,8 @@ def _data_frame(columns: list[tuple[str, Any]], index: pd.Index) -> pd.DataFrame
         if isinstance(column, dict | list):
             elements = column.values() if isinstance(column, dict) else column
             column = np.fromiter(elements, dtype=object, count=len(column))
-        if column.ndim > 2:
-            raise _NotDataError("a data frame with an array as a column")
+        if column is None or column.ndim > 2 or len(column) != len(index):
+            raise _NotDataError(f"a data frame whose column {name} is neither a vector nor a matrix")
         parts = pd.DataFrame(column).items() if column.ndim == 2 else [("", column)]
         for label, part in parts:
             # R numbers the unnamed columns of a matrix from 1.
