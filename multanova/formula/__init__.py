@@ -1,15 +1,25 @@
 """Formula text and data to R's terms and model matrix. Internal: users reach it through the fits."""
 
-from multanova.formula._columns import as_factor, label_of, read_variable
+from multanova.formula._checks import check_levels
+from multanova.formula._columns import as_factor, as_numeric, label_of, read_variable
+from multanova.formula._foreign import from_foreign
 from multanova.formula._frame import Encoding, ModelFrame
 from multanova.formula._intake import as_numeric_matrix, column_frame, model_frame
 from multanova.formula._labels import collation_key, number_label
 from multanova.formula._matrix import ModelMatrix
+from multanova.formula._operators import all_combinations
 from multanova.formula._scope import Scope, caller_scope
 from multanova.formula._specials import RandomTerm, Special
 from multanova.formula._syntax import quote_name
 from multanova.formula._terms import Terms, parse_terms
-from multanova.formula._variables import Factor, Numeric, cross, distinct_numbers
+from multanova.formula._variables import (
+    Factor,
+    Numeric,
+    cross,
+    distinct_numbers,
+    factor_from_labels,
+    unique_labels,
+)
 
 __all__ = [
     "Encoding",
@@ -21,17 +31,23 @@ __all__ = [
     "Scope",
     "Special",
     "Terms",
+    "all_combinations",
     "as_factor",
+    "as_numeric",
     "as_numeric_matrix",
     "caller_scope",
+    "check_levels",
     "collation_key",
     "column_frame",
     "cross",
     "distinct_numbers",
+    "factor_from_labels",
+    "from_foreign",
     "label_of",
     "model_frame",
     "number_label",
     "parse_terms",
     "quote_name",
     "read_variable",
+    "unique_labels",
 ]

@@ -121,7 +121,7 @@ def _read_matrix(array: np.ndarray, name: str) -> Numeric:
 
 def _read_table(table: pd.DataFrame, name: str) -> Numeric:
     labels = tuple(
-        ".".join(map(label_of, label)) if isinstance(label, tuple) else label_of(label)
+        ".".join(filter(None, map(label_of, label))) if isinstance(label, tuple) else label_of(label)
         for label in table.columns.tolist()
     )
     if all(isinstance(dtype, np.dtype) and dtype.kind in "iufb" for dtype in set(table.dtypes)):

@@ -45,7 +45,8 @@ class Evaluator:
     def variable(self, node: Node, as_factor: bool = False) -> Variable:
         """The value of one variable. `as_factor` is a hint that saves a conversion to floats."""
         if isinstance(node, syntax.Name):
-            return self._value(node, as_factor)
+            # A term T is a column, perhaps a misspelt one, and never TRUE.
+            return self._read(self._named(node, may_be_base_value=False), node, as_factor)
         # As in R, 1/0 is Inf and 0/0 is NaN; the frame reports them by name.
         with np.errstate(all="ignore"):
             return self._value(node, as_factor)
@@ -128,11 +129,11 @@ class Evaluator:
             return subset_frame(target, indices, node.text)
         return subset_variable(self._read(target, node.target, False), indices, node.text)
 
-    def _named(self, node: syntax.Name) -> object:
+    def _named(self, node: syntax.Name, may_be_base_value: bool = True) -> object:
         if node.name in self.table:
             return self.table[node.name]
         value = self._memory.get(node.text) if self.reads_new_data else find_value(node.name, self.scope)
-        if value is None:
+        if value is None and may_be_base_value and not self.reads_new_data:
             value = _BASE_VALUES.get(node.name)
         if value is None:
             raise self.table.unknown(node.name, () if self.reads_new_data else self.scope)

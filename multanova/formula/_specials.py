@@ -105,10 +105,10 @@ class SpecialTerms:
             )
             raise error_at(self.formula, bar.position, message)
         is_nested = isinstance(grouping, Chain) and set(grouping.operators) == {"/"}
-        parts = grouping.operands if isinstance(grouping, Chain) and is_nested else (grouping,)
+        parts = grouping.operands if isinstance(grouping, Chain) and is_nested else bar.operands[1:]
         terms: list[RandomTerm] = []
         for part in parts:
-            label, variables = ungrouped(part).text, self._crossed(part, f"({bar.text})")
+            label, variables = part.text, self._crossed(part, f"({bar.text})")
             if terms:
                 outer = terms[0]
                 label = f"{label}:({outer.label})" if len(outer.variables) > 1 else f"{label}:{outer.label}"

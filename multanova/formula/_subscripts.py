@@ -11,20 +11,28 @@ from multanova.errors import FormulaError
 from multanova.formula._columns import label_of
 from multanova.formula._limits import check_cells
 from multanova.formula._operators import Operand
+from multanova.formula._tables import Table
 from multanova.formula._variables import Factor, Numeric, Variable
 
 # None is an index left out, which takes everything.
 Index = Operand | None
 
 
-def subset_frame(frame: pd.DataFrame, indices: Sequence[Index], text: str) -> pd.DataFrame | pd.Series:
+def subset_frame(frame: pd.DataFrame, indices: Sequence[Index], text: str) -> object:
     """Columns are picked before they are read, so the others may hold anything."""
     if len(indices) > 2:
         raise FormulaError(f"{text} has too many subscripts. Write d[rows, columns].")
     rows = _positions(indices[0] if len(indices) == 2 else None, len(frame), frame.index, text)
-    columns = _positions(indices[-1], frame.shape[1], frame.columns, text)
+    table = Table(frame, text)
+    columns = _positions(indices[-1], len(table.names), table.names, text)
     check_cells(len(rows), len(columns), text)
-    return frame.iloc[rows, columns[0] if len(indices) == 2 and len(columns) == 1 else columns]
+    is_vector = len(indices) == 2 and len(columns) == 1
+    if not isinstance(frame.columns, pd.MultiIndex):
+        return frame.iloc[rows, columns[0] if is_vector else columns]
+    # Under two-level columns, a "column" is a first-level label, as R's matrix column is one.
+    owners = pd.factorize(frame.columns.get_level_values(0))[0]
+    picked = frame.iloc[rows, [each for column in columns for each in np.flatnonzero(owners == column)]]
+    return Table(picked, text)[table.names[columns[0]]] if is_vector else picked
 
 
 def subset_variable(variable: Variable, indices: Sequence[Index], text: str) -> Variable:
