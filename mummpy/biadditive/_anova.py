@@ -32,7 +32,7 @@ def _named_stages(cells: Cells, problem: Problem, model: Model, rank: int) -> It
     if model.row_effects or model.col_effects:
         yield "", stage(problem, SHIFTED, 0)
     if model.row_effects and model.col_effects:
-        yield cells.rows.name, stage(problem, FINLAY_WILKINSON, 0)
+        yield cells.row_name, stage(problem, FINLAY_WILKINSON, 0)
     yield (cells.cols if model.col_effects else cells.rows).name, stage(problem, model, 0)
     for number in range(1, rank + 1):
         yield f"PC{number}", stage(problem, model, number)

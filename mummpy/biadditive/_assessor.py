@@ -62,7 +62,7 @@ def _refuse_collapse(cells: Cells, table: np.ndarray) -> None:
     collapsed = _collapsed(cells, row_variances(cells, table))
     if collapsed.any():
         raise InputError(
-            f"The likelihood has no maximum: the model can fit {cells.rows.name} "
+            f"The likelihood has no maximum: the model can fit {cells.row_name} "
             f"{listed(cells.rows[collapsed])} exactly, and that variance runs to zero. Give replicates that "
             "differ, drop that level, or use finlay_wilkinson, which has one variance."
         )
@@ -83,7 +83,7 @@ def assessor_fit(design: Design) -> AssessorFit:
     notes = []
     if (unreplicated := cells.row_within <= cells.negligible).any():
         notes.append(
-            f"{cells.rows.name} {listed(cells.rows[unreplicated])}: no replicates that differ, so the "
+            f"{cells.row_name} {listed(cells.rows[unreplicated])}: no replicates that differ, so the "
             "likelihood is unbounded. The fit is a local maximum at which every variance is positive."
         )
     return assemble(AssessorFit, design, solution, best.value, len(cells.rows), *notes)

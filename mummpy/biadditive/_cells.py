@@ -31,7 +31,7 @@ class Cells:
 
     Attributes:
         response: The name of y.
-        rows, cols: The levels, named after their factor.
+        row_factor, col_factor: The observations' levels; `rows` and `cols` give them as an Index.
         labels: The data's labels of the kept observations.
         values: The observations.
         means: Of each cell; 0 where `counts` is.
@@ -40,10 +40,10 @@ class Cells:
     """
 
     response: str
-    rows: pd.Index
-    cols: pd.Index
-    row_codes: np.ndarray
-    col_codes: np.ndarray
+    row_name: str
+    col_name: str
+    row_factor: Factor
+    col_factor: Factor
     labels: pd.Index
     n_dropped: int
     encoding: Encoding
@@ -54,6 +54,14 @@ class Cells:
     means: np.ndarray
     row_within: np.ndarray
     negligible: float
+
+    @property
+    def rows(self) -> pd.Index:
+        return pd.Index(self.row_factor.levels, dtype=object, name=self.row_name)
+
+    @property
+    def cols(self) -> pd.Index:
+        return pd.Index(self.col_factor.levels, dtype=object, name=self.col_name)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -93,7 +101,7 @@ class Cells:
         return Lines(intercepts, table @ index / (spread if spread > self.negligible else math.nan), index)
 
     def frame(self, table: np.ndarray) -> pd.DataFrame:
-        return pd.DataFrame(table, index=self.rows.copy(), columns=self.cols.copy(), copy=True)
+        return pd.DataFrame(table, index=self.rows, columns=self.cols, copy=True)
 
     def by_cell(self, table: np.ndarray, chosen: np.ndarray) -> pd.Series:
         """The chosen cells of a table, indexed by their two levels."""
@@ -104,7 +112,7 @@ class Cells:
         """The table's size for a report, with what is missing from it."""
         rows, cols = self.shape
         line = f"{self.nobs} observations of {self.response}"
-        line += f" in {rows} {self.rows.name} x {cols} {self.cols.name}"
+        line += f" in {rows} {self.row_name} x {cols} {self.col_name}"
         if missing := rows * cols - self.n_cells:
             line += f"; {missing} of {rows * cols} cells missing"
         if self.n_dropped:
@@ -139,10 +147,10 @@ def read_cells(y: Hashable, row: Hashable, col: Hashable, data: object) -> Cells
     rounding = _ROUNDING_OF_DATA * math.ulp(centre) / scale + _ROUNDING_OF_FIT
     cells = Cells(
         response=response,
-        rows=_level_index(row_factor, row_name),
-        cols=_level_index(col_factor, col_name),
-        row_codes=row_factor.codes,
-        col_codes=col_factor.codes,
+        row_name=row_name,
+        col_name=col_name,
+        row_factor=row_factor,
+        col_factor=col_factor,
         labels=frame.row_labels,
         n_dropped=frame.n_dropped,
         encoding=frame.encoding,
@@ -171,10 +179,6 @@ def _column_names(*columns: object) -> list[str]:
     return names
 
 
-def _level_index(factor: Factor, name: str) -> pd.Index:
-    return pd.Index(factor.levels, dtype=object, name=name)
-
-
 def _standardise(observed: np.ndarray, name: str) -> tuple[float, float, np.ndarray]:
     low, high = float(observed.min()), float(observed.max())
     if low == high:
@@ -197,7 +201,7 @@ def _check_connected(cells: Cells) -> None:
     if reached < len(rows):
         cols = rows @ cells.counts > 0
         raise InputError(
-            f"The table is disconnected, so the model is not identified: {cells.rows.name} "
-            f"{listed(cells.rows[rows])} and {cells.cols.name} {listed(cells.cols[cols])} meet only each "
+            f"The table is disconnected, so the model is not identified: {cells.row_name} "
+            f"{listed(cells.rows[rows])} and {cells.col_name} {listed(cells.cols[cols])} meet only each "
             "other, and cannot be compared with the remaining levels. Fit each connected group apart."
         )

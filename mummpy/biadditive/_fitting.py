@@ -79,7 +79,7 @@ def assemble(
         notes += (_infinite_shift_note(solution.rank),)
     if issubclass(kind, RegressionFit) and solution.rank and np.isnan(cells.lines(solution.table).slopes[0]):
         notes += (
-            f"The fitted means of {cells.cols.name} do not differ, so the slopes on them are undefined.",
+            f"The fitted means of {cells.col_name} do not differ, so the slopes on them are undefined.",
         )
     if n_mean == cells.nobs:
         notes += ("The model is saturated: it has as many parameters as observations. Use a lower rank.",)

@@ -11,7 +11,7 @@ import pandas as pd
 from multanova._result import Report
 from multanova.rbase._printing import format_numbers, matrix_table, vector_table
 from mummpy.biadditive._anova import sums_of_squares
-from mummpy.biadditive._least_squares import Problem, Solution, additive_part
+from mummpy.biadditive._least_squares import Problem, Solution, additive_part, beyond_additive
 from mummpy.biadditive._models import Model
 from mummpy.biadditive._summary import PRINTED_DIGITS
 from mummpy.biadditive._two_way_fit import Terms, TwoWayFit, leading_terms, term_names
@@ -40,16 +40,18 @@ class BiadditiveFit(TwoWayFit):
     _solution: Solution
     _problem: Problem
 
-    def _additive(self) -> tuple[float, np.ndarray, np.ndarray]:
-        shift = self._solution.shift
-        return additive_part(self._model, self._solution.table, 0.0 if math.isnan(shift) else shift)
+    def _shift(self) -> float:
+        """Where any shift will do, the mean serves."""
+        return 0.0 if math.isnan(self._solution.shift) else self._solution.shift
 
-    def _beyond_additive(self, table: np.ndarray) -> np.ndarray:
-        constant, row_effects, col_effects = self._additive()
-        return np.asarray(table - row_effects[:, None] - col_effects - constant)
+    def _additive(self) -> tuple[float, np.ndarray, np.ndarray]:
+        return additive_part(self._model, self._solution.table, self._shift())
+
+    def _multiplicative(self) -> np.ndarray:
+        return beyond_additive(self._model, self._solution.table, self._shift())
 
     def _terms(self) -> Terms:
-        terms = leading_terms(self._beyond_additive(self._solution.table), self.rank, self._solution.rank)
+        terms = leading_terms(self._multiplicative(), self.rank, self._solution.rank)
         free_sum = terms.right if self._model.col_effects else terms.left
         if not (self._model.row_effects and self._model.col_effects) and free_sum[:, :1].sum() < -1e-9:
             terms.left[:, 0] *= -1.0
@@ -57,8 +59,8 @@ class BiadditiveFit(TwoWayFit):
         return terms
 
     def _biplot_terms(self) -> tuple[Terms, float]:
-        completed = np.where(self._cells.counts > 0, self._cells.means, self._solution.table)
-        return self._terms(), float((self._beyond_additive(completed) ** 2).sum())
+        gaps = np.where(self._cells.counts > 0, self._cells.means - self._solution.table, 0.0)
+        return self._terms(), float(((self._multiplicative() + gaps) ** 2).sum())
 
     @property
     def mu(self) -> float:
@@ -68,12 +70,12 @@ class BiadditiveFit(TwoWayFit):
     @property
     def row_effects(self) -> pd.Series:
         """The rows' main effects."""
-        return pd.Series(self._cells.scale * self._additive()[1], self._cells.rows.copy())
+        return pd.Series(self._cells.scale * self._additive()[1], self._cells.rows)
 
     @property
     def col_effects(self) -> pd.Series:
         """The columns' main effects."""
-        return pd.Series(self._cells.scale * self._additive()[2], self._cells.cols.copy())
+        return pd.Series(self._cells.scale * self._additive()[2], self._cells.cols)
 
     @property
     def singular_values(self) -> pd.Series:
@@ -83,12 +85,12 @@ class BiadditiveFit(TwoWayFit):
     @property
     def row_scores(self) -> pd.DataFrame:
         """The rows' scores on each term; every column has length 1."""
-        return pd.DataFrame(self._terms().left, self._cells.rows.copy(), term_names(self.rank))
+        return pd.DataFrame(self._terms().left, self._cells.rows, term_names(self.rank))
 
     @property
     def col_scores(self) -> pd.DataFrame:
         """The columns' scores on each term; every column has length 1."""
-        return pd.DataFrame(self._terms().right, self._cells.cols.copy(), term_names(self.rank))
+        return pd.DataFrame(self._terms().right, self._cells.cols, term_names(self.rank))
 
     @property
     def sigma(self) -> float:

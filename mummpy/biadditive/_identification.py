@@ -21,11 +21,20 @@ class Identification(NamedTuple):
     estimable: np.ndarray
 
 
+def _spreads_from_core(model: Model, rank: int, observed: np.ndarray) -> bool:
+    """A quick sufficient condition: a few full columns determine enough rows to determine every column."""
+    # A shift is a special case of row effects.
+    per_row, per_col = rank + (model.row_effects or model.is_shifted), rank + model.col_effects
+    core = np.argsort(observed.sum(axis=0))[-per_row:]
+    known_rows = observed[observed[:, core].all(axis=1)]
+    return bool(known_rows.sum(axis=0).min() >= per_col and observed.sum(axis=1).min() >= per_row)
+
+
 def identify(model: Model, rank: int, counts: np.ndarray) -> Identification:
     observed, nominal = counts > 0, model.n_parameters(counts.shape, rank)
     everything = Identification(nominal, np.ones(counts.shape, dtype=bool))
-    # The table is connected, which settles the additive models and the single product.
-    if rank == 0 or (rank == 1 and not model.constant) or observed.all():
+    # The table is connected, which settles the additive models.
+    if rank == 0 or observed.all() or _spreads_from_core(model, rank, observed):
         return everything
     pattern = observed.astype(np.float64)
     projector, generator = Projector(model, rank, pattern, pattern), start_generator()

@@ -1,5 +1,6 @@
 """The least-squares fit of a fixed model to weighted cell means, in standard units."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 
@@ -9,10 +10,13 @@ from mummpy.biadditive._cells import Cells
 from mummpy.biadditive._models import AMMI, PRODUCT, Model
 from mummpy.biadditive._projector import Projector, shift_of
 from mummpy.biadditive._search import best_trial
-from mummpy.biadditive._starts import scattered_starts, valley_starts
+from mummpy.biadditive._starts import filled, scattered_starts, valley_starts
 
-_STARTS_FOR_ONE_TERM, _STARTS_FOR_MORE = 4, 12
+# A single term that leaves less than this share of the interaction seldom has a rival, and needs few starts.
+_DOMINANT_LEAVES = 0.1
+_FEW_STARTS, _USUAL_STARTS = 4, 12
 _SAME_RSS = 1e-7
+_MOST_STEPS = 5000
 # Beyond this shift, or below this RSS per unit of weight, a fit is compared with a simpler one.
 _FAR_SHIFT, _NEARLY_EXACT = 1e3, 1e-14
 _NO_BETTER = 1e-11
@@ -55,6 +59,9 @@ class Problem:
     def is_balanced(self) -> bool:
         return bool((self.weights == self.weights[0, 0]).all())
 
+    def has_closed_form(self, model: Model) -> bool:
+        return self.is_balanced and not model.is_shifted
+
     def misfit(self, table: np.ndarray) -> float:
         gaps = self.means - table
         return float(np.vdot(self.weights * gaps, gaps))
@@ -74,7 +81,7 @@ def solve(problem: Problem, model: Model, rank: int) -> Solution:
         )
         table = np.full(problem.means.shape, shift)
         return Solution(table, problem.misfit(table), 0, shift)
-    closed_form = problem.is_balanced and not model.is_shifted
+    closed_form = problem.has_closed_form(model)
     solution = _decompose(problem, model, rank) if closed_form else _search(problem, model, rank)
     if rank and problem.is_nearly_exact(solution):
         # A term that has nothing left to fit would put arbitrary values in the missing cells.
@@ -95,13 +102,17 @@ def additive_part(model: Model, table: np.ndarray, shift: float) -> tuple[float,
     return constant, row_effects, col_effects
 
 
+def beyond_additive(model: Model, table: np.ndarray, shift: float) -> np.ndarray:
+    constant, row_effects, col_effects = additive_part(model, table, shift)
+    return np.asarray(table - row_effects[:, None] - col_effects - constant)
+
+
 def _decompose(problem: Problem, model: Model, rank: int) -> Solution:
-    constant, row_effects, col_effects = additive_part(model, problem.means, problem.origin)
-    rest = problem.means - row_effects[:, None] - col_effects - constant
+    rest = beyond_additive(model, problem.means, problem.origin)
     left, singular, right = np.linalg.svd(rest, full_matrices=False)
     # Subtracting the minor terms keeps the digits that adding the leading ones to a far origin would lose.
     table = problem.means - (left[:, rank:] * singular[rank:]) @ right[rank:]
-    return Solution(table, problem.misfit(table), rank, constant)
+    return Solution(table, problem.misfit(table), rank, problem.origin)
 
 
 def _search(problem: Problem, model: Model, rank: int) -> Solution:
@@ -111,9 +122,16 @@ def _search(problem: Problem, model: Model, rank: int) -> Solution:
         valleys = valley_starts(projector)
         best, n_optima = best_trial(map(projector.descend, valleys), len(valleys), 1, same)
     else:
-        trials = map(projector.descend, scattered_starts(projector, problem.origin))
-        fewest = _STARTS_FOR_MORE if rank > 1 else _STARTS_FOR_ONE_TERM
-        best, n_optima = best_trial(trials, problem.starts if rank else 1, fewest, same)
+        complete = filled(problem.means, problem.weights > 0)
+        trials = map(projector.descend, scattered_starts(projector, projector.turn(complete), problem.origin))
+        first = next(trials)
+        interaction = problem.misfit(complete - beyond_additive(model, complete, 0.0))
+        fewest = _FEW_STARTS if rank == 1 and first.value < _DOMINANT_LEAVES * interaction else _USUAL_STARTS
+        best, n_optima = best_trial(
+            itertools.chain([first], trials), problem.starts if rank else 1, fewest, same
+        )
+    if not best.converged:
+        best = projector.descend(best.parameters, _MOST_STEPS)
     table = projector.fitted(best.parameters)
     shift = shift_of(float(best.parameters[-1])) if model.is_shifted else problem.origin
     return Solution(table, problem.misfit(table), rank, shift, best.converged, n_optima)

@@ -13,9 +13,9 @@ from mummpy.biadditive._cells import Cells
 from mummpy.biadditive._search import Trial, best_trial, start_generator
 from mummpy.biadditive._starts import filled
 
-_MOST_STEPS = 3000
-_FEWEST_STARTS = 8
-_SAME_DEVIANCE = 1e-5
+_STARTS_FOR_ONE_TERM, _STARTS_FOR_MORE = 8, 14
+_TRIAL_TOLERANCE, _FINAL_TOLERANCE = 1e-6, 1e-13
+_SAME_DEVIANCE = 1e-3
 # Relative to σ. A start at zero would stay there, where every gradient vanishes.
 _SMALLEST_START = 0.3
 
@@ -91,14 +91,15 @@ def maximise(cells: Cells, covariance: Covariance, REML: bool, sigma: float, sta
     )
     state = allocate(problem)
 
-    def climb(start: np.ndarray) -> Trial:
+    def climb(start: np.ndarray, tolerance: float = _TRIAL_TOLERANCE) -> Trial:
         metric = _rough_metric(cells, covariance, start)
-        return Trial(*minimise(problem, start, metric, state, _MOST_STEPS), start)
+        return Trial(*minimise(problem, start, metric, state, tolerance), start)
 
     trials = map(climb, _starts(cells, covariance, sigma))
-    best, n_optima = best_trial(trials, starts, _FEWEST_STARTS, (0.0, _SAME_DEVIANCE))
+    fewest = _STARTS_FOR_MORE if covariance.rank > 1 else _STARTS_FOR_ONE_TERM
+    best, n_optima = best_trial(trials, starts, fewest, (0.0, _SAME_DEVIANCE))
     # A fresh metric exposes a stop that a worn one caused.
-    best = climb(best.parameters)
+    best = climb(best.parameters, _FINAL_TOLERANCE)
     deviance(problem, best.parameters, state)
     sigma, relative_cell_sd = math.sqrt(state.variance[0]), abs(float(best.parameters[-1]))
     inverse_factor = np.linalg.inv(np.tril(state.information))

@@ -77,7 +77,7 @@ class MixedFit(TwoWayFit):
         return term_names(self.rank)[0 if self._covariance.main_effect else 1 :]
 
     def _cell_term(self) -> str:
-        return f"{self._cells.rows.name}:{self._cells.cols.name}"
+        return f"{self._cells.row_name}:{self._cells.col_name}"
 
     @property
     def mu(self) -> float:
@@ -88,7 +88,7 @@ class MixedFit(TwoWayFit):
     def fixed_effects(self) -> pd.Series:
         """The fixed factor's main effects. They sum to zero."""
         means = self._maximum.means
-        return pd.Series(self._cells.scale * (means - means.mean()), self._cells.rows.copy())
+        return pd.Series(self._cells.scale * (means - means.mean()), self._cells.rows)
 
     @property
     def slopes(self) -> pd.Series:
@@ -96,19 +96,17 @@ class MixedFit(TwoWayFit):
 
         They are NaN where the Finlay-Wilkinson model finds no main effect to regress on.
         """
-        return pd.Series(self._factors.slopes, self._cells.rows.copy(), copy=True)
+        return pd.Series(self._factors.slopes, self._cells.rows, copy=True)
 
     @property
     def loadings(self) -> pd.DataFrame:
         """The fixed levels' loadings on the other terms, in the response's units. Each sums to zero."""
-        return pd.DataFrame(
-            self._cells.scale * self._factors.loadings, self._cells.rows.copy(), self._term_names()
-        )
+        return pd.DataFrame(self._cells.scale * self._factors.loadings, self._cells.rows, self._term_names())
 
     @property
     def sigmas(self) -> pd.Series:
         """The standard deviations of the random main effect, the interaction if fitted, and the residual."""
-        parts = [(self._cells.cols.name, self._factors.main_sd), ("Residual", self._maximum.sigma)]
+        parts = [(self._cells.col_name, self._factors.main_sd), ("Residual", self._maximum.sigma)]
         if self._covariance.interaction:
             parts.insert(1, (self._cell_term(), self._maximum.cell_sd))
         names, sizes = zip(*parts, strict=True)
@@ -138,11 +136,11 @@ class MixedFit(TwoWayFit):
 
     def _among_fixed_levels(self, matrix: np.ndarray) -> pd.DataFrame:
         cells = self._cells
-        return pd.DataFrame(cells.in_squared_units(matrix), cells.rows.copy(), cells.rows.copy())
+        return pd.DataFrame(cells.in_squared_units(matrix), cells.rows, cells.rows)
 
     def fixef(self) -> pd.Series:
         """Each fixed level's expected value, `mu + fixed_effects`."""
-        return pd.Series(self._cells.in_response_units(self._maximum.means), self._cells.rows.copy())
+        return pd.Series(self._cells.in_response_units(self._maximum.means), self._cells.rows)
 
     def vcov(self) -> pd.DataFrame:
         """The covariance of `fixef()`, with the variance parameters taken as known."""
@@ -154,9 +152,9 @@ class MixedFit(TwoWayFit):
         With `interaction=True`, those of the observed cells follow under "fixed:random".
         """
         cells, factors = self._cells, self._factors
-        blups = {cells.cols.name: pd.Series(cells.scale * factors.main, cells.cols.copy())}
+        blups = {cells.col_name: pd.Series(cells.scale * factors.main, cells.cols)}
         for name, scores in zip(self._term_names(), factors.scores.T, strict=True):
-            blups[f"{cells.cols.name} {name}"] = pd.Series(scores, cells.cols.copy(), copy=True)
+            blups[f"{cells.col_name} {name}"] = pd.Series(scores, cells.cols, copy=True)
         if self._covariance.interaction:
             blups[self._cell_term()] = cells.by_cell(cells.scale * self._maximum.cell_blups, cells.counts > 0)
         return blups
@@ -175,7 +173,7 @@ class MixedFit(TwoWayFit):
 
     def _col_parameters(self) -> pd.DataFrame:
         blups = np.column_stack([self._cells.scale * self._factors.main, self._factors.scores])
-        return pd.DataFrame(blups, self._cells.cols.copy(), ["effect", *self._term_names()])
+        return pd.DataFrame(blups, self._cells.cols, ["effect", *self._term_names()])
 
     def _report(self) -> Report:
         method = "REML" if self.REML else "maximum likelihood"
@@ -187,7 +185,7 @@ class MixedFit(TwoWayFit):
             report += ["Slopes:", vector_table(self.slopes.rename_axis(None), PRINTED_DIGITS)]
         elif self.rank:
             report += [
-                f"Correlations with {self._cells.cols.name}:",
+                f"Correlations with {self._cells.col_name}:",
                 vector_table(self.correlations, PRINTED_DIGITS),
             ]
         if self.singular:

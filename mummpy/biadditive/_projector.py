@@ -9,7 +9,7 @@ from multanova.kernel.biadditive.projection import FREE_SHIFT, HELD_SHIFT, UNSHI
 from mummpy.biadditive._models import Model
 from mummpy.biadditive._search import Trial
 
-_MOST_STEPS = 300
+_STEPS_OF_A_TRIAL = 300
 
 
 def tilt_of(shift: float) -> float:
@@ -49,10 +49,10 @@ class Projector:
         """From the caller's orientation to the kernel's, or back."""
         return table.T if self.turned else table
 
-    def descend(self, start: np.ndarray) -> Trial:
+    def descend(self, start: np.ndarray, max_steps: int = _STEPS_OF_A_TRIAL) -> Trial:
         """Follow `start`, which is overwritten, to a minimum of the weighted RSS."""
         values, roots = self._telling_values, self._telling_roots
-        return Trial(*descend(self.form, values, roots, start, self._scratch, _MOST_STEPS), start)
+        return Trial(*descend(self.form, values, roots, start, self._scratch, max_steps), start)
 
     def fitted(self, parameters: np.ndarray, coefficients: np.ndarray | None = None) -> np.ndarray:
         """Every cell's value, from the rows' least-squares coefficients or from the given ones."""

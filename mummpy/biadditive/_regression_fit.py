@@ -27,13 +27,13 @@ class RegressionFit(BiadditiveFit):
     @property
     def slopes(self) -> pd.Series:
         """Each row's sensitivity to the columns. They average 1; NaN where the columns do not differ."""
-        return pd.Series(self._cells.lines(self._solution.table).slopes, self._cells.rows.copy())
+        return pd.Series(self._cells.lines(self._solution.table).slopes, self._cells.rows)
 
     @property
     def col_index(self) -> pd.Series:
         """The columns' main effects, on which the rows are regressed. They sum to zero."""
         index = self._cells.lines(self._solution.table).index
-        return pd.Series(self._cells.scale * index, self._cells.cols.copy())
+        return pd.Series(self._cells.scale * index, self._cells.cols)
 
     def _lines(self) -> pd.DataFrame:
         return pd.DataFrame({"intercept": self.intercepts, "slope": self.slopes})
@@ -46,7 +46,7 @@ class RegressionFit(BiadditiveFit):
 
     def _details(self) -> Report:
         spread = self._lines().agg(["min", "median", "max"]).T
-        return [f"Lines of {self._cells.rows.name}:", matrix_table(spread, PRINTED_DIGITS)]
+        return [f"Lines of {self._cells.row_name}:", matrix_table(spread, PRINTED_DIGITS)]
 
 
 def row_variances(cells: Cells, table: np.ndarray) -> np.ndarray:
@@ -63,7 +63,7 @@ class AssessorFit(RegressionFit):
     def sigmas(self) -> pd.Series:
         """Each row's error standard deviation; the maximum likelihood estimate."""
         variances = row_variances(self._cells, self._solution.table)
-        return pd.Series(self._cells.scale * np.sqrt(variances), self._cells.rows.copy())
+        return pd.Series(self._cells.scale * np.sqrt(variances), self._cells.rows)
 
     def _lines(self) -> pd.DataFrame:
         return super()._lines().assign(sigma=self.sigmas)

@@ -8,7 +8,7 @@ import numpy as np
 
 from multanova._arguments import check_count
 
-_MOST_STARTS = 100
+_MOST_STARTS, _STARTS_PER_RIVAL = 100, 12
 
 
 class Trial(NamedTuple):
@@ -34,7 +34,7 @@ def best_trial(
     """The best of `starts` trials, and the number of distinct optima among them.
 
     With `starts` None, `fewest` trials are run if they all agree. Each further optimum that turns up hints
-    at others with small basins, so the number grows with the square of the optima seen. `same` holds the
+    at others with small basins, and adds to the number of trials. `same` holds the
     relative and the absolute difference within which two values are one optimum.
     """
     ended: list[Trial] = []
@@ -43,6 +43,6 @@ def best_trial(
         ended.append(trial)
         if all(abs(trial.value - value) > same[0] * abs(value) + same[1] for value in optima):
             optima.append(trial.value)
-        if starts is None and len(ended) >= fewest * len(optima) ** 2:
+        if starts is None and len(ended) >= fewest + _STARTS_PER_RIVAL * (len(optima) - 1):
             break
     return min(ended, key=lambda trial: trial.value), len(optima)

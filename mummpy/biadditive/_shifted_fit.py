@@ -14,7 +14,7 @@ from multanova.errors import InputError
 from multanova.formula import as_numeric_matrix
 from multanova.rbase._printing import format_numbers
 from mummpy.biadditive._fixed_fit import BiadditiveFit
-from mummpy.biadditive._least_squares import additive_part, at_shift, infinite_shift_limit
+from mummpy.biadditive._least_squares import at_shift, beyond_additive, infinite_shift_limit
 from mummpy.biadditive._models import AMMI
 from mummpy.biadditive._plots import draw_profile
 from mummpy.biadditive._summary import PRINTED_DIGITS
@@ -52,9 +52,7 @@ class ShiftedFit(BiadditiveFit):
     def _terms(self) -> Terms:
         if not self.shift_is_infinite:
             return super()._terms()
-        table = self._solution.table
-        constant, row_effects, col_effects = additive_part(AMMI, table, 0.0)
-        interaction = table - row_effects[:, None] - col_effects - constant
+        interaction = beyond_additive(AMMI, self._solution.table, 0.0)
         left, singular, right = leading_terms(interaction, self.rank - 1, self._solution.rank - 1)
         return Terms(
             np.insert(left, 0, len(left) ** -0.5, axis=1),

@@ -9,13 +9,11 @@ import numpy as np
 from multanova.kernel.biadditive.projection import FREE_SHIFT, HELD_SHIFT
 from mummpy.biadditive._projector import Projector, shift_of, tilt_of
 from mummpy.biadditive._search import start_generator
+from mummpy.biadditive._valleys import valley_shifts
 
-# Shifts from a hundredth of the response's spread to a million times it, on either side of the mean.
-_SHIFT_GRID = 0.01 * np.sinh(np.linspace(-19.0, 19.0, 381))
-_MOST_VALLEYS = 8
-_SPARE_TERMS = 8
 # Near the mean and far from it, on both sides.
 _TILTS = (0.3, -0.3, 1.0, -0.6, 0.6, -0.1, 0.1)
+_LEAST_WIDENED_TILT = 0.05
 
 
 def filled(values: np.ndarray, observed: np.ndarray) -> np.ndarray:
@@ -47,36 +45,25 @@ def decomposed_start(projector: Projector, table: np.ndarray, tilt: float) -> np
     return np.append(np.hstack(parts), 0.0)
 
 
-def scattered_starts(projector: Projector, origin: float) -> Iterator[np.ndarray]:
-    """The singular vectors of the filled table, then an endless scatter. `origin` is a held shift."""
+def scattered_starts(projector: Projector, table: np.ndarray, origin: float) -> Iterator[np.ndarray]:
+    """The singular vectors of a filled table, then an endless scatter. `origin` is a held shift."""
     shift = projector.form.shift
     tilts = itertools.cycle(
         _TILTS if shift == FREE_SHIFT else [tilt_of(origin) if shift == HELD_SHIFT else 0]
     )
-    table = filled(projector.values, projector.roots > 0)
     for _ in range(2 if shift == FREE_SHIFT else 1):
         yield decomposed_start(projector, table, next(tilts))
     generator = start_generator()
-    for tilt in tilts:
+    for number, tilt in enumerate(tilts):
         start = generator.standard_normal(projector.n_iterated)
+        if tilt and number % 2:
+            # The first scores are 1 + tilt * g: without this, they would seldom differ in sign.
+            start[:: projector.form.rank] *= 3.0 / max(abs(tilt), _LEAST_WIDENED_TILT)
         start[-1] = tilt
         yield start
 
 
 def valley_starts(projector: Projector) -> list[np.ndarray]:
     """One start in each valley of the shifted model's RSS profile, for a complete table of equal weights."""
-    table, rank = projector.values, projector.form.rank
-    # A shift reaches only the constant vectors; the main effects and the leading interaction terms hold
-    # what it can trade with, so the profile is scanned on that small core.
-    row_means, col_means = table.mean(axis=1), table.mean(axis=0)
-    left, _, right = np.linalg.svd(table - row_means[:, None] - col_means + table.mean(), full_matrices=False)
-    bases = [
-        np.linalg.qr(np.column_stack([np.ones(len(means)), means, vectors[:, : rank + _SPARE_TERMS]]))[0]
-        for means, vectors in ((row_means, left), (col_means, right.T))
-    ]
-    core, ones = bases[0].T @ table @ bases[1], np.outer(bases[0].sum(axis=0), bases[1].sum(axis=0))
-    singular = np.linalg.svd(core - _SHIFT_GRID[:, None, None] * ones, compute_uv=False)
-    profile = np.pad((singular[:, rank:] ** 2).sum(axis=1), 1, constant_values=np.inf)
-    valleys = np.flatnonzero((profile[1:-1] <= profile[:-2]) & (profile[1:-1] <= profile[2:]))
-    deepest = valleys[np.argsort(profile[valleys + 1], kind="stable")[:_MOST_VALLEYS]]
-    return [decomposed_start(projector, table, tilt_of(shift)) for shift in _SHIFT_GRID[deepest]]
+    shifts = valley_shifts(projector.values, projector.form.rank)
+    return [decomposed_start(projector, projector.values, tilt_of(shift)) for shift in shifts]

@@ -28,7 +28,7 @@ def _stages(fit: object, max_rank: object, needs_remainder: bool) -> list[Stage]
     problem, model = fit._problem, fit._model
     highest = model.highest_rank(problem.means.shape)
     if max_rank is None:
-        last = highest if problem.is_balanced else max(fit.rank, 1)
+        last = highest if problem.has_closed_form(model) else max(fit.rank, 1)
     else:
         last = check_count("max_rank", max_rank)
     stages = [stage(problem, model, 0)]
@@ -83,7 +83,7 @@ def gollob_test(
     Args:
         fit: From `ammi`, `gge`, `finlay_wilkinson`, `shmm` or `multiplicative`.
         max_rank: The last term to test. The default is every term that can be tested in a balanced table,
-            and the fit's rank in any other.
+            and the fit's rank in any other table and for `shmm`.
         error_variance: The error variance of one row of the data, where it is known from elsewhere, as for a
             table of means. The default is the variance within cells, or with no replicates the residual mean
             square that the term leaves.
@@ -152,7 +152,7 @@ def _batches(draw: Callable[[int], np.ndarray], nsim: int, size: int, batch: int
 
 
 def _choose_method(fit: BiadditiveFit, method: object) -> str:
-    simple_applies = fit._problem.is_balanced and not fit._model.is_shifted
+    simple_applies = fit._problem.has_closed_form(fit._model)
     if method is None:
         return "simple" if simple_applies else "full"
     chosen = check_choice("method", method, ["simple", "full"])

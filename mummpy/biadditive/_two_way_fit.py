@@ -106,7 +106,7 @@ class TwoWayFit(Result):
         return cells.by_cell(cells.in_response_units(self._table), cells.counts == 0).rename(cells.response)
 
     def _at_observations(self) -> np.ndarray:
-        return np.asarray(self._table[self._cells.row_codes, self._cells.col_codes])
+        return np.asarray(self._table[self._cells.row_factor.codes, self._cells.col_factor.codes])
 
     def _by_observation(self, values: np.ndarray) -> pd.Series:
         return pd.Series(values, self._cells.labels.copy(), name=self._cells.response)
@@ -124,7 +124,7 @@ class TwoWayFit(Result):
             return self.fitted
         cells = self._cells
         frame = cells.encoding.frame(newdata, {})
-        rows, cols = (frame.factor(levels.name).codes for levels in (cells.rows, cells.cols))
+        rows, cols = (frame.factor(name).codes for name in (cells.row_name, cells.col_name))
         values = np.where((rows < 0) | (cols < 0), np.nan, self._table[rows, cols])
         return pd.Series(cells.in_response_units(values), frame.row_labels.copy(), name=cells.response)
 
@@ -153,7 +153,7 @@ class TwoWayFit(Result):
     def coef(self) -> dict[str, pd.DataFrame]:
         """The parameters of every level, under the name of each factor; BLUPs for a random one."""
         cells = self._cells
-        return {cells.rows.name: self._row_parameters(), cells.cols.name: self._col_parameters()}
+        return {cells.row_name: self._row_parameters(), cells.col_name: self._col_parameters()}
 
     def summary(self) -> BiadditiveSummary:
         """The printed fit, with its sums of squares and the parameters of every level."""

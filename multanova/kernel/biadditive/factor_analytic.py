@@ -44,6 +44,7 @@ class State(NamedTuple):
         scores: rows x factors; the best linear unbiased predictions of the factors, times σ.
         misfits: rows x columns; V⁻¹ times the deviations from `means`.
         variance: σ², in an array of one.
+        core, deviations: scratch space.
     """
 
     loadings: np.ndarray
@@ -54,6 +55,8 @@ class State(NamedTuple):
     scores: np.ndarray
     misfits: np.ndarray
     variance: np.ndarray
+    core: np.ndarray
+    deviations: np.ndarray
 
 
 def allocate(problem: Problem) -> State:
@@ -61,13 +64,14 @@ def allocate(problem: Problem) -> State:
     (rows, columns), size = problem.values.shape, problem.rank + problem.constant
     table, factors = (rows, columns), (size, columns)
     shapes = [factors, table, (rows, *factors), (columns, columns), (columns,), (rows, size), table, (1,)]
-    return State(*map(np.zeros, shapes))
+    return State(*map(np.zeros, [*shapes, (size + 1, size), (columns,)]))
 
 
-@kernel()
-def _invert_row(problem: Problem, state: State, i: int, spread: float, core: np.ndarray) -> float:
+# Kernels that allocate nothing can spare the reference counts of their many views.
+@kernel(_nrt=False)
+def _invert_row(problem: Problem, state: State, i: int, spread: float) -> float:
     """Set row i's weights and gains by Woodbury's identity, and return its log determinant."""
-    loadings, weights, gains = state.loadings, state.weights, state.gains
+    loadings, weights, gains, core = state.loadings, state.weights, state.gains, state.core
     size, columns = loadings.shape
     log_determinant, solved = 0.0, core[size]
     for j in range(columns):
@@ -94,7 +98,7 @@ def _invert_row(problem: Problem, state: State, i: int, spread: float, core: np.
     return log_determinant
 
 
-@kernel()
+@kernel(_nrt=False)
 def _solve_row(state: State, i: int, deviations: np.ndarray) -> float:
     """Set row i's scores and misfits; return the quadratic form in V⁻¹, as a sum of squares."""
     loadings, weights, scores = state.loadings, state.weights, state.scores
@@ -112,12 +116,11 @@ def _solve_row(state: State, i: int, deviations: np.ndarray) -> float:
     return total
 
 
-@kernel(fastmath={"reassoc", "contract"})
+@kernel(fastmath={"reassoc", "contract"}, _nrt=False)
 def deviance(problem: Problem, parameters: np.ndarray, state: State) -> float:
     """Minus twice the log-likelihood, or the restricted one. Infinite where rounding defeats it."""
-    loadings, weights, gains, information, means, _, misfits, variance = state
+    loadings, weights, gains, information, means, _, misfits, variance, _, deviations = state
     rows, size, columns = gains.shape
-    core, deviations = np.zeros((size + 1, size)), np.zeros(columns)
     for j in range(columns):
         means[j] = 0.0
         for k in range(size):
@@ -126,7 +129,7 @@ def deviance(problem: Problem, parameters: np.ndarray, state: State) -> float:
             information[j, other] = 0.0
     total = 0.0
     for i in range(rows):
-        total += _invert_row(problem, state, i, parameters[-1], core)
+        total += _invert_row(problem, state, i, parameters[-1])
         _solve_row(state, i, problem.values[i])
         for j in range(columns):
             means[j] += misfits[i, j]
@@ -178,7 +181,7 @@ def _restriction_slopes(state: State, slopes: np.ndarray) -> float:
 @kernel()
 def fill_gradient(problem: Problem, parameters: np.ndarray, state: State, gradient: np.ndarray) -> None:
     """The gradient of the deviance that was last evaluated."""
-    loadings, weights, gains, _, _, scores, misfits, variance = state
+    loadings, weights, gains, _, _, scores, misfits, variance, _, _ = state
     rows, size, columns = gains.shape
     slopes, precision = np.zeros((size, columns)), 1.0 / variance[0]
     by_spread = _restriction_slopes(state, slopes) if problem.restricted else 0.0

@@ -8,7 +8,7 @@ from multanova.kernel.biadditive.factor_analytic import Problem, State, deviance
 from multanova.kernel.dense import leading_dot
 from multanova.kernel.jit import kernel
 
-_TOLERANCE = 1e-12
+_MOST_STEPS = 3000
 # Where rounding stops the line search, a promised decrease below this still counts as convergence.
 _NEGLIGIBLE_DECREASE = 1e-6
 _SUFFICIENT_DECREASE = 1e-4
@@ -35,22 +35,23 @@ def _update(metric: np.ndarray, step: np.ndarray, change: np.ndarray, image: np.
 
 @kernel()
 def minimise(
-    problem: Problem, parameters: np.ndarray, metric: np.ndarray, state: State, max_steps: int
+    problem: Problem, parameters: np.ndarray, metric: np.ndarray, state: State, tolerance: float
 ) -> tuple[float, bool]:
     """Improve `parameters` and `metric`, the inverse Hessian, in place. Returns the deviance and success.
 
-    A parameter whose row of `metric` is zero stays as it is. `state` is scratch space.
+    It ends when a step promises less than `tolerance`. A parameter whose row of `metric` is zero stays as it
+    is. `state` is scratch space.
     """
     count = len(parameters)
     gradient, change, step, trial = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
     value = deviance(problem, parameters, state)
     fill_gradient(problem, parameters, state, gradient)
-    for _ in range(max_steps if math.isfinite(value) else 0):
+    for _ in range(_MOST_STEPS if math.isfinite(value) else 0):
         for a in range(count):
             step[a] = -leading_dot(metric[a], gradient, count)
         promise, length = -leading_dot(step, gradient, count), 1.0
-        if not promise > _TOLERANCE:
-            return value, promise > -_TOLERANCE
+        if not promise > tolerance:
+            return value, promise > -tolerance
         while True:
             for a in range(count):
                 trial[a] = parameters[a] + length * step[a]
