@@ -5,7 +5,7 @@ PINS ?= pandas>=3
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-nojit test-install lint docs parity bench
+.PHONY: demo test test-nojit test-install test-live lint docs parity bench
 
 demo: $(VENV)/.base
 	$(BIN)/python docs/examples/demo.py
@@ -18,6 +18,9 @@ test-nojit: $(VENV)/.test
 
 test-install: $(VENV)/.test
 	$(BIN)/python -m pytest -q -m install tests/install
+
+test-live: $(VENV)/.rpy2 $(VENV)/.test
+	$(BIN)/python -m pytest -q -m live tests/r_parity/test_live_runner.py
 
 lint: $(VENV)/.dev $(VENV)/.test
 	$(BIN)/ruff check .

@@ -2,6 +2,17 @@
 
 from r_parity import tolerances
 from r_parity._case import Case, outside_file
+from r_parity._own_data import ffmanova_case, lmdme_case, model_matrix_case, mumm_case
 from r_parity._runner import Comparison, run_live
 
-__all__ = ["Case", "Comparison", "outside_file", "run_live", "tolerances"]
+__all__ = [
+    "Case",
+    "Comparison",
+    "ffmanova_case",
+    "lmdme_case",
+    "model_matrix_case",
+    "mumm_case",
+    "outside_file",
+    "run_live",
+    "tolerances",
+]

@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from multanova import datasets
+
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 # Data that may not ship is read in place, from MULTANOVA_DATA or from beside the checkout.
@@ -34,6 +36,21 @@ def outside():
         return Path(folder) / name
 
     return locate
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _nothing_from_the_internet():
+    """Downloads are tested against a server on loopback alone."""
+    download = datasets._download
+
+    def from_loopback(remote, folder):
+        if not remote.url.startswith("http://127.0.0.1"):
+            pytest.skip(f"{remote.name} does not ship; put it in the folder named by MULTANOVA_DATA")
+        return download(remote, folder)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(datasets, "_download", from_loopback)
+        yield
 
 
 @pytest.fixture(autouse=True)

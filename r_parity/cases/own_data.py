@@ -1,7 +1,7 @@
 """The ready-made cases, on tables as a user would read them from a file."""
 
 from multanova.datasets import load_fish_pudding, load_TVbo
-from r_parity._own_data import ffmanova_case, lmdme_case, model_matrix_case, mumm_case
+from r_parity import ffmanova_case, lmdme_case, model_matrix_case, mumm_case
 
 tv, fish = load_TVbo(), load_fish_pudding()
 as_read = tv.astype({"Assessor": int, "TVset": str})
