@@ -1,5 +1,6 @@
 """Time one job and its rival in this process."""
 
+import math
 import statistics
 import time
 import tracemalloc
@@ -15,7 +16,7 @@ from r_parity._values import Array
 
 _BUDGET_SECONDS = 2.0
 _FEWEST_REPEATS, _MOST_REPEATS = 3, 200
-# Warming up is lost in a call this long, so it is timed once.
+# A rival's warming up is lost in a call this long, so it is timed once. Ours may have been compiling.
 _LONG_SECONDS = 10.0
 
 
@@ -48,12 +49,12 @@ def _peak_megabytes(call: Callable[[], Any]) -> float:
         tracemalloc.stop()
 
 
-def _time(call: Callable[[], Any], with_memory: bool = False, may_compile: bool = True) -> tuple[Timing, Any]:
+def _time(call: Callable[[], Any], with_memory: bool, once_above: float) -> tuple[Timing, Any]:
     start = time.perf_counter()
     result = call()
     first = time.perf_counter() - start
-    times = [first] if first > _LONG_SECONDS and not may_compile else [_seconds(call)]
-    while len(times) < _MOST_REPEATS:
+    times = [first] if first > once_above else [_seconds(call)]
+    while first <= once_above and len(times) < _MOST_REPEATS:
         if sum(times) > (_LONG_SECONDS if len(times) < _FEWEST_REPEATS else _BUDGET_SECONDS):
             break
         times.append(_seconds(call))
@@ -64,7 +65,7 @@ def _time_r(rival: R, data: Mapping[str, Any]) -> tuple[Timing, float | None]:
     session = r_session()
     session.prepare(rival.packages, data)
     session.evaluate(rival.setup)
-    timing, _ = _time(lambda: session.evaluate(rival.code), may_compile=False)
+    timing, _ = _time(lambda: session.evaluate(rival.code), False, _LONG_SECONDS)
     figure = session.fields(f"list(figure = {{{rival.figure}}})", ["figure"])["figure"]
     number = figure.values.item() if isinstance(figure, Array) else None
     return Timing(timing.first * rival.scale, timing.warm * rival.scale), number
@@ -75,11 +76,14 @@ def measure_by_name(name: str, with_rival: bool) -> Measurement:
     warnings.simplefilter("ignore", MultanovaWarning)
     data, rival = job.data(), job.rival
     compares_memory = job.max_memory_ratio is not None
-    ours, result = _time(lambda: job.ours(**data), compares_memory or job.max_megabytes is not None)
-    if rival is None or not with_rival:
+    with_memory = compares_memory or job.max_megabytes is not None
+    ours, result = _time(lambda: job.ours(**data), with_memory, 0.0 if job.once else math.inf)
+    if rival is None:
+        return Measurement(ours, None, bool(job.check(result, None)) if job.check else None)
+    if not with_rival:
         return Measurement(ours, None, None)
     if isinstance(rival, Python):
-        theirs, answer = _time(lambda: rival.call(**data), compares_memory, may_compile=False)
+        theirs, answer = _time(lambda: rival.call(**data), compares_memory, _LONG_SECONDS)
     else:
         theirs, answer = _time_r(rival, data)
     return Measurement(ours, theirs, bool(job.check(result, answer)) if job.check else None)

@@ -47,7 +47,8 @@ def row(job: Job, measured: Measurement) -> str:
     targets = list(_targets(job, measured))
     missed = [wording for wording, met in targets if not met]
     verdict = f"**missed**: {', '.join(missed)}" if missed else "met" if targets else ""
-    cells = [job.name.replace("|", r"\|"), with_memory(ours.warm, ours.megabytes), _duration(ours.first)]
+    warm = "" if job.once else with_memory(ours.warm, ours.megabytes)
+    cells = [job.name.replace("|", r"\|"), warm, _duration(ours.first)]
     return f"| {' | '.join([*cells, rival, ratio, ', '.join(wording for wording, _ in targets), verdict])} |"
 
 
