@@ -13,7 +13,9 @@ from multanova.formula import caller_scope, model_frame
 from multanova.rbase._printing import format_numbers
 from mummpy import _intervals, _reports, _satterthwaite
 from mummpy._mixed import MixedFit, check_fixed_effects, name_in_scope, response_of, warn_unless_converged
-from mummpy._model import Optimum, build_design, maximise
+from mummpy._model import Optimum, build_design
+from mummpy._model.search import optimise
+from mummpy._model.surface import standardise
 
 
 @dataclass(repr=False, eq=False)
@@ -103,7 +105,9 @@ def lmer(formula: str, data: Any = None, REML: bool = True) -> LmerFit:
             f"{design.random[0].label} has one row for each level, so it cannot be told from the residual. "
             "Leave that term out."
         )
-    optimum, covariance = _least_squares(warn_unless_converged(maximise(design, y, REML)))
+    optimum, covariance = _least_squares(
+        warn_unless_converged(optimise(design, standardise(design, y), REML))
+    )
     name = name_in_scope(data, scope)
     return LmerFit(frame.terms.deparsed, frame.n_dropped, optimum, y, frame.row_labels, name, covariance)
 

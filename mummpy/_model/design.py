@@ -150,6 +150,7 @@ def build_design(
     structure = Structure(
         rows=basis.rows,
         contrasts=basis.contrasts,
+        contrast_norms=basis.contrast_norms,
         cell_row=cell_row.astype(np.uint32),
         cell_level=levels.codes.astype(np.uint32),
         cell_size=sizes,

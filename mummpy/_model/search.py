@@ -9,19 +9,11 @@ import numpy as np
 from multanova.kernel.mumm.layout import LOG_SIGMA, MEAN, SHARED, SLOPE
 from multanova.kernel.mumm.optimiser import CONVERGED, EVALUATION_LIMIT, ITERATION_LIMIT, STALLED
 from mummpy._model.design import Design
-from mummpy._model.surface import Descent, Limits, Response, Surface, standardise
+from mummpy._model.surface import Limits, LocalOptimum, Response, Surface, standardise
 
-# A start is tried unless its objective is this far above the best start's,
-_HOPELESS = 15.0
-# or its pattern has this cosine with that of an optimum already found.
-_SAME_PATTERN = 0.95
-# Starts are compared at this tolerance, and those within _CLOSE of the best are then finished.
-_ROUGH_TOLERANCE = 1e-4
-_CLOSE = 0.05
-_MOST_RESTARTS = 3
-# An SD within this many standard errors of zero is zero.
-_ON_BOUNDARY = 1e-3
 _DEFAULT_LIMITS = Limits()
+_SAME_PATTERN = 0.97
+_SAME_VALUE = 1e-7
 _MESSAGES = {
     CONVERGED: "relative convergence (4)",
     STALLED: "false convergence (8)",
@@ -43,11 +35,11 @@ class Optimum:
     design: Design
     response: Response
     restricted: bool
-    point: np.ndarray
     value: float
     status: int
     iterations: int
     evaluations: int
+    point: np.ndarray
     rivals: tuple[np.ndarray, ...]
 
     def surface(self) -> Surface:
@@ -111,77 +103,28 @@ class Optimum:
         )
 
 
-class _Search:
-    def __init__(self, surface: Surface, limits: Limits) -> None:
-        self.surface, self.limits = surface, limits
-        self.pattern = slice(surface.design.basis.n_plain, surface.design.n_fixed)
+def _variations(surface: Surface, point: np.ndarray) -> np.ndarray:
+    """The point, and the same pattern with the variance shared out otherwise among the terms.
 
-    def descend(self, start: np.ndarray, tolerance: float) -> Descent:
-        metric = self.surface.metric(start)
-        limits = Limits(tolerance, *self.limits[1:])
-        return self.surface.descend(start, metric, self.surface.sd_errors(metric), limits)
+    In a small panel, terms that can explain the same variation each have a local optimum.
+    """
+    design, errors = surface.design, np.sqrt(surface.metric(point).diagonal())
+    sds = np.flatnonzero(errors[:SHARED])[design.n_fixed :]
+    variations = np.tile(point, (2 + len(sds), 1))
+    for variation, k in zip(variations[1:], sds, strict=False):
+        variation[sds] = np.hypot(point[sds], errors[sds])
+        variation[k] = 0.0 if abs(point[k]) > 0.1 * errors[k] else 4 * errors[k]
+    if design.paired is None:
+        return variations[:-1]
+    variations[-1, design.paired] = math.hypot(point[design.paired], errors[design.paired])
+    variations[-1, SHARED] *= -1
+    return variations
 
-    def alike(self, first: np.ndarray, second: np.ndarray) -> bool:
-        one, other = first[self.pattern], second[self.pattern]
-        return bool((one @ other) ** 2 > _SAME_PATTERN**2 * (one @ one) * (other @ other))
 
-    def explore(self, given: np.ndarray | None) -> list[Descent]:
-        """Rough optima, the best first."""
-        tolerance = max(_ROUGH_TOLERANCE, self.limits.tolerance)
-        if given is not None and self.limits.iterations == 0:
-            return [self.descend(given, tolerance)]
-        starts = self.surface.moment_starts()
-        values = [self.surface.evaluate(start)[0] for start in starts]
-        found: list[Descent] = []
-        for k in np.argsort(values):
-            if not found or (
-                values[k] < min(values) + _HOPELESS and not any(self.alike(starts[k], d.x) for d in found)
-            ):
-                found.append(self.descend(starts[k], tolerance))
-        if given is not None:
-            found.append(self.descend(given, tolerance))
-        return sorted(found, key=lambda descent: descent.value if math.isfinite(descent.value) else math.inf)
-
-    def finish(self, descent: Descent) -> Descent:
-        """Go on to the full tolerance, until a fresh metric too sees nothing to gain."""
-        metric = descent.metric
-        for _ in range(_MOST_RESTARTS + 1):
-            if descent.status not in (CONVERGED, STALLED):
-                break
-            fresh = self.surface.metric(descent.x)
-            remaining = Limits(
-                self.limits.tolerance,
-                self.limits.iterations - descent.iterations,
-                self.limits.evaluations - descent.evaluations,
-            )
-            start = metric if descent.status == CONVERGED else fresh
-            further = self.surface.descend(descent.x, start, self.surface.sd_errors(fresh), remaining)
-            descent = further._replace(
-                iterations=descent.iterations + further.iterations,
-                evaluations=descent.evaluations + further.evaluations,
-            )
-            expected = descent.gradient @ fresh @ descent.gradient
-            if descent.status == CONVERGED and expected <= 100 * self.limits.tolerance:
-                break
-            metric = fresh
-        return descent
-
-    def settle(self, descent: Descent) -> Descent:
-        """Make exactly zero the SDs that the descent has brought next to it."""
-        point, design = descent.x.copy(), self.surface.design
-        errors = np.sqrt(self.surface.metric(point).diagonal())
-        near = np.abs(point) < _ON_BOUNDARY * errors
-        near[: design.n_fixed] = near[MEAN:] = False
-        if design.paired is not None:
-            near[SHARED] &= near[design.paired]
-        if near.any():
-            point[near] = 0.0
-            value = self.surface.evaluate(point)[0]
-            if value <= descent.value + 1e-9 + 1e-14 * abs(value):
-                descent = descent._replace(value=value, x=point)
-        # The mean's share c is never exactly zero, so that the slope's SD stays a finite number.
-        descent.x[MEAN] = descent.x[MEAN] or 1e-12 * (descent.x[SLOPE] or 1.0)
-        return descent
+def _best_of(design: Design, response: Response, restricted: bool, found: list[LocalOptimum]) -> Optimum:
+    best, *others = sorted(found, key=lambda end: end.value)
+    rivals = tuple(end.point for end in others if end.value > best.value + _SAME_VALUE)
+    return Optimum(design, response, restricted, *best, rivals)
 
 
 def optimise(
@@ -191,26 +134,25 @@ def optimise(
     limits: Limits = _DEFAULT_LIMITS,
     start: np.ndarray | None = None,
 ) -> Optimum:
-    """`start`, a point, is tried beside the built-in starts."""
-    search = _Search(Surface(design, response, restricted), limits)
-    found = search.explore(start)
-    finished = [search.finish(rough) for rough in found if not rough.value > found[0].value + _CLOSE]
-    best = search.settle(min(finished, key=lambda descent: descent.value))
-    rivals = tuple(descent.x for descent in found if not search.alike(descent.x, best.x))
-    rivals = rivals if design.multiplicative else ()
-    return Optimum(
-        design,
-        response,
-        restricted,
-        best.x,
-        best.value,
-        best.status,
-        best.iterations,
-        best.evaluations,
-        rivals,
+    """The full search. `start`, a point, is tried beside the built-in starts, or alone if no step is allowed."""
+    surface = Surface(design, response, restricted)
+    found = [] if start is None else surface.search(start[None].copy(), limits)
+    if start is None or limits.iterations:
+        found += surface.search(surface.moment_starts(), limits, _SAME_PATTERN)
+    best = min(found, key=lambda end: end.value)
+    if best.status == CONVERGED:
+        varied = surface.search(_variations(surface, best.point), limits)
+        found += [end for end in varied if abs(end.value - best.value) > _SAME_VALUE]
+    return _best_of(design, response, restricted, found)
+
+
+def maximise(design: Design, y: np.ndarray) -> Optimum:
+    """Refit by maximum likelihood, for simulations. `y` is finite and in the order of the rows.
+
+    It never warns. It tries every pattern that `optimise` does, but not the variations of the best.
+    """
+    response = standardise(design, y)
+    surface = Surface(design, response)
+    return _best_of(
+        design, response, False, surface.search(surface.moment_starts(), _DEFAULT_LIMITS, _SAME_PATTERN)
     )
-
-
-def maximise(design: Design, y: np.ndarray, restricted: bool = False) -> Optimum:
-    """Fit the design to a response with one finite value for each of its rows. It never warns."""
-    return optimise(design, standardise(design, y), restricted)

@@ -8,10 +8,11 @@ import numpy as np
 
 from multanova.errors import InputError
 from multanova.kernel.mumm.chart import PLAIN, objective
-from multanova.kernel.mumm.layout import ABSENT, SHARED, Problem, Scratch
+from multanova.kernel.mumm.layout import ABSENT, SHARED, Problem, Scratch, Workspace
 from multanova.kernel.mumm.metric import rough_metric
 from multanova.kernel.mumm.optimiser import GRADIENT, N_VECTORS, minimise
 from multanova.kernel.mumm.reduction import cell_means
+from multanova.kernel.mumm.search import SKIPPED, Starts, search
 from multanova.kernel.mumm.starts import N_COMPONENTS, Moments, moment_starts
 from mummpy._model.design import Design
 
@@ -27,6 +28,14 @@ class Limits(NamedTuple):
     tolerance: float = 1e-11
     iterations: int = 2000
     evaluations: int = 6000
+
+
+class LocalOptimum(NamedTuple):
+    value: float
+    status: int
+    iterations: int
+    evaluations: int
+    point: np.ndarray
 
 
 class Descent(NamedTuple):
@@ -105,8 +114,6 @@ class Surface:
             structure, self.scratch, np.array(response.means), response.within, restricted
         )
         self._vectors = np.empty((N_VECTORS, size))
-        self._is_sd = np.zeros(size)
-        self._is_sd[design.n_fixed : SHARED] = 1.0
 
     def evaluate(self, x: np.ndarray, links: np.ndarray | None = None) -> tuple[float, np.ndarray]:
         """The value and the gradient."""
@@ -116,8 +123,8 @@ class Surface:
     def metric(self, x: np.ndarray, links: np.ndarray | None = None) -> np.ndarray:
         """A rough inverse Hessian, which is zero for the coordinates that the model lacks."""
         self.evaluate(x, links)
-        metric = np.zeros((len(x), len(x)))
-        rough_metric(self._problem, np.array(self.design.basis.contrast_norms), metric)
+        metric = np.empty((len(x), len(x)))
+        rough_metric(self._problem, metric)
         if links is not None:
             linked = np.flatnonzero(links)
             metric[linked, linked] = _LINKED_VARIANCE
@@ -125,7 +132,9 @@ class Surface:
 
     def sd_errors(self, metric: np.ndarray) -> np.ndarray:
         """Rough standard errors of the SDs, and zero for the other coordinates."""
-        return np.sqrt(self._is_sd * metric.diagonal())
+        errors = np.sqrt(metric.diagonal())
+        errors[: self.design.n_fixed] = errors[SHARED:] = 0.0
+        return errors
 
     def descend(
         self,
@@ -136,9 +145,25 @@ class Surface:
         links: np.ndarray | None = None,
     ) -> Descent:
         """Minimise within the range of `metric`."""
-        x, metric, links = x.copy(), metric.copy(), self.plain if links is None else links
-        outcome = minimise(self._problem, links, x, metric, sd_errors, self._vectors, tuple(limits))
-        return Descent(*outcome, x, self._vectors[GRADIENT].copy(), metric)
+        x, work = (
+            x.copy(),
+            Workspace(self.plain if links is None else links, metric.copy(), sd_errors, self._vectors),
+        )
+        outcome = minimise(self._problem, work, x, tuple(limits))
+        return Descent(*outcome, x, self._vectors[GRADIENT].copy(), work.metric)
+
+    def search(self, points: np.ndarray, limits: Limits, same_pattern: float = 2.0) -> list[LocalOptimum]:
+        """Descend from the rows of `points`, which are overwritten. By default none counts as a repeat."""
+        size = len(self.plain)
+        work = Workspace(self.plain, np.empty((size, size)), np.zeros(size), self._vectors)
+        starts = Starts(points, np.empty(len(points)), np.zeros((len(points), 3), np.int64), same_pattern)
+        search(self._problem, work, starts, tuple(limits))
+        ends = zip(starts.values.tolist(), starts.records.tolist(), points, strict=True)
+        return [
+            LocalOptimum(math.inf if math.isnan(value) else value, status, iterations, evaluations, point)
+            for value, (status, iterations, evaluations), point in ends
+            if status != SKIPPED
+        ]
 
     def hessian(self, x: np.ndarray, free: np.ndarray, links: np.ndarray | None = None) -> np.ndarray:
         """Central differences of the gradient among the `free` coordinates."""

@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from multanova.kernel.mumm.layout import SHARED, Problem, entry_kernel
+from multanova.kernel.mumm.compilation import entry_kernel
+from multanova.kernel.mumm.layout import SHARED, Problem
 from multanova.kernel.mumm.likelihood import negative_log_likelihood
 
 PLAIN, LOG, ANGLE, TANGENT = 0, 1, 2, 3

@@ -16,16 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multanova.kernel.jit import kernel
-
 SLOPE, SHARED, MEAN, LOG_SIGMA = -4, -3, -2, -1
 N_TRAILING = 4
 ABSENT = -1
-
-# No kernel here allocates. Without reference counts and wrappers for the many arrays of a Problem,
-# they compile several times faster.
-entry_kernel = kernel(_nrt=False, no_cfunc_wrapper=True)
-inner_kernel = kernel(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True)
 
 
 class Structure(NamedTuple):
@@ -33,6 +26,7 @@ class Structure(NamedTuple):
 
     rows: np.ndarray  # the distinct rows of X; the columns of α are orthonormal and orthogonal to η's
     contrasts: np.ndarray  # M, with orthonormal columns
+    contrast_norms: np.ndarray  # the sums of squares of η's columns of X
     cell_row: np.ndarray
     cell_level: np.ndarray
     cell_size: np.ndarray
@@ -75,3 +69,12 @@ class Problem(NamedTuple):
     means: np.ndarray
     within: float  # the sum of squares about the cell means
     restricted: bool
+
+
+class Workspace(NamedTuple):
+    """The optimiser's state."""
+
+    links: np.ndarray
+    metric: np.ndarray  # the estimate of the inverse Hessian
+    sd_errors: np.ndarray  # a rough standard error for each coordinate that is a free SD, and zero elsewhere
+    vectors: np.ndarray

@@ -9,6 +9,8 @@ import math
 import numpy as np
 
 from multanova.kernel.dense import backward_solve, cholesky, leading_dot
+from multanova.kernel.jit import kernel
+from multanova.kernel.mumm.compilation import inlined_kernel, inner_kernel
 from multanova.kernel.mumm.layout import (
     ABSENT,
     LOG_SIGMA,
@@ -18,9 +20,15 @@ from multanova.kernel.mumm.layout import (
     Problem,
     Scratch,
     Structure,
-    inner_kernel,
 )
 from multanova.kernel.mumm.sparse import factorise, invert, solve
+
+
+@kernel(_nrt=False)
+def add_scaled(target: np.ndarray, factor: float, source: np.ndarray) -> None:
+    """Compiled for speed, since this loop grows with the number of fixed effects."""
+    for k in range(len(source)):
+        target[k] += factor * source[k]
 
 
 @inner_kernel
@@ -83,7 +91,7 @@ def _determinant_gradient(structure: Structure, scratch: Scratch) -> tuple[float
     return by_cell_variance, by_variance
 
 
-@inner_kernel
+@inlined_kernel
 def _solve_modes(structure: Structure, scratch: Scratch, means: np.ndarray, share: float) -> None:
     """The residuals of `share * means` from the fixed part, and the random effects' modes given them."""
     rows, modes = structure.rows, scratch.modes
@@ -128,9 +136,7 @@ def _quadratic_form(
     for column in range(rows.shape[1]):
         scratch.coefficients[column] = 0.0
     for row in range(len(rows)):
-        value = row_values[row]
-        for column in range(rows.shape[1]):
-            scratch.coefficients[column] += value * rows[row, column]
+        add_scaled(scratch.coefficients, row_values[row], rows[row])
     return form, by_cell_variance, by_variance
 
 
@@ -168,11 +174,10 @@ def _collect_gradient(
             contrasts = structure.contrasts[level]
             gradient[SHARED] += derivative
             gradient[SLOPE] += derivative * leading_dot(contrasts, point[n_plain:], n_contrasts)
-            for k in range(n_contrasts):
-                gradient[n_plain + k] += derivative * point[SLOPE] * contrasts[k]
+            add_scaled(gradient[n_plain:], derivative * point[SLOPE], contrasts)
 
 
-@inner_kernel
+@inlined_kernel
 def _restriction(structure: Structure, scratch: Scratch, means: np.ndarray, gradient: np.ndarray) -> float:
     """REML's log |XᵀV⁻¹X| / 2. Its gradient is that of the quadratic form, summed over whitened columns."""
     if not factor_information(structure, scratch, means):
@@ -190,7 +195,7 @@ def _restriction(structure: Structure, scratch: Scratch, means: np.ndarray, grad
     return value
 
 
-@inner_kernel
+@inlined_kernel
 def negative_log_likelihood(problem: Problem, gradient: np.ndarray) -> float:
     """The value at `scratch.point`; the gradient is written to `gradient`."""
     structure, scratch = problem.structure, problem.scratch

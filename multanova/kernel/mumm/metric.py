@@ -3,6 +3,7 @@
 import numpy as np
 
 from multanova.kernel.dense import cholesky_solve, leading_dot
+from multanova.kernel.mumm.compilation import inlined_kernel, inner_kernel
 from multanova.kernel.mumm.layout import (
     ABSENT,
     LOG_SIGMA,
@@ -11,8 +12,6 @@ from multanova.kernel.mumm.layout import (
     SLOPE,
     Problem,
     Structure,
-    entry_kernel,
-    inner_kernel,
 )
 from multanova.kernel.mumm.likelihood import factor_information
 
@@ -27,16 +26,16 @@ def _noise(structure: Structure, point: np.ndarray, n_levels: float) -> float:
     return variance
 
 
-@entry_kernel
-def rough_metric(problem: Problem, contrast_norms: np.ndarray, metric: np.ndarray) -> None:
-    """Fill the zeroed `metric` at the point last evaluated. Coordinates that the model lacks stay zero.
-
-    `contrast_norms` are the sums of squares of η's columns of X.
-    """
+@inlined_kernel
+def rough_metric(problem: Problem, metric: np.ndarray) -> None:
+    """Fill `metric` for the point last evaluated. It is zero for the coordinates that the model lacks."""
     structure, scratch = problem.structure, problem.scratch
     point, n_obs, n_groups = scratch.point, structure.n_obs, structure.n_groups
     n_fixed, n_plain = len(scratch.coefficients), len(scratch.information)
 
+    for i in range(len(point)):
+        for k in range(len(point)):
+            metric[i, k] = 0.0
     definite = factor_information(structure, scratch, problem.means)
     for k in range(n_plain):
         metric[k, k] = 1.0
@@ -53,7 +52,7 @@ def rough_metric(problem: Problem, contrast_norms: np.ndarray, metric: np.ndarra
         return
 
     noise, per_level = _noise(structure, point, structure.n_pairs - 0.5), n_obs / len(structure.contrasts)
-    for k, norm in enumerate(contrast_norms):
+    for k, norm in enumerate(structure.contrast_norms):
         spread = point[MEAN] ** 2 * max(norm, 0.01 * per_level) + point[SLOPE] ** 2 * per_level
         metric[n_plain + k, n_plain + k] = noise / spread
     size = leading_dot(point[n_plain:], point[n_plain:], n_fixed - n_plain) * per_level

@@ -10,11 +10,13 @@ import numpy as np
 
 from multanova.kernel.dense import leading_dot
 from multanova.kernel.mumm.chart import objective
-from multanova.kernel.mumm.layout import Problem, entry_kernel, inner_kernel
+from multanova.kernel.mumm.compilation import inlined_kernel, inner_kernel
+from multanova.kernel.mumm.layout import Problem, Workspace
+from multanova.kernel.mumm.likelihood import add_scaled
 
 CONVERGED, ITERATION_LIMIT, EVALUATION_LIMIT, STALLED = 0, 1, 2, 3
 # The rows of the optimiser's working matrix.
-GRADIENT, _STEP, _TRIAL, _TRIAL_GRADIENT, _IMAGE = 0, 1, 2, 3, 4
+GRADIENT, _STEP, TRIAL, _TRIAL_GRADIENT, _IMAGE = 0, 1, 2, 3, 4
 N_VECTORS = 5
 
 _MOST_TRIALS = 30
@@ -28,18 +30,18 @@ _NEGLIGIBLE_DECREASE = 1e-7
 _PROBE, _ESCAPE = 0.02, 0.5
 
 
-@inner_kernel
+@inlined_kernel
 def _line_search(
-    problem: Problem, links: np.ndarray, x: np.ndarray, vectors: np.ndarray, value: float, slope: float
+    problem: Problem, work: Workspace, x: np.ndarray, value: float, slope: float
 ) -> tuple[float, float, int]:
     """The length of an acceptable step (0 if there is none), the value there and the evaluations spent."""
-    step, trial, trial_gradient = vectors[_STEP], vectors[_TRIAL], vectors[_TRIAL_GRADIENT]
+    step, trial, trial_gradient = work.vectors[_STEP], work.vectors[TRIAL], work.vectors[_TRIAL_GRADIENT]
     rounding = _ROUNDING_PER_ROW * (problem.structure.n_obs + abs(value))
     short, short_value, short_slope, long, length = 0.0, value, slope, math.inf, 1.0
     for count in range(1, _MOST_TRIALS + 1):
         for k in range(len(x)):
             trial[k] = x[k] + length * step[k]
-        trial_value = objective(problem, links, trial, trial_gradient)
+        trial_value = objective(problem, work.links, trial, trial_gradient)
         trial_slope = leading_dot(trial_gradient, step, len(x))
         decreased = trial_value <= value + _SUFFICIENT_DECREASE * length * slope
         level = trial_value <= value + rounding and trial_slope <= -_SUFFICIENT_FLATTENING * slope
@@ -61,7 +63,7 @@ def _take_step(x: np.ndarray, metric: np.ndarray, vectors: np.ndarray, length: f
     gradient, step, image, size = vectors[GRADIENT], vectors[_STEP], vectors[_IMAGE], len(x)
     change = vectors[_TRIAL_GRADIENT]
     for k in range(size):
-        x[k] = vectors[_TRIAL, k]
+        x[k] = vectors[TRIAL, k]
         step[k] *= length
         gradient[k], change[k] = change[k], change[k] - gradient[k]
     for k in range(size):
@@ -71,26 +73,19 @@ def _take_step(x: np.ndarray, metric: np.ndarray, vectors: np.ndarray, length: f
     for k in range(size):
         image[k] = (stretch * step[k] - image[k]) / curvature
     for i in range(size):
-        along, across = step[i], image[i]
-        for k in range(size):
-            metric[i, k] += along * image[k] + across * step[k]
+        add_scaled(metric[i], step[i], image)
+        add_scaled(metric[i], image[i], step)
 
 
-@inner_kernel
-def _leave_saddle(
-    problem: Problem,
-    links: np.ndarray,
-    x: np.ndarray,
-    metric: np.ndarray,
-    sd_errors: np.ndarray,
-    vectors: np.ndarray,
-) -> bool:
+@inlined_kernel
+def _leave_saddle(problem: Problem, work: Workspace, x: np.ndarray) -> bool:
     """The gradient vanishes at an SD of zero even where the likelihood rises from it: look just beside."""
+    metric, sd_errors, vectors = work.metric, work.sd_errors, work.vectors
     for k in range(len(x)):
         kept = x[k]
         if abs(kept) < _PROBE * sd_errors[k]:
             x[k] = _PROBE * sd_errors[k]
-            objective(problem, links, x, vectors[_TRIAL_GRADIENT])
+            objective(problem, work.links, x, vectors[_TRIAL_GRADIENT])
             x[k] = kept
             if vectors[_TRIAL_GRADIENT, k] * sd_errors[k] < -_NEGLIGIBLE_DECREASE:
                 x[k] = _ESCAPE * sd_errors[k]
@@ -101,33 +96,26 @@ def _leave_saddle(
     return False
 
 
-@entry_kernel
+@inlined_kernel
 def minimise(
-    problem: Problem,
-    links: np.ndarray,
-    x: np.ndarray,
-    metric: np.ndarray,
-    sd_errors: np.ndarray,
-    vectors: np.ndarray,
-    limits: tuple[float, int, int],
+    problem: Problem, work: Workspace, x: np.ndarray, limits: tuple[float, int, int]
 ) -> tuple[float, int, int, int]:
-    """Improve `x` and `metric` in place. Returns the value, a status, the iterations and the evaluations.
+    """Improve `x` and the metric in place. Returns the value, a status, the iterations and the evaluations.
 
-    `sd_errors` holds a rough standard error for each coordinate that is a free SD, and zero elsewhere.
     `limits` are the predicted decrease at which to stop, and the most iterations and evaluations.
     """
     tolerance, most_iterations, most_evaluations = limits
-    gradient, step = vectors[GRADIENT], vectors[_STEP]
-    value = objective(problem, links, x, gradient)
+    metric, gradient, step = work.metric, work.vectors[GRADIENT], work.vectors[_STEP]
+    value = objective(problem, work.links, x, gradient)
     iterations, evaluations, escapes = 0, 1, 0
     while math.isfinite(value):
         for k in range(len(x)):
             step[k] = -leading_dot(metric[k], gradient, len(x))
         slope = leading_dot(gradient, step, len(x))
         if abs(slope) <= 2.0 * tolerance:
-            if escapes == _MOST_ESCAPES or not _leave_saddle(problem, links, x, metric, sd_errors, vectors):
+            if escapes == _MOST_ESCAPES or not _leave_saddle(problem, work, x):
                 return value, CONVERGED, iterations, evaluations
-            value = objective(problem, links, x, gradient)
+            value = objective(problem, work.links, x, gradient)
             escapes, evaluations = escapes + 1, evaluations + 1
             continue
         if iterations >= most_iterations:
@@ -136,10 +124,10 @@ def minimise(
             return value, EVALUATION_LIMIT, iterations, evaluations
         if not slope < 0.0:
             break
-        length, value, spent = _line_search(problem, links, x, vectors, value, slope)
+        length, value, spent = _line_search(problem, work, x, value, slope)
         evaluations += spent
         if length == 0.0:
             return value, CONVERGED if -slope < _NEGLIGIBLE_DECREASE else STALLED, iterations, evaluations
-        _take_step(x, metric, vectors, length)
+        _take_step(x, metric, work.vectors, length)
         iterations += 1
     return value, STALLED, iterations, evaluations

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from multanova.kernel.mumm.layout import entry_kernel
+from multanova.kernel.mumm.compilation import entry_kernel
 
 
 @entry_kernel

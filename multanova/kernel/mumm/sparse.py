@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from multanova.kernel.mumm.layout import entry_kernel, inner_kernel
+from multanova.kernel.mumm.compilation import entry_kernel, inner_kernel
 
 
 @entry_kernel
