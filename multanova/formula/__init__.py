@@ -1,4 +1,8 @@
-"""Formula text and data to R's terms and model matrix. Internal: users reach it through the fits."""
+"""Formula text and data to R's terms and model matrix.
+
+The names exported here are for the sibling packages. They are no promise to users, and may change in any
+release: users reach formulas through the fits and `multanova.rbase.model_matrix`.
+"""
 
 from multanova.formula._checks import check_levels
 from multanova.formula._columns import as_factor, as_numeric, label_of, read_variable

@@ -18,7 +18,7 @@ _DECORATED = re.compile(r"[\s(<>≤≥~'=$€£¥+−–-]*[0-9][0-9.,]*\s*(?:[^
 _FRACTION = re.compile(r"[0-9][.,][0-9]")
 _ALWAYS_MISSING = frozenset({"", "n/a", "#n/a", "n.a.", "nan", "<na>", "null", "#div/0!", "#value!", "#ref!"})
 # These can be real labels (the low level, North America), so they count only among numbers.
-_MISSING = _ALWAYS_MISSING | {"na", "-", "--", "–", "—", ".", "..", "?", "*", "none", "missing", "nd", "n.d."}
+_MISSING = _ALWAYS_MISSING | {"na", "-", "--", "–", "—", ".", "..", "?", "*", "missing", "nd", "n.d."}
 _SHOWN = 3
 # A column with this many distinct numbers, and few other labels, is a measurement with slips in it.
 _MANY_NUMBERS, _MOST = 8, 0.75

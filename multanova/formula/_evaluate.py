@@ -14,7 +14,7 @@ from multanova.formula._columns import read_variable
 from multanova.formula._conversions import CONVERSIONS, READS_LABELS
 from multanova.formula._foreign import from_foreign
 from multanova.formula._maths import MATHS
-from multanova.formula._operators import Operand, binary, single_number, unary
+from multanova.formula._operators import ARITHMETIC, Operand, binary, single_number, unary
 from multanova.formula._scope import Scope, find_function, find_value
 from multanova.formula._subscripts import subset_frame, subset_variable
 from multanova.formula._syntax import Node, error_at
@@ -103,6 +103,11 @@ class Evaluator:
         return variable
 
     def _chain(self, node: syntax.Chain) -> Variable:
+        if node.operators[0] in ARITHMETIC:
+            # In I(x * T), T is a temperature that the data lack, and never TRUE.
+            for operand in map(syntax.ungrouped, node.operands):
+                if isinstance(operand, syntax.Name) and operand.name in ("T", "F"):
+                    self._named(operand, may_be_base_value=False)
         value, text = self._operand(node.operands[0])
         for operator, operand in zip(node.operators, node.operands[1:], strict=True):
             value = binary(operator, (value, text), self._operand(operand))
@@ -170,7 +175,8 @@ class Evaluator:
         return call_users(function, call, arguments)
 
     def _users_function(self, call: syntax.Call) -> Callable[..., object]:
-        passed = {call.function: self.table[call.function]} if call.function in self.table else {}
+        spellings = (call.function, call.function.replace(".", "_"))
+        passed = {name: self.table[name] for name in spellings if name in self.table}
         function = find_function(call.function, passed) or find_function(call.function, self.scope)
         if function is not None:
             return function

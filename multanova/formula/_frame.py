@@ -55,10 +55,11 @@ class ModelFrame:
     @property
     def encoding(self) -> "Encoding":
         no_rows = np.zeros(0, dtype=np.int64)
+        crossed = {name for names in self.terms.term_variables if len(names) > 1 for name in names}
         templates = {
             name: variable.take(no_rows)
             for name, variable in self.variables.items()
-            if name != self.terms.response
+            if name != self.terms.response or name in crossed
         }
         return Encoding(self.terms, templates, self.memory)
 

@@ -1,5 +1,6 @@
 """R's model.matrix: treatment contrasts for factors, polynomial ones for ordered factors."""
 
+import itertools
 import math
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
@@ -53,6 +54,8 @@ def build_matrix(terms: Terms, variables: Mapping[str, Variable], n_rows: int) -
     coded = _coded_terms(terms, variables)
     widths = [math.prod(part.width for part in term) if term else 0 for term in coded]
     _check_size(terms, widths, n_rows)
+    for part in itertools.chain.from_iterable(coded):
+        _check_ordered_levels(part)
     values = np.zeros((n_rows, terms.intercept + sum(widths)))
     names = ["(Intercept)"] * terms.intercept
     values[:, : len(names)] = 1.0
@@ -78,13 +81,15 @@ def _coded_terms(terms: Terms, variables: Mapping[str, Variable]) -> list[list[_
     spans_constant = terms.intercept
     coded = []
     for names, codings in zip(terms.term_variables, terms.term_codings, strict=True):
-        term = []
+        term: list[_Coded] = []
+        coded.append(term)
+        if names == (terms.response,):
+            continue
         for name, coding in zip(names, codings, strict=True):
             variable = variables[name]
             if isinstance(variable, Factor) and not spans_constant:
                 coding, spans_constant = _INDICATORS, True
             term.append(_Coded(name, variable, coding == _CONTRASTS))
-        coded.append([] if names == (terms.response,) else term)
     return coded
 
 
@@ -97,6 +102,15 @@ def _check_size(terms: Terms, widths: list[int], n_rows: int) -> None:
             f"The model matrix would have {n_rows:,} rows and {n_columns:,} columns; the limits are "
             f"{MAX_MATRIX_COLUMNS:,} columns and {MAX_MATRIX_CELLS:,} cells.{cause} Drop terms, and check "
             "that no measurement or row identifier is used as a factor."
+        )
+
+
+def _check_ordered_levels(part: _Coded) -> None:
+    name, factor, by_contrasts = part
+    if isinstance(factor, Factor) and factor.ordered and by_contrasts and part.width >= MAX_ORDERED_LEVELS:
+        raise InputError(
+            f"The ordered factor {name} has {len(factor.levels)} levels; polynomial contrasts are limited to "
+            f"{MAX_ORDERED_LEVELS}. Write factor({name}, ordered=FALSE)."
         )
 
 
@@ -124,9 +138,10 @@ def _fill(block: np.ndarray, term: list[_Coded]) -> None:
             product[columns < 0] = 0.0
             starts += stride * np.maximum(columns, 0)
         else:
-            dense = (
-                variable.values if isinstance(variable, Numeric) else _polynomial_rows(variable, part.name)
-            )
+            if isinstance(variable, Numeric):
+                dense = variable.values
+            else:
+                dense = polynomial_contrasts(len(variable.levels))[variable.codes]
             offsets = (stride * np.arange(part.width)[:, None] + offsets).ravel()
             with np.errstate(over="ignore", invalid="ignore"):
                 product = (dense[:, :, None] * product[:, None, :]).reshape(n_rows, len(offsets))
@@ -141,12 +156,3 @@ def _fill(block: np.ndarray, term: list[_Coded]) -> None:
     for part in term:
         if (missing := part.variable.missing()) is not None:
             block[missing] = np.nan
-
-
-def _polynomial_rows(factor: Factor, name: str) -> np.ndarray:
-    if len(factor.levels) > MAX_ORDERED_LEVELS:
-        raise InputError(
-            f"The ordered factor {name} has {len(factor.levels)} levels; polynomial contrasts are limited to "
-            f"{MAX_ORDERED_LEVELS}. Write factor({name}, ordered=FALSE)."
-        )
-    return polynomial_contrasts(len(factor.levels))[factor.codes]

@@ -11,7 +11,7 @@ from multanova.formula._labels import collation_key
 from multanova.formula._limits import MAX_MATRIX_COLUMNS, MAX_SEQUENCE_LENGTH, check_cells
 from multanova.formula._variables import Factor, Numeric, Variable, logical, unique_labels, vector
 
-_ARITHMETIC = {
+ARITHMETIC = {
     "+": np.add,
     "-": np.subtract,
     "*": np.multiply,
@@ -43,9 +43,9 @@ def unary(operator: str, operand: Operand) -> Variable:
 
 
 def binary(operator: str, left: Operand, right: Operand) -> Variable:
-    if operator in _ARITHMETIC:
+    if operator in ARITHMETIC:
         shape, (first, second) = aligned([left, right])
-        return replace(shape, values=_ARITHMETIC[operator](first, second))
+        return replace(shape, values=ARITHMETIC[operator](first, second))
     if operator in _COMPARISONS:
         return _compare(_COMPARISONS[operator], left, right)
     if operator in ("&", "|"):

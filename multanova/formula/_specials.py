@@ -46,9 +46,16 @@ class SpecialTerms:
     def recognises(self, node: Node) -> bool:
         if isinstance(node, Call):
             return node.function in self.accepted or node.function in NOT_OFFERED
-        return isinstance(node, Chain) and node.operators[0] in BARS
+        return isinstance(node, Chain) and (node.operators[0] in BARS or self._is_mistyped_bar(node))
+
+    def _is_mistyped_bar(self, node: Chain) -> bool:
+        """R reads (1:g) as no term at all, and so fits a model without the random intercept."""
+        return "|" in self.accepted and node.operators[0] == ":" and node.operands[0].text == "1"
 
     def add(self, node: Node, stands_alone: bool) -> None:
+        if isinstance(node, Chain) and self._is_mistyped_bar(node):
+            message = f"{node.text} is no term. For a random intercept write (1|{node.text[2:]})."
+            raise error_at(self.formula, node.position, message)
         if isinstance(node, Call) and node.function not in self.accepted:
             message = f"{node.function}() is not offered in this model. {NOT_OFFERED[node.function]}"
             raise error_at(self.formula, node.position, message)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from multanova._arguments import suggestion
 from multanova.errors import InputError
-from multanova.formula._columns import label_of
+from multanova.formula._columns import label_of, to_list
 from multanova.formula._foreign import foreign_frame
 
 _SEPARATORS = (";", "\t", ",", "|", " ")
@@ -29,7 +29,7 @@ class Table:
         if isinstance(data, pd.DataFrame):
             self._source, self.row_labels = data, data.index
             is_nested = isinstance(data.columns, pd.MultiIndex)
-            keys = (data.columns.get_level_values(0).unique() if is_nested else data.columns).tolist()
+            keys = to_list(data.columns.get_level_values(0).unique() if is_nested else data.columns)
         elif data is None or isinstance(data, Mapping):
             self._source = data or {}
             keys = list(self._source)
@@ -45,7 +45,7 @@ class Table:
                 f"{name} must be a data frame (pandas, polars or pyarrow) or a mapping of names to "
                 f"columns, not {type(data).__name__}.{fix}"
             )
-        self.names = [key if type(key) is str else label_of(key) for key in keys]
+        self.names = list(map(label_of, keys))
         self._keys = dict(zip(self.names, keys, strict=True))
 
     def __contains__(self, name: str) -> bool:
