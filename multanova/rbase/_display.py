@@ -10,7 +10,7 @@ from multanova.errors import InputError
 from multanova.formula import as_factor
 from multanova.rbase import _numbers
 from multanova.rbase._layout import LINE_WIDTH, display_width, escaped
-from multanova.rbase._printing import frame_table, matrix_table, vector_table
+from multanova.rbase._printing import frame_table, is_unlabelled, matrix_table, vector_table
 from multanova.rbase._vectors import as_floats, as_vector
 
 _MOST_DIGITS = 15
@@ -22,7 +22,8 @@ def r_layout(
     """The text that R's `print(x)` shows, for `print(r_layout(x))`.
 
     Args:
-        x: A number, list or array; a Series (a named vector); a Categorical (a factor); a DataFrame; None.
+        x: A number, list or array; a Series (a named vector, unless it has the default index);
+            a Categorical (a factor); a DataFrame; None.
         digits: The least number of significant digits, from 1 to 15.
         quote: Whether to quote the text in vectors and arrays.
         right: Whether to set the text in a 2-D array flush right.
@@ -33,6 +34,8 @@ def r_layout(
         return "NULL"
     if isinstance(x, pd.DataFrame):
         return frame_table(x, digits, row_names=check_flag("row_names", row_names)).text
+    if isinstance(x, pd.Series) and is_unlabelled(x.index):
+        x = x.array
     if isinstance(getattr(x, "dtype", None), pd.CategoricalDtype):
         return _factor_text(x)
     if isinstance(x, np.ndarray) and x.ndim > 1:

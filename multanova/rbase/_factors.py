@@ -8,9 +8,7 @@ import pandas as pd
 
 from multanova._arguments import check_count, check_flag
 from multanova.errors import InputError, warn
-from multanova.formula import as_factor, cross
-from multanova.formula._operators import all_combinations
-from multanova.formula._variables import factor_from_labels
+from multanova.formula import all_combinations, as_factor, cross, factor_from_labels
 
 
 def factor(

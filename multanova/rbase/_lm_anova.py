@@ -61,7 +61,7 @@ def multivariate_table(fit: LinearFit, test: str) -> AnovaTable:
     """The classical MANOVA tests, from the eigenvalues of each term's cross-products over the residuals'."""
     test = check_choice("test", test, _MULTIVARIATE_TESTS)
     residuals = fit.weighted_residuals()
-    triangle = np.linalg.qr(residuals, mode="r")
+    triangle = np.asarray(np.linalg.qr(residuals, mode="r"))
     if fit.df_residual < fit.n_responses or np.any(
         np.abs(np.diag(triangle)) <= _COLLINEAR * np.sqrt(fit.rss)
     ):

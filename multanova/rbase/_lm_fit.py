@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from multanova.errors import warn
-from multanova.formula import ModelFrame, Numeric, Scope
-from multanova.formula._variables import unique_labels
+from multanova.formula import ModelFrame, Numeric, Scope, unique_labels
 from multanova.rbase._least_squares import LeastSquares
 
 _BREAKS = re.compile(r"(?<= [-+*~] )|(?<=, )")

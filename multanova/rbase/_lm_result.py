@@ -200,5 +200,4 @@ class LinearModel(Result):
         texts = np.reshape(format_numbers(coefficients, DIGITS), coefficients.shape)
         if isinstance(coefficients, pd.Series):
             return vector_table(pd.Series(texts, coefficients.index), gap=2)
-        headings = self._fit.response.column_labels or [f"[,{j + 1}]" for j in range(texts.shape[1])]
-        return matrix_table(pd.DataFrame(texts, coefficients.index, headings), gap=2)
+        return matrix_table(pd.DataFrame(texts, coefficients.index, coefficients.columns), gap=2)

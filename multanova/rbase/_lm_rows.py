@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from multanova.errors import InputError
-from multanova.formula import Factor, ModelFrame, Scope, column_frame, model_frame
-from multanova.formula._checks import check_levels
+from multanova.formula import Factor, ModelFrame, Scope, check_levels, column_frame, model_frame
 from multanova.rbase._vectors import as_floats, as_vector
 
 

@@ -10,8 +10,7 @@ import pandas as pd
 from multanova._arguments import check_count, check_flag, suggestion
 from multanova._result import Report, Result
 from multanova.errors import InputError
-from multanova.formula import Numeric, as_numeric_matrix
-from multanova.formula._foreign import from_foreign
+from multanova.formula import Numeric, as_numeric_matrix, from_foreign
 from multanova.rbase._numbers import rounded
 from multanova.rbase._printing import matrix_table, vector_table
 from multanova.rbase._vectors import as_floats

@@ -61,17 +61,17 @@ def matrix_table(
     """R's print of a matrix. Numbers are formatted by column; text is flush left unless `right`."""
     frame = pd.DataFrame(matrix)
     shown = _head(frame)
-    is_bare = not isinstance(matrix, pd.DataFrame)
-    headings = [f"[,{j + 1}]" for j in range(frame.shape[1])] if is_bare else _labels(frame.columns)
-    margin = len(f"[{len(frame) + 1},]")
-    rows = [f"[{i + 1},]".rjust(margin) for i in range(len(shown))] if is_bare else _labels(shown.index)
+    numbered_rows = is_unlabelled(frame.index)
+    margin = len(f"[{len(frame) + 1},]") if numbered_rows else 0
+    rows = [f"[{i + 1},]".rjust(margin) for i in range(len(shown))] if numbered_rows else _labels(shown.index)
+    headings = (
+        [f"[,{j + 1}]" for j in frame.columns] if is_unlabelled(frame.columns) else _labels(frame.columns)
+    )
     columns = [
         Column(heading, _cells(column, digits, quote, na), right or not _is_text(column))
         for heading, (_, column) in zip(headings, shown.items(), strict=True)
     ]
-    lines = (
-        matrix_lines(rows, columns, gap, margin * is_bare) if frame.shape != (0, 0) else ["<0 x 0 matrix>"]
-    )
+    lines = matrix_lines(rows, columns, gap, margin) if frame.shape != (0, 0) else ["<0 x 0 matrix>"]
     if omitted := len(frame) - len(shown):
         lines.append(f' [ reached getOption("max.print") -- omitted {omitted} row{"s" * (omitted > 1)} ]')
     return Table(frame, "\n".join(lines))
@@ -137,6 +137,11 @@ def coefficient_table(
     return _table_of_tests(frame, cells, digits, stars, np.where(undefined, "NaN", "NA"))
 
 
+def is_unlabelled(axis: pd.Index) -> bool:
+    """pandas' default labels stand for R's absent names."""
+    return isinstance(axis, pd.RangeIndex) and (axis.start, axis.step) == (0, 1)
+
+
 def _test_digits(digits: int) -> int:
     return max(1, min(5, digits - 1))
 
@@ -172,7 +177,10 @@ def _labels(index: pd.Index, separator: str = ":") -> list[str]:
 
 def _typed(column: pd.Series) -> pd.Series:
     """Python numbers or booleans, perhaps with None among them, as what they are."""
-    return column.convert_dtypes(convert_string=False) if column.dtype == object else column
+    if column.dtype != object:
+        return column
+    typed = column.convert_dtypes()
+    return column if isinstance(typed.dtype, pd.StringDtype) else typed
 
 
 def _is_text(column: pd.Series) -> bool:

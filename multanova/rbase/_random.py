@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Callable, Sized
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -53,12 +53,14 @@ def runif(
         `n` numbers. A missing or infinite limit gives NaN and a warning.
     """
     count = _how_many(n)
+    if _is_plain(min) and _is_plain(max) and min < max:
+        return _rescaled(resolve_stream(rng).runif(count), min, max - min)
     low, high = _recycled("min", min, count), _recycled("max", max, count)
     if np.any(low > high):
         raise InputError("min must not be above max.")
     with np.errstate(invalid="ignore"):
         width = np.where(np.isfinite(low) & np.isfinite(high), high - low, np.nan)
-    return _shifted_and_scaled(resolve_stream(rng).runif, count, low, width)
+    return _draw_with_vectors(resolve_stream(rng).runif, low, width)
 
 
 def rnorm(
@@ -78,15 +80,17 @@ def rnorm(
         `n` numbers. A missing mean, or a missing or infinite `sd`, gives NaN and a warning.
     """
     count = _how_many(n)
+    if _is_plain(mean) and _is_plain(sd) and sd > 0:
+        return _rescaled(resolve_stream(rng).rnorm(count), mean, sd)
     centre, spread = _recycled("mean", mean, count), _recycled("sd", sd, count)
     if np.any(spread < 0):
         raise InputError("sd must not be negative.")
-    return _shifted_and_scaled(resolve_stream(rng).rnorm, count, centre, spread)
+    return _draw_with_vectors(resolve_stream(rng).rnorm, centre, spread)
 
 
 def sample(
     x: Any,
-    size: int | None = None,
+    size: float | None = None,
     replace: bool = False,
     prob: ArrayLike | None = None,
     *,
@@ -97,7 +101,7 @@ def sample(
     Args:
         x: A vector to draw from, or a number n to draw from 1, ..., n as in R. Subtract 1, or pass
             `range(n)`, to get positions. A vector of length one is never taken for a number.
-        size: How many to draw; by default as many as there are.
+        size: How many to draw; by default as many as there are. As in R, a fraction is cut off.
         replace: Whether an element can be drawn again.
         prob: A weight for each element. They need not sum to one.
         rng: A seed or a NumPy Generator to use in place of the stream that `set_seed` seeds.
@@ -138,27 +142,29 @@ def _how_many(n: object) -> int:
     return _whole_part("n", vector[0]) if len(vector) == 1 else len(vector)
 
 
+def _is_plain(value: object) -> TypeGuard[float]:
+    """One finite number. These skip the recycling, which costs far more than a few draws."""
+    return isinstance(value, int | float) and math.isfinite(value)
+
+
+def _rescaled(values: np.ndarray, shift: float, scale: float) -> np.ndarray:
+    if scale != 1:
+        values *= scale
+    if shift:
+        values += shift
+    return values
+
+
 def _recycled(argument: str, value: object, count: int) -> np.ndarray:
-    """One value, which broadcasts, or `count` of them."""
     values = as_floats(value, argument).ravel(order="F")
     if count and not len(values):
         raise InputError(f"{argument} is empty. Give at least one number.")
-    return values if len(values) in (1, count) else np.tile(values, -(-count // len(values)))[:count]
+    return np.tile(values, -(-count // len(values)))[:count] if count else values[:0]
 
 
-def _shifted_and_scaled(
-    draw: Callable[[int], np.ndarray], count: int, shift: np.ndarray, scale: np.ndarray
-) -> np.ndarray:
-    is_random = np.isfinite(shift) & np.isfinite(scale) & (scale > 0)
-    if is_random.all():
-        values = draw(count)
-        if np.any(scale != 1):
-            values *= scale
-        if shift.any():
-            values += shift
-        return values
+def _draw_with_vectors(draw: Callable[[int], np.ndarray], shift: np.ndarray, scale: np.ndarray) -> np.ndarray:
     # R spends no random number on a value that is certain or undefined.
-    shift, scale, is_random = (np.broadcast_to(part, count) for part in (shift, scale, is_random))
+    is_random = np.isfinite(shift) & np.isfinite(scale) & (scale > 0)
     values = np.where(np.isfinite(scale), shift, np.nan)
     values[is_random] += scale[is_random] * draw(int(is_random.sum()))
     if np.isnan(values).any():

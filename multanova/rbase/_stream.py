@@ -140,7 +140,7 @@ def to_normals(uniforms: np.ndarray) -> np.ndarray:
 
 def check_seed(argument: str, seed: object, alternatives: str = "None") -> int:
     """A number in R's range of integers. As in R, a fraction is cut off."""
-    if isinstance(seed, numbers.Real) and not isinstance(seed, bool) and abs(seed) < _LARGEST_SEED + 1:
+    if isinstance(seed, numbers.Real) and not isinstance(seed, bool) and abs(float(seed)) < _LARGEST_SEED + 1:
         return int(float(seed))
     raise InputError(
         f"{argument} must be a whole number between -{_LARGEST_SEED} and {_LARGEST_SEED}, or {alternatives}, "

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from multanova.errors import InputError
-from multanova.formula import read_variable
-from multanova.formula._columns import as_numeric
+from multanova.formula import as_numeric, read_variable
 
 
 def as_floats(value: object, name: str) -> np.ndarray:

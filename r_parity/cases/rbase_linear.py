@@ -84,10 +84,9 @@ SUMMARY: dict[str, Twin] = {
 MULTIVARIATE: dict[str, Twin] = {
     test: (f"anova(f, test = '{test}')", lambda f, test=test: anova(f, test=test), CLOSE)
     for test in ("Wilks", "Hotelling-Lawley", "Roy")
-} | {
-    # The intercept's trace is all but 1, and R's F for it loses digits that its other three tests keep.
-    "anova": ("anova(f)[-1, ]", lambda f: anova(f).iloc[1:], CLOSE)
 }
+# The intercept's trace is all but 1, and R's F for it loses digits that its other three tests keep.
+MULTIVARIATE["anova"] = ("anova(f)[-1, ]", lambda f: anova(f).iloc[1:], CLOSE)
 PRINTS = {name: FIELDS[name] for name in ("printed", "printed summary", "printed anova")}
 
 
@@ -155,6 +154,16 @@ CASES = [
             ("cbind(Hardness, log(Juiciness)) ~ Day + Gappy", pudding),
             ("log(Noise) ~ ordered(TVset) * ordered(Picture)", load_TVbo),
         ]
+    ),
+    *(
+        twins_case(
+            f"{fit.__name__} of a bare matrix",
+            PRINTS,
+            data=lambda: {"d": pudding(), "Y": pudding()[["Hardness", "Juiciness"]].to_numpy()},
+            r_setup=f"f <- {fit.__name__}(Y ~ Day + Fish, d)",
+            setup=lambda d, Y, fit=fit: fit("Y ~ Day + Fish", d),
+        )
+        for fit in (lm, aov)
     ),
     twins_case(
         "subset",

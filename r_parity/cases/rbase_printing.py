@@ -175,6 +175,7 @@ CASES = [
         "corners",
         {
             "NULL": ("shown(NULL)", lambda: layout(None)),
+            "column": ("shown(c(1.5, 2))", lambda: layout(pd.Series([1.5, 2]))),
             "scalar": ("shown(pi)", lambda: layout(np.pi)),
             "empty": ("shown(numeric(0))", lambda: layout(np.array([]))),
             "empty text": ("shown(character(0))", lambda: layout(np.array([], dtype=str))),

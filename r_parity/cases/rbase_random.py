@@ -89,6 +89,9 @@ CASES = [
         7,
         {
             "limits": ("runif(7, c(-1, 0, 1), c(2, 30))", lambda: runif(7, [-1, 0, 1], [2, 30])),
+            "one range": ("runif(3, -2.5, 7)", lambda: runif(3, -2.5, 7)),
+            "one normal": ("rnorm(3, 5, 0.3)", lambda: rnorm(3, 5, 0.3), tol.RNORM),
+            "no spread": ("rnorm(2, 5, 0)", lambda: rnorm(2, 5, 0)),
             "equal limits": ("runif(4, 1, c(1, 2))", lambda: runif(4, 1, [1, 2])),
             "moments": ("rnorm(7, 1:3, c(1, 0.1))", lambda: rnorm(7, [1, 2, 3], [1, 0.1]), tol.RNORM),
             "zero sd": ("rnorm(5, sd = c(0, 2))", lambda: rnorm(5, sd=[0, 2]), tol.RNORM),

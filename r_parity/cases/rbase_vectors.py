@@ -113,6 +113,13 @@ CASES = [
     *(p_adjust_case(count) for count in (1, 2, 3, 30, 2000)),
     p_adjust_case(1, 4),
     p_adjust_case(8, 25),
+    twins_case(
+        "prcomp of a bare matrix",
+        {"printed": ("{f$rotation <- abs(f$rotation); shown(f)}", lines)},
+        data=lambda: {"x": attributes().to_numpy()[:, :1]},
+        r_setup="f <- prcomp(x)",
+        setup=prcomp,
+    ),
     prcomp_case("", {}),
     prcomp_case(", scale. = TRUE", {"scale_": True}),
     prcomp_case(", center = FALSE, scale = TRUE", {"center": False, "scale": True}),

@@ -23,7 +23,7 @@ def candidate(state: np.ndarray, mask: int) -> int:
     while unfilled:
         value = (value & 0xFFFFFFFFFF) << 16 | np.int64(next_word(state) >> 16)
         unfilled >>= 16
-    return value & mask
+    return int(value & mask)
 
 
 @stateful_kernel

@@ -55,6 +55,12 @@ def _refill(state: np.ndarray) -> None:
 
 
 @stateful_kernel
+def _n_spent(state: np.ndarray) -> int:
+    # Signed, because numba makes a float of a sum of signed and unsigned integers.
+    return int(np.int64(state[SPENT]))
+
+
+@stateful_kernel
 def next_word(state: np.ndarray) -> np.uint32:
     if state[SPENT] == WORDS:
         _refill(state)
@@ -79,7 +85,7 @@ def fill_uniforms(state: np.ndarray, out: np.ndarray) -> None:
     while done < len(out):
         if state[SPENT] == WORDS:
             _refill(state)
-        spent = np.int64(state[SPENT])
+        spent = _n_spent(state)
         count = min(WORDS - spent, len(out) - done)
         words, block = state[WORDS + spent :], out[done:]
         for i in range(count):
@@ -97,7 +103,7 @@ def fill_fine_uniforms(state: np.ndarray, out: np.ndarray) -> None:
         first = next_word(state)
         out[done] = _fine_uniform(first, next_word(state))
         done += 1
-        spent = np.int64(state[SPENT])
+        spent = _n_spent(state)
         count = min((WORDS - spent) // 2, len(out) - done)
         words, block = state[WORDS + spent :], out[done:]
         for i in range(count):

@@ -30,7 +30,7 @@ def descending_order(keys: np.ndarray) -> np.ndarray:
         _sift_down(keys, order, parent, n)
     for size in range(n - 1, 0, -1):
         order[0], order[size] = order[size], order[0]
-        _sift_down(keys, order, np.int64(0), size)
+        _sift_down(keys, order, 0, size)
     return order
 
 

@@ -152,7 +152,8 @@ def test_a_fit_shares_nothing_with_its_data_or_its_copy():
     fit = lm("y ~ x", data, weights=weights)
     before = repr(fit), repr(summary(fit))
     data["y"][:] = data["x"][:] = weights[:] = 0
-    copy.copy(fit).coefficients.iloc[0] = 0
+    twin = copy.copy(fit)
+    twin.coefficients.iloc[0] = 0
     assert (repr(fit), repr(summary(fit))) == before
 
 
