@@ -35,6 +35,12 @@ def pair_differences(means: Floats) -> Floats:
     return means[..., first] - means[..., second]
 
 
+def extremes(differences: Floats, count: int) -> list[int]:
+    """The positions of the `count` smallest and `count` largest differences, in order of size."""
+    by_size = np.argsort(np.abs(differences), kind="stable").tolist()
+    return list(dict.fromkeys(by_size[:count] + by_size[-count:]))
+
+
 def difference_variance(squares: PanelSquares, term: Term) -> Floats:
     return 2 * term.ms / squares.scores_per_product
 

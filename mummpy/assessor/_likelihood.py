@@ -1,18 +1,39 @@
-"""The multiplicative mixed model of a balanced panel."""
+"""The multiplicative mixed model of balanced panels, for comparison with the Mixed Assessor Model."""
+
+import functools
 
 import numpy as np
+import pandas as pd
 
-from mummpy.assessor._intervals import Intervals
-from mummpy.assessor._panel import Panel
+from multanova.formula import model_frame
+from mummpy._model import Design, Optimum, Profiles, build_design, maximise
+from mummpy._model.design import Multiplicative
+from mummpy.assessor._intervals import Intervals, pair_differences
+from mummpy.assessor._squares import Floats
 
 
-def panel_profile_intervals(panel: Panel, level: float) -> Intervals:
-    from mummpy import mumm, pairwise
+@functools.lru_cache(maxsize=4)
+def _design(shape: tuple[int, ...], has_products: bool) -> Design:
+    assessors, products, _ = np.indices(shape).reshape(3, -1)
+    data = {"A": pd.Categorical(assessors), "P": pd.Categorical(products)}
+    # With one replicate, the residual stands for disagreement too.
+    random = "(1|A) + (1|A:P)" if shape[-1] > 1 else "(1|A)"
+    formula = f"~ P + {random} + mp(A, P)" if has_products else f"~ {random}"
+    frame = model_frame(formula, data, {}, specials=("|", "mp"))
+    return build_design(frame, Multiplicative(("A",), ("P",)) if has_products else None, cor=has_products)
 
-    assessor, product, _ = np.indices(panel.scores.shape).reshape(3, -1)
-    import pandas as pd
 
-    data = {"y": panel.scores.ravel(), "A": pd.Categorical(assessor), "P": pd.Categorical(product)}
-    cells = " + (1|A:P)" if panel.scores.shape[-1] > 1 else ""
-    fit = mumm(f"y ~ -1 + P + (1|A){cells} + mp(A, P)", data)
-    return Intervals(*pairwise(fit, level).to_numpy().T)
+def fit_panel(scores: Floats, has_products: bool = True) -> Optimum:
+    return maximise(_design(scores.shape, has_products), scores.flatten())
+
+
+def likelihood_ratio(scores: Floats) -> float:
+    """The statistic for equal products; NaN where a fit fails."""
+    full, null = fit_panel(scores), fit_panel(scores, has_products=False)
+    return max(2 * (null.objective - full.objective), 0.0) if full.converged and null.converged else np.nan
+
+
+def profile_intervals(optimum: Optimum, level: float) -> Intervals:
+    weights = pair_differences(optimum.design.basis.level_weights.T).T
+    lower, upper = Profiles(optimum, level).of_coefficients(weights).T
+    return Intervals(weights @ optimum.coefficients, lower, upper)

@@ -1,4 +1,4 @@
-"""The methods' intervals side by side, and the overview of a panel."""
+"""The methods' intervals side by side, their coverage, and the overview of a panel."""
 
 from __future__ import annotations
 
@@ -39,19 +39,20 @@ def draw_intervals(intervals: Mapping[str, pd.DataFrame], title: str, level: flo
     """`intervals` holds a table for each method, all with the same rows."""
     pairs = next(iter(intervals.values())).index
     axes = single_axes(ax, (7, min(1.4 + 0.17 * len(pairs) * len(intervals), 40)))
+    # An infinite limit is drawn well past all the finite ones.
+    sizes = np.abs(list(intervals.values()))
+    reach = 1.5 * sizes[np.isfinite(sizes)].max(initial=0)
     axes.axvline(0, color="0.6", linewidth=0.8)
     for position, (method, table) in enumerate(intervals.items()):
         heights = np.arange(len(pairs)) + _GROUP_HEIGHT * ((position + 0.5) / len(intervals) - 0.5)
         colour = level_style(INTERVAL_METHODS.index(method))["color"]
-        # An infinite limit runs to the edge of the plot.
-        reach = 1.5 * max(np.abs(table.to_numpy()[np.isfinite(table.to_numpy())]), default=1)
         lower, upper = (table[side].clip(-reach, reach) for side in ("lower", "upper"))
         axes.hlines(heights, lower, upper, color=colour, linewidth=2.5, label=method)
         axes.plot(table["estimate"], heights, "o", color="black", markersize=3.5)
     axes.set_yticks(range(len(pairs)), [plain(pair) for pair in pairs])
     axes.set_ylim(len(pairs) - 0.5, -0.5)
     axes.set(xlabel=f"Difference, with {100 * level:g}% confidence interval", title=plain(title))
-    axes.legend(frameon=False)
+    axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return axes
 
 
@@ -109,3 +110,18 @@ def draw_panel(
         axes.set_xlabel(f"Assessor (* p < {alpha:g})", fontsize=8)
         axes.set_title(shading.title, fontsize=10)
     return grid
+
+
+def draw_coverage(
+    differences: pd.Series, coverage: pd.DataFrame, level: float, nsim: int, ax: Axes | None
+) -> Axes:
+    axes = single_axes(ax)
+    chance = 1.96 * math.sqrt(level * (1 - level) / nsim)
+    axes.axhspan(level - chance, level + chance, color="0.9")
+    axes.axhline(level, color="0.4", linewidth=0.8)
+    for method, shares in coverage.items():
+        style = level_style(INTERVAL_METHODS.index(str(method)))
+        axes.plot(differences.abs(), shares, linestyle="none", markersize=4, label=method, **style)
+    axes.set(xlabel="Size of the true difference", ylabel=f"Coverage of {100 * level:g}% intervals")
+    axes.legend(frameon=False)
+    return axes

@@ -13,9 +13,10 @@ import pandas as pd
 from multanova._arguments import check_choice, check_count, check_level, suggestion
 from multanova._result import Report, Result
 from multanova.errors import InputError
+from mummpy._mixed import warn_unless_converged
 from mummpy.assessor._analysis import Analysis, Variant
-from mummpy.assessor._intervals import INTERVAL_METHODS, anova_intervals, pair_labels
-from mummpy.assessor._likelihood import panel_profile_intervals
+from mummpy.assessor._intervals import INTERVAL_METHODS, anova_intervals, extremes, pair_labels
+from mummpy.assessor._likelihood import fit_panel, profile_intervals
 from mummpy.assessor._names import check_choices, name_list
 from mummpy.assessor._panel import Panels
 from mummpy.assessor._plots import draw_intervals, draw_panel
@@ -161,7 +162,7 @@ class MamFit(Result):
         method, level = check_choice("method", method, INTERVAL_METHODS), check_level("level", level)
         panel = self._panels.by_attribute[attribute]
         if method == "mumm":
-            intervals = panel_profile_intervals(panel, level)
+            intervals = profile_intervals(warn_unless_converged(fit_panel(panel.scores)), level)
         else:
             intervals = anova_intervals(self._analyses[attribute], method, level)
         return pd.DataFrame(np.column_stack(intervals), pair_labels(panel.products), list(intervals._fields))
@@ -217,9 +218,7 @@ class MamFit(Result):
 
 def _chosen_rows(estimates: pd.Series, pairs: object) -> list[int]:
     if not isinstance(pairs, Iterable):
-        count = check_count("pairs", pairs)
-        by_size = np.argsort(estimates.abs().to_numpy(), kind="stable").tolist()
-        return list(dict.fromkeys(by_size[:count] + by_size[-count:]))
+        return extremes(estimates.to_numpy(), check_count("pairs", pairs))
     labels, known = name_list("pairs", pairs), estimates.index.tolist()
     for label in labels:
         if label not in known:

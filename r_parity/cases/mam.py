@@ -98,7 +98,7 @@ def _data(attribute: str, keep: str = "", **settings: float) -> Callable[[], dic
     def load() -> dict[str, object]:
         tv = load_TVbo()
         if keep:
-            tv = tv[tv["Repeat"].astype(str) == keep]
+            tv = tv[tv["Repeat"] == keep]
         product = interaction(tv["TVset"], tv["Picture"])
         return {"d": tv[["Assessor"]].assign(Product=product, y=tv[attribute]), **settings}
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from multanova.datasets import load_TVbo
-from mummpy import mam
+from mummpy import mam, mumm
 
 # Pødenphant, Truong, Kristensen and Brockhoff (2019), section 2.3.
 SCENARIOS = {1: ("Dimglasseffect", "12"), 2: ("Colourbalance", "23"), 3: ("Depth", "14")}
@@ -13,7 +13,7 @@ SCENARIOS = {1: ("Dimglasseffect", "12"), 2: ("Colourbalance", "23"), 3: ("Depth
 def tvbo(pictures="1234"):
     data = load_TVbo()
     data["Product"] = data["TVset"].astype(str) + ":" + data["Picture"].astype(str)
-    return data[data["Picture"].astype(str).isin(list(pictures))]
+    return data[data["Picture"].isin(list(pictures))]
 
 
 def tvbo_attributes():
@@ -43,3 +43,8 @@ def all_numbers(fit, attribute="y"):
     tables = [fit[name][attribute] for name in ("anova", "product_tests", "posthoc", "performance", "sigmas")]
     tables += [fit.confint(attribute, method) for method in ("MAM", "naive", "two-way")]
     return np.concatenate([table.to_numpy(dtype=float).ravel() for table in tables])
+
+
+def fit_mumm(attribute, pictures="1234"):
+    random = "(1|Assessor) + (1|Product:Assessor) + mp(Assessor, Product)"
+    return mumm(f"{attribute} ~ -1 + Product + {random}", tvbo(pictures))
