@@ -5,7 +5,8 @@ import pandas as pd
 
 from ffmanovapy._classical import f_tail
 from ffmanovapy._fifty_fifty import RESIDUALS
-from ffmanovapy._intake import build_model, dropped_note, read_frame, responses_of
+from ffmanovapy._formula_model import build_model
+from ffmanovapy._intake import dropped_note, read_frame, responses_of
 from multanova.errors import InputError
 from multanova.formula import ModelFrame
 from multanova.rbase import AnovaTable
@@ -20,7 +21,7 @@ def anova_of(frame: ModelFrame) -> AnovaTable:
             f"{frame.terms.response} has {responses} columns, and an ANOVA table is for one response. Use "
             "ffmanova for several."
         )
-    model = build_model(frame, stand=False)
+    model = build_model(frame, stand=False).core
     design = model.xObj
     df = np.append(design.df_D_test, design.df_error)
     squares = model.ss

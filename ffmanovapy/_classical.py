@@ -56,39 +56,32 @@ def f_tail(f: ArrayLike, df1: ArrayLike, df2: ArrayLike) -> np.ndarray:
     return np.where(np.minimum(df1, df2) > 0, fdtrc(df1, df2, f), np.nan)
 
 
-def statistics(explained: np.ndarray, unexplained: np.ndarray) -> MultiStatistics:
+def _ratio(numerator: float, denominator: float) -> float:
+    return numerator / denominator if denominator > 0 else math.inf
+
+
+def statistics(explained: list[float], unexplained: list[float]) -> MultiStatistics:
     """From squared canonical correlations and their complements, which keep their digits near 1."""
-    with np.errstate(divide="ignore", over="ignore"):
-        roots = explained / unexplained
-    return MultiStatistics(
-        float(unexplained.prod()), float(roots.max()), float(roots.sum()), float(explained.sum())
-    )
+    roots = list(map(_ratio, explained, unexplained))
+    return MultiStatistics(math.prod(unexplained), max(roots), sum(roots), sum(explained))
 
 
 def p_values(found: MultiStatistics, dim: int, dim_x: int, dim_y: int) -> MultiPvalues:
     smaller, larger = sorted((dim_x, dim_y))
-    df1, spare = dim_x * dim_y, dim - dim_x - dim_y
-    # Rao's approximation for Wilks' lambda.
-    root = math.sqrt((df1**2 - 4) / (dim_x**2 + dim_y**2 - 5)) if smaller > 1 else 1.0
-    df2 = np.array(
+    product, spare = dim_x * dim_y, dim - dim_x - dim_y
+    # Wilks' lambda is taken to a root, in Rao's approximation.
+    root = math.sqrt((product**2 - 4) / (dim_x**2 + dim_y**2 - 5)) if smaller > 1 else 1.0
+    wilks = min(found.D, 1.0) ** (1 / root)
+    odds, df1, df2 = np.transpose(
         [
-            (dim - (dim_x + dim_y + 1) / 2) * root - df1 / 2 + 1,
-            dim - larger,
-            smaller * (spare - 1) + 2,
-            smaller * (spare + smaller),
+            (_ratio(1 - wilks, wilks), product, (dim - (dim_x + dim_y + 1) / 2) * root - product / 2 + 1),
+            (found.E, larger, dim - larger),
+            (found.A / smaller, product, smaller * (spare - 1) + 2),
+            (_ratio(found.M, smaller - found.M), product, smaller * (spare + smaller)),
         ]
     )
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        odds = np.array(
-            [
-                np.power(found.D, -1 / root) - 1,
-                found.E,
-                found.A / smaller,
-                np.divide(found.M, max(smaller - found.M, 0.0)),
-            ]
-        )
-        numerator_df = np.array([df1, larger, df1, df1])
-        return MultiPvalues(*f_tail(np.maximum(odds, 0) * df2 / numerator_df, numerator_df, df2).tolist())
+    with np.errstate(invalid="ignore", over="ignore"):
+        return MultiPvalues(*f_tail(odds * df2 / df1, df1, df2).tolist())
 
 
 def multiStatistics(ss: ArrayLike) -> MultiStatistics:
@@ -104,7 +97,7 @@ def multiStatistics(ss: ArrayLike) -> MultiStatistics:
     if len(explained) == 0 or explained.min() < -_ROUNDING or explained.max() > 1 + _ROUNDING:
         raise InputError("ss must hold squared canonical correlations: one or more numbers from 0 to 1.")
     explained = explained.clip(0, 1)
-    return statistics(explained, 1 - explained)
+    return statistics(explained.tolist(), (1 - explained).tolist())
 
 
 def multiPvalues(D: float, E: float, A: float, M: float, dim: int, dimX: int, dimY: int) -> MultiPvalues:

@@ -21,15 +21,19 @@ class XObj(Result):
     Attributes:
         D_test: For each term, an orthonormal basis adjusted for the terms that do not contain it (Type II*).
         D_om: For each term, an orthonormal basis adjusted for the terms that it contains.
-        termNames: The terms, or None where `model` had no row labels.
     """
 
     D_test: list[np.ndarray]
     D_om: list[np.ndarray]
-    termNames: list[str] | None
+    _terms: pd.Index | None
     _blocks: list[Matrix]
     _raw: Inverse  # of the columns of D
     _om: Inverse  # of the columns of D_om
+
+    @property
+    def termNames(self) -> list[str] | None:
+        """The terms, or None where `model` had no row labels."""
+        return None if self._terms is None else self._terms.tolist()
 
     @property
     def df_error(self) -> int:
@@ -82,6 +86,9 @@ class XObj(Result):
         """The null space of `D_om`, divided by its largest singular value."""
         return self._om.null_space / self._om.norm
 
+    def _term_labels(self) -> pd.Index:
+        return pd.RangeIndex(len(self.D_test)) if self._terms is None else self._terms
+
 
 def _widths(blocks: Sequence[np.ndarray]) -> np.ndarray:
     return np.array([block.shape[1] for block in blocks], dtype=np.int64)
@@ -92,7 +99,7 @@ def column_terms(blocks: Sequence[np.ndarray]) -> np.ndarray:
     return np.repeat(np.arange(len(blocks)), _widths(blocks))
 
 
-def build_design(blocks: list[Matrix], powers: np.ndarray, names: list[str] | None) -> XObj:
+def build_design(blocks: list[Matrix], powers: np.ndarray, names: pd.Index | None) -> XObj:
     bases = [span(block.values) for block in blocks]
     # The terms are projected on each other in the coordinates of one basis for them all.
     frame, coordinates = np.linalg.qr(np.hstack(bases))
@@ -136,7 +143,7 @@ def x_Obj(D: Sequence[MatrixLike] | Mapping[str, MatrixLike], model: MatrixLike)
             f"model has {len(powers)} rows and D has {len(blocks)} terms. model needs a row for each term, "
             "the intercept included, and a column for each variable."
         )
-    names = [str(name) for name in model.index] if isinstance(model, pd.DataFrame) else None
+    names = model.index.map(str) if isinstance(model, pd.DataFrame) else None
     return build_design(blocks, powers, names)
 
 

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ffmanovapy._classical import p_values, statistics
+from ffmanovapy._classical import MultiStatistics, p_values, statistics
 from ffmanovapy._matrices import MatrixLike, column_squares
 from ffmanovapy._model import XYObj, read_model
 from ffmanovapy._numbers import as_list, check_number
@@ -98,14 +98,15 @@ class _Rule:
     free_dimensions: int = 3
     decay: float = -1.0
 
-    def components(self, variances: np.ndarray, rank: int, dimensions: int, df_error: int) -> int:
+    def components(self, variances: list[float], rank: int, dimensions: int, df_error: int) -> int:
         most = max(1, min(rank, df_error - self.free_dimensions))
-        weights = np.arange(1.0, dimensions + 1) ** self.decay
         for count in range(1, most):
-            # With few responses, the rest is inflated to what many responses would have left.
-            inflation = weights[count:].sum() / weights[count : len(variances)].sum()
-            taken, rest = variances[:count].sum(), variances[count:].sum()
-            if taken / (taken + inflation * rest) >= self.required_shares[:count][-1]:
+            taken, rest = sum(variances[:count]), sum(variances[count:])
+            if len(variances) < dimensions:
+                # With few responses, the rest is inflated to what many responses would have left.
+                weights = np.arange(count + 1.0, dimensions + 1) ** self.decay
+                rest *= weights.sum() / weights[: len(variances) - count].sum()
+            if taken / (taken + rest) >= self.required_shares[:count][-1]:
                 return count
         return most
 
@@ -123,34 +124,42 @@ def _left_components(data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return vectors, singular_values
 
 
+def _canonical_statistics(tested: np.ndarray, rest: np.ndarray) -> MultiStatistics | None:
+    """From the hypothesis's coordinates on the tested components and on those past the buffer.
+
+    None if the buffer takes up the whole hypothesis.
+    """
+    basis, lengths = left_vectors(np.vstack([tested, rest]))
+    basis = basis[:, lengths > RANK_TOLERANCE]
+    if basis.size == 0:
+        return None
+    if basis.shape[1] > 1:
+        basis = basis @ np.linalg.svd(basis[: len(tested)], full_matrices=False).Vh.T
+    squares = basis**2
+    return statistics(
+        squares[: len(tested)].sum(axis=0).tolist(), squares[len(tested) :].sum(axis=0).tolist()
+    )
+
+
 def _test(hypothesis: np.ndarray, errors: Errors, stand: bool, rule: _Rule) -> FFManovaTest:
     df = len(hypothesis)
     tall = len(errors.rows) > errors.rows.shape[1]
-    data = np.vstack([hypothesis, np.linalg.qr(errors.rows, mode="r") if tall else errors.rows])
-    lengths = np.sqrt(column_squares(data))
+    data = np.concatenate([hypothesis, np.linalg.qr(errors.rows, mode="r") if tall else errors.rows])
+    lengths = np.sqrt(column_squares(hypothesis) + errors.squares)
     if df == 0 or errors.df == 0 or not lengths.any():
         return FFManovaTest(dimX=df)
     if stand:
-        data = data[:, lengths > 0] / lengths[lengths > 0]
+        data = data / lengths if lengths.all() else data[:, lengths > 0] / lengths[lengths > 0]
     vectors, singular_values = _left_components(data)
-    variances = singular_values**2
+    variances = (singular_values**2).tolist()
     rank = count_above(singular_values, max(df + len(errors.rows), data.shape[1]) * RANK_TOLERANCE)
     tested = rule.components(variances, rank, df + errors.df, errors.df)
     buffered = rule.buffers(tested, rank, errors.df)
-    shares = np.cumsum(variances) / variances.sum()
     dim = df + errors.df - buffered
-    layout = FFManovaTest(
-        float(shares[tested - 1]), float(shares[tested + buffered - 1]), dim, df, tested, buffered
-    )
-
-    # The hypothesis in the coordinates of the components, once the buffer is taken out.
-    basis, lengths = left_vectors(np.hstack([vectors[:df, :tested], vectors[:df, tested + buffered :]]).T)
-    basis = basis[:, lengths > RANK_TOLERANCE]
-    if basis.size == 0:
-        return layout
-    _, correlations, directions = np.linalg.svd(basis[:tested], full_matrices=False)
-    found = statistics(correlations**2, column_squares(basis[tested:] @ directions.T))
-    return replace(layout, **vars(found), **vars(p_values(found, dim, df, tested)))
+    found = _canonical_statistics(vectors[:df, :tested].T, vectors[:df, tested + buffered :].T)
+    outcome = {} if found is None else vars(found) | vars(p_values(found, dim, df, tested))
+    in_test, with_buffer = (sum(variances[:count]) / sum(variances) for count in (tested, tested + buffered))
+    return FFManovaTest(in_test, with_buffer, dim, df, tested, buffered, **outcome)
 
 
 def ffmanovatest(
@@ -209,8 +218,8 @@ def manova5050(xyObj: XYObj, stand: bool | int) -> Manova5050:
     stand = check_flag("stand", stand)
     hypotheses = observations.testable() if stand else observations.hypotheses
     tests = [_test(hypothesis, observations.errors, stand, _Rule()) for hypothesis in hypotheses]
-    rows = pd.Index([*(design.termNames or range(len(tests))), RESIDUALS])
-    terms = rows[:-1]
+    terms = design._term_labels()
+    rows = pd.Index([*terms.tolist(), RESIDUALS])
     varies = not observations.constant.all() and observations.total_ss > 0
     return Manova5050(
         termNames=pd.Series(terms, terms),

@@ -6,14 +6,14 @@ import pandas as pd
 
 from ffmanovapy._anova import anova_of
 from ffmanovapy._fifty_fifty import manova5050
-from ffmanovapy._intake import build_model, read_frame, responses_of
+from ffmanovapy._formula_model import build_model
+from ffmanovapy._intake import read_frame, responses_of
 from ffmanovapy._matrices import MatrixLike
 from ffmanovapy._prediction import predict_rows
 from ffmanovapy._result import FFManova
 from ffmanovapy._rotation import Seed, Simulations, rotationtests
 from ffmanovapy._univariate import unitests
 from multanova._arguments import check_choice, check_flag
-from multanova.formula import caller_scope
 
 
 def ffmanova(
@@ -74,20 +74,18 @@ def ffmanova(
     # Predictions come before the rotations, so that a mistake in newdata does not cost a long run.
     predicted = {}
     if newdata is not None or linComb is not None:
-        new = None if newdata is None else frame.encoding.frame(newdata, caller_scope(), allow_missing=True)
-        predicted = vars(predict_rows(model, new, linComb, nonEstimableAsNA))
-    fitted = predict_rows(model, None) if keep_fitted or keep_errors else None
+        predicted = vars(predict_rows(model, newdata, linComb, nonEstimableAsNA))
+    fitted = predict_rows(model) if keep_fitted or keep_errors else None
     return FFManova(
-        **vars(manova5050(model, stand)),
-        **vars(rotationtests(model, nSim, verbose, rng=rng)),
-        **vars(unitests(model)),
+        **vars(manova5050(model.core, stand)),
+        **vars(rotationtests(model.core, nSim, verbose, rng=rng)),
+        **vars(unitests(model.core)),
         **predicted,
-        ffModel=model if keep_model else None,
         Y=pd.DataFrame(responses_of(frame).labelled()) if keep_y else None,
         Yhat=fitted.YnewPred if fitted and keep_fitted else None,
         YhatStd=fitted.YnewStd if fitted and keep_errors else None,
         nobs=frame.n_rows,
         n_dropped=frame.n_dropped,
         _has_intercept=frame.terms.intercept,
-        _data=frame if keep_model else None,
+        _model=model if keep_model else None,
     )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,12 +30,20 @@ def _fold_powers(factors: np.ndarray, variables: Sequence[str]) -> tuple[np.ndar
     return powers[kept], [variables[row] for row in kept]
 
 
-def term_powers(terms: Terms) -> pd.DataFrame:
+class TermPowers(NamedTuple):
     """R's `model`: a row for each term, the intercept included, and a column for each variable."""
+
+    values: np.ndarray
+    terms: list[str]
+    variables: list[str]
+
+
+def term_powers(terms: Terms) -> TermPowers:
     powers, variables = _fold_powers(terms.factors, terms.variables)
-    labels = [INTERCEPT] * terms.intercept + list(terms.labels)
     intercept = np.zeros((int(terms.intercept), len(variables)), np.int64)
-    return pd.DataFrame(np.vstack([intercept, powers.T]), index=labels, columns=variables)
+    return TermPowers(
+        np.vstack([intercept, powers.T]), [INTERCEPT] * terms.intercept + list(terms.labels), variables
+    )
 
 
 def containment(powers: np.ndarray) -> np.ndarray:

@@ -1,18 +1,11 @@
-"""From a formula and data to the model that the tests and predictions share."""
+"""The door for a formula and its data."""
 
-import numpy as np
 import pandas as pd
 
-from ffmanovapy._design import build_design
-from ffmanovapy._hierarchy import term_powers
-from ffmanovapy._matrices import Matrix, check_magnitude
-from ffmanovapy._model import FFModel, observe
-from ffmanovapy._partition import split_columns
-from ffmanovapy._regression import Centred
-from ffmanovapy._standardise import moments
+from ffmanovapy._matrices import Matrix
 from multanova._arguments import check_choice
 from multanova.errors import FormulaError, InputError
-from multanova.formula import Factor, ModelFrame, Numeric, caller_scope, model_frame
+from multanova.formula import ModelFrame, caller_scope, model_frame
 from multanova.rbase import LinearModel
 
 
@@ -55,44 +48,3 @@ def responses_of(frame: ModelFrame) -> Matrix:
         )
     labels = (name,) if response.values.shape[1] == 1 else response.column_labels
     return Matrix(response.values, frame.row_labels, None if labels is None else pd.Index(labels))
-
-
-def _extent(variable: Factor | Numeric) -> pd.Categorical | np.ndarray:
-    if isinstance(variable, Factor):
-        return pd.Categorical(variable.levels, variable.levels, variable.ordered)
-    ends = np.array([variable.values.min(axis=0), variable.values.max(axis=0)])
-    return ends if variable.is_matrix else ends[:, 0]
-
-
-def build_model(frame: ModelFrame, stand: bool) -> FFModel:
-    """Standardise the model matrix, and the responses if asked, and fit them."""
-    terms, responses, matrix = frame.terms, responses_of(frame), frame.matrix()
-    check_magnitude(responses.values, str(terms.response))
-    check_magnitude(matrix.values, "the model matrix")
-    columns, powers = pd.Index(matrix.column_names), term_powers(terms)
-
-    means, deviations = moments(Centred.of(matrix.values))
-    centre = np.where((deviations > 0) & terms.intercept, means, 0.0)
-    scale = np.where(deviations > 0, deviations, 1.0)
-    widths = np.bincount(matrix.assign, minlength=len(terms.labels) + 1)[-len(powers) :].tolist()
-    blocks = split_columns(Matrix((matrix.values - centre) / scale, frame.row_labels, columns), widths)
-    design = build_design(blocks, powers.to_numpy(), powers.index.tolist())
-
-    centred, response_scale = Centred.of(responses.values), None
-    if stand:
-        spread = moments(centred).deviations
-        spread[spread == 0] = 1.0
-        centred = Centred(centred.means / spread, centred.deviations / spread)
-        response_scale = pd.Series(spread, responses.columns)
-    return FFModel(
-        xObj=design,
-        _observations=observe(design, centred, responses.columns),
-        modelMatrix=pd.DataFrame(matrix.values, frame.row_labels, columns),
-        modelTerms=terms.deparsed,
-        model=powers,
-        xlev={name: _extent(variable) for name, variable in frame.variables.items()},
-        scaleY=response_scale,
-        scaleX=pd.Series(scale, columns),
-        centerX=pd.Series(centre, columns),
-        isIntercept=terms.intercept,
-    )

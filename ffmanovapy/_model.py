@@ -28,6 +28,8 @@ class Observations(NamedTuple):
 
     def testable(self) -> list[np.ndarray]:
         """The hypotheses with zeros for the constant responses, which every test passes over."""
+        if not self.constant.any():
+            return self.hypotheses
         return [np.where(self.constant, 0.0, rows) for rows in self.hypotheses]
 
     def sums_of_squares(self, hypotheses: list[np.ndarray]) -> np.ndarray:
@@ -116,10 +118,7 @@ class XYObj(Result):
 
     def _by_term(self, rows: list[np.ndarray]) -> Labelled:
         """One row for each term and one column for each response."""
-        names = self.xObj.termNames
-        return Matrix(
-            np.array(rows), None if names is None else pd.Index(names), self._observations.labels
-        ).labelled()
+        return Matrix(np.array(rows), self.xObj._terms, self._observations.labels).labelled()
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)

@@ -33,7 +33,7 @@ class _Plane(NamedTuple):
     """Two principal components of the responses, standardised if they were in the fit."""
 
     means: np.ndarray
-    scales: np.ndarray | float
+    scales: np.ndarray
     loadings: np.ndarray
     scores: np.ndarray
     titles: list[str]
@@ -44,11 +44,10 @@ class _Plane(NamedTuple):
 
 def _principal_plane(fit: FFManova, comps: Sequence[int]) -> _Plane:
     check_fit(fit)
-    model, data = fit._model_and_data()
+    model = fit._kept_model()
     numbers = [check_count("comps", number) for number in as_list(comps)]
-    centred = Centred.of(responses_of(data).values)
-    scales = 1.0 if model.scaleY is None else model.scaleY.to_numpy()
-    scaled = centred.deviations / scales
+    centred = Centred.of(responses_of(model.frame).values)
+    scaled = centred.deviations / model.response_scale
     _, singular_values, right = np.linalg.svd(scaled, full_matrices=False)
     rank = count_above(singular_values, RANK_TOLERANCE)
     if len(numbers) != 2 or len(set(numbers)) != 2 or max(numbers) > rank:
@@ -58,7 +57,7 @@ def _principal_plane(fit: FFManova, comps: Sequence[int]) -> _Plane:
     loadings *= np.sign(loadings[np.abs(loadings).argmax(axis=0), [0, 1]])
     shares = singular_values**2 / (singular_values**2).sum()
     titles = [f"PC{number} ({shares[number - 1]:.1%})" for number in numbers]
-    return _Plane(centred.means, scales, loadings, scaled @ loadings, titles)
+    return _Plane(centred.means, model.response_scale, loadings, scaled @ loadings, titles)
 
 
 def _plane_axes(ax: Axes | None, plane: _Plane, title: str) -> Axes:
@@ -163,7 +162,7 @@ def plot_mean_curves(
         The axes, with a line for each combination of values.
     """
     means, _ = mean_predictions(fit, variables)
-    positions, responses = _curve_positions(x, means.columns), responses_of(fit._model_and_data()[1])
+    positions, responses = _curve_positions(x, means.columns), responses_of(fit._kept_model().frame)
     curves = means.to_numpy()
     if check_flag("center", center):
         curves = curves - responses.values.mean(axis=0)

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ffmanovapy._design import XObj, column_terms
+from ffmanovapy._formula_model import FormulaModel
 from ffmanovapy._matrices import Matrix, read_matrix
-from ffmanovapy._model import FFModel, evaluate
+from ffmanovapy._model import evaluate
 from multanova._arguments import check_flag
 from multanova._result import Result
 from multanova.errors import InputError
-from multanova.formula import ModelFrame
+from multanova.formula import caller_scope
 
 # A row is estimable if this share of it, at most, lies outside the rows of the design.
 _ESTIMABILITY_TOLERANCE = 1e-7
@@ -86,26 +87,27 @@ def _read_combinations(linComb: object, rows: int, source: str) -> Matrix:
 
 
 def predict_rows(
-    model: FFModel, frame: ModelFrame | None, linComb: object = None, nonEstimableAsNA: object = True
+    model: FormulaModel, newdata: object = None, linComb: object = None, nonEstimableAsNA: object = True
 ) -> Prediction:
-    """Predict at the rows of `frame`, or at the fitted rows."""
+    """Predict at the rows of `newdata`, or at the fitted rows."""
     hide = check_flag("nonEstimableAsNA", nonEstimableAsNA)
-    if frame is None:
-        values, labels = model.modelMatrix.to_numpy(), model.modelMatrix.index
+    if newdata is None:
+        values, labels = model.matrix.values, model.frame.row_labels
     else:
+        frame = model.frame.encoding.frame(newdata, caller_scope(), allow_missing=True)
         values, labels = frame.matrix().values, frame.row_labels
-    rows = _locate(model.xObj, (values - model.centerX.to_numpy()) / model.scaleX.to_numpy())
+    rows = _locate(model.core.xObj, (values - model.centre) / model.scale)
     if linComb is not None:
         weights, labels, _ = _read_combinations(
-            linComb, len(values), "the data" if frame is None else "newdata"
+            linComb, len(values), "the data" if newdata is None else "newdata"
         )
         rows = _Rows(weights @ rows.scores, weights @ rows.outside, np.abs(weights) @ rows.sizes)
     estimable = np.linalg.norm(rows.outside, axis=1) <= _ESTIMABILITY_TOLERANCE * rows.sizes
     if hide:
         rows.scores[~estimable] = np.nan
-    scale = 1.0 if model.scaleY is None else model.scaleY.to_numpy()
+    observations = model.core._observations
     predictions, errors = (
-        pd.DataFrame(scaled * scale, labels, model._observations.labels)
-        for scaled in evaluate(rows.scores, model._observations)
+        pd.DataFrame(scaled * model.response_scale, labels, observations.labels)
+        for scaled in evaluate(rows.scores, observations)
     )
     return Prediction(predictions, errors, None if hide or estimable.all() else pd.Series(estimable, labels))

@@ -1,6 +1,7 @@
 """Least squares for many responses on one orthonormal basis."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -56,14 +57,19 @@ class Centred(NamedTuple):
         return np.asarray(residuals)
 
 
-class Errors(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Errors:
     """Rows with the residuals' sums of squares and cross-products. Rows of zeros up to `df` are left out."""
 
     rows: np.ndarray
     df: int
 
+    @cached_property
+    def squares(self) -> np.ndarray:
+        return column_squares(self.rows)
+
     def mean_squares(self) -> np.ndarray:
-        return column_squares(self.rows) / (self.df or np.nan)
+        return self.squares / (self.df or np.nan)
 
     def as_in_r(self) -> ErrorObs:
         rows = self.rows.copy()

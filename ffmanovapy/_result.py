@@ -1,12 +1,14 @@
 """The result of `ffmanova`."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from ffmanovapy import _plots, _tables
 from ffmanovapy._fifty_fifty import Manova5050
+from ffmanovapy._formula_model import FormulaModel
 from ffmanovapy._intake import dropped_note
 from ffmanovapy._matrices import MatrixLike
 from ffmanovapy._model import FFModel
@@ -14,8 +16,7 @@ from ffmanovapy._prediction import Prediction, predict_rows
 from multanova._arguments import check_count
 from multanova._result import Report, Table
 from multanova.errors import InputError
-from multanova.formula import ModelFrame, caller_scope
-from multanova.rbase._printing import anova_table
+from multanova.rbase.internal import anova_table
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -31,7 +32,6 @@ class FFManova(Manova5050):
         simN: The number of simulations for each term.
         pRaw: The ordinary p-values.
         stat: t statistics for terms of one degree of freedom, and F statistics for the others.
-        ffModel: The design and the fit behind the tests, unless `returnModel=False`.
         Y: The responses, if `returnY`.
         Yhat: The fitted values, if `returnYhat`.
         YhatStd: Their standard errors, if `returnYhatStd`.
@@ -47,7 +47,6 @@ class FFManova(Manova5050):
     simN: pd.Series
     pRaw: pd.DataFrame
     stat: pd.DataFrame
-    ffModel: FFModel | None
     Y: pd.DataFrame | None
     Yhat: pd.DataFrame | None
     YhatStd: pd.DataFrame | None
@@ -57,7 +56,7 @@ class FFManova(Manova5050):
     nobs: int
     n_dropped: int
     _has_intercept: bool
-    _data: ModelFrame | None
+    _model: FormulaModel | None
 
     tidy = _tables.tidy
     adjusted_means = _tables.adjusted_means
@@ -65,6 +64,11 @@ class FFManova(Manova5050):
     plot_mean_curves = _plots.plot_mean_curves
     plot_loadings = _plots.plot_loadings
     plot_scores = _plots.plot_scores
+
+    @cached_property
+    def ffModel(self) -> FFModel | None:
+        """The design and the fit behind the tests, as `ffModelObj` gives them, unless `returnModel=False`."""
+        return None if self._model is None else self._model.as_in_r(self.stand)
 
     def predict(
         self, newdata: object = None, linComb: MatrixLike | None = None, nonEstimableAsNA: bool = True
@@ -81,19 +85,17 @@ class FFManova(Manova5050):
         Returns:
             `YnewPred` and `YnewStd`, in the units of the responses.
         """
-        model, data = self._model_and_data()
-        frame = None if newdata is None else data.encoding.frame(newdata, caller_scope(), allow_missing=True)
-        return predict_rows(model, frame, linComb, nonEstimableAsNA)
+        return predict_rows(self._kept_model(), newdata, linComb, nonEstimableAsNA)
 
     def to_string(self, digits: int = 4) -> str:
         """The table that `print` shows, with at least this many significant digits."""
         blocks = self._report(check_count("digits", digits))
         return "\n".join(block.text if isinstance(block, Table) else block for block in blocks)
 
-    def _model_and_data(self) -> tuple[FFModel, ModelFrame]:
-        if self.ffModel is None or self._data is None:
+    def _kept_model(self) -> FormulaModel:
+        if self._model is None:
             raise InputError("This fit has not kept its model. Fit it again with returnModel=True.")
-        return self.ffModel, self._data
+        return self._model
 
     def _report(self, digits: int = 4) -> Report:
         scaling = " (standardised)" if self.stand else ""
@@ -109,6 +111,6 @@ class FFManova(Manova5050):
         undefined[-1, 2:] = False
         return [
             heading,
-            anova_table(table, digits, has_p=True, undefined=undefined),
+            anova_table(table, digits, has_p=True, zap=False, undefined=undefined),
             *dropped_note(self.n_dropped),
         ]

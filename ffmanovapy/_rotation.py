@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from ffmanovapy._matrices import Labelled, MatrixLike, column_squares
+from ffmanovapy._matrices import Labelled, MatrixLike
 from ffmanovapy._model import XYObj, read_model
 from ffmanovapy._numbers import as_list
 from ffmanovapy._regression import ErrorObs, Errors
@@ -17,7 +17,7 @@ from multanova._arguments import check_count, check_flag, suggestion
 from multanova._result import Result
 from multanova.errors import InputError, warn
 from multanova.parallel import progress
-from multanova.rbase._stream import Stream, resolve_stream
+from multanova.rbase.internal import Stream, resolve_stream
 
 Simulations: TypeAlias = int | Sequence[int] | np.ndarray | pd.Series | Mapping[str, int]
 Seed: TypeAlias = int | np.random.Generator | None
@@ -58,7 +58,7 @@ def _test(
 ) -> RotationTest:
     testable = len(hypothesis) > 0 and errors.df > 0
     if not (testable and simulations):
-        varies = column_squares(hypothesis) + column_squares(errors.rows) > 0
+        varies = hypothesis.any(axis=0) | (errors.squares > 0)
         unadjusted = np.where(varies & testable, 1.0, np.nan)
         return RotationTest(unadjusted, unadjusted.copy(), simulations)
     with progress(simulations, name, show) as advance:
@@ -131,15 +131,15 @@ def rotationtests(
         The adjusted p-values, by term and response.
     """
     observations = read_model(xyObj)
-    terms = xyObj.xObj.termNames or range(len(observations.hypotheses))
-    counts = simulations_by_term(nSim, terms)
+    terms = xyObj.xObj._term_labels()
+    counts = simulations_by_term(nSim, terms.tolist())
     stream, show = resolve_stream(rng), check_flag("verbose", verbose)
     tests = [
         _test(hypothesis, observations.errors, count, stream, f"rotations of {term}", show)
-        for hypothesis, count, term in zip(observations.testable(), counts, terms, strict=True)
+        for hypothesis, count, term in zip(observations.testable(), counts, terms.tolist(), strict=True)
     ]
     return RotationTests(
         xyObj._by_term([test.pAdjusted for test in tests]),
         xyObj._by_term([test.pAdjFDR for test in tests]),
-        pd.Series(counts, terms),
+        pd.Series(np.array(counts), terms),
     )

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 import pandas as pd
 
+from ffmanovapy._formula_model import FormulaModel
 from ffmanovapy._numbers import as_list
 from multanova._arguments import check_count, suggestion
 from multanova.errors import InputError, warn
-from multanova.formula import Factor, ModelFrame, quote_name
+from multanova.formula import Factor, quote_name
 
 if TYPE_CHECKING:
     from ffmanovapy._result import FFManova
@@ -22,7 +23,7 @@ Variables: TypeAlias = str | Sequence[str] | Mapping[str, object]
 
 
 def check_fit(fit: object) -> None:
-    if not hasattr(fit, "_model_and_data"):
+    if not hasattr(fit, "_kept_model"):
         raise InputError(f"fit must be the result of ffmanova, not a {type(fit).__name__}.")
 
 
@@ -88,9 +89,9 @@ def ranked_pvalues(fit: FFManova, term: str, n: int | None = None) -> pd.DataFra
     return table if n is None else table.head(check_count("n", n))
 
 
-def _default_values(name: str, data: ModelFrame, powers: pd.DataFrame) -> list[object]:
+def _default_values(name: str, model: FormulaModel) -> list[object]:
     """A factor's levels; the extremes of a number, and their middle too where the model is curved in it."""
-    quoted = quote_name(name)
+    quoted, data, powers = quote_name(name), model.frame, model.powers
     as_factor = re.compile(rf"(as\.)?(factor|ordered)\({re.escape(quoted)}\)")
     for label, variable in data.variables.items():
         if isinstance(variable, Factor) and (label == quoted or as_factor.fullmatch(label)):
@@ -103,23 +104,23 @@ def _default_values(name: str, data: ModelFrame, powers: pd.DataFrame) -> list[o
     values = data.numeric(quoted).values
     if values.shape[1] > 1:
         raise InputError(f"{name} is a matrix. Pass its rows to predict() as newdata.")
-    curved = powers[quoted].max() > 1
+    curved = powers.values[:, powers.variables.index(quoted)].max() > 1
     return list(np.linspace(values.min(), values.max(), 3 if curved else 2).tolist())
 
 
 def mean_predictions(fit: FFManova, variables: Variables) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The means and their standard errors, indexed by every combination of the variables' values."""
     check_fit(fit)
-    model, data = fit._model_and_data()
+    model = fit._kept_model()
     chosen = dict(variables) if isinstance(variables, Mapping) else dict.fromkeys(as_list(variables))
-    known = data.terms.predictor_names
+    known = model.frame.terms.predictor_names
     if not chosen:
         raise InputError(f"variables is empty. {suggestion('', known)}")
     grid = {}
     for name, given in chosen.items():
         if not isinstance(name, str) or name not in known:
             raise InputError(f"{name!r} is not a variable of the model. {suggestion(name, known)}")
-        grid[name] = _default_values(name, data, model.model) if given is None else as_list(given)
+        grid[name] = _default_values(name, model) if given is None else as_list(given)
         if not grid[name]:
             raise InputError(f"{name} has no values. Give some, or None for its levels or extremes.")
     newdata = pd.DataFrame(itertools.product(*grid.values()), columns=list(grid))

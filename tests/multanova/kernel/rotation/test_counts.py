@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from multanova.kernel.rotation import counts
+
+seeds = st.integers(0, 999)
+
+
+@given(seeds, st.integers(1, 4), st.integers(1, 9))
+def test_orthonormalise_keeps_the_span(seed, rows, spare):
+    frames = np.random.default_rng(seed).normal(size=(3, rows, rows + spare))
+    projections = np.linalg.pinv(frames) @ frames
+    counts.orthonormalise(frames)
+    np.testing.assert_allclose(frames.swapaxes(1, 2) @ frames, projections, atol=1e-11)
+
+
+@pytest.mark.parametrize("reach", [1.0, 0.1])
+@pytest.mark.parametrize(
+    "observed",
+    [[0.5], [0, 0, 1, 1], np.linspace(0, 1, 40) ** 6, 0.3 + 1e-9 * np.arange(40), [0.25] * 20 + [0.26] * 5],
+    ids=["one", "ends", "skewed", "one bucket", "ties"],
+)
+def test_ranks_equal_a_binary_search(observed, reach):
+    observed = np.array(observed, float)
+    shares = np.concatenate(
+        [observed, np.nextafter(observed, 2), observed * (1 - 1e-15), np.linspace(0, 1.01, 50)]
+    )
+    ranks = np.empty(len(shares), np.uint32)
+    counts.find_ranks(shares, counts.rank_table(observed, reach), ranks)
+    np.testing.assert_array_equal(ranks, np.searchsorted(observed, shares))
+
+
+@given(seeds, st.integers(1, 3), st.integers(1, 20))
+def test_counts_equal_their_definitions(seed, rows, responses):
+    rng = np.random.default_rng(seed)
+    observed, rotated = np.sort(rng.random(responses) ** 2), rng.uniform(-0.57, 0.57, (7, rows, responses))
+    shares = (rotated**2).sum(axis=1)
+    familywise, exceeding, totals = (
+        np.ones(responses, np.int64),
+        np.empty((7, responses), np.int32),
+        np.ones(responses),
+    )
+    counts.count_exceedances(rotated, counts.rank_table(observed, 1.0), familywise, exceeding)
+    counts.add_false_shares(exceeding, totals)
+
+    beating = (shares[:, :, None] > observed).sum(axis=1)
+    np.testing.assert_array_equal(exceeding, beating)
+    np.testing.assert_array_equal(
+        familywise, 1 + (np.maximum.accumulate(shares, axis=1) > observed).sum(axis=0)
+    )
+    np.testing.assert_allclose(totals, 1 + np.minimum(1, beating / np.arange(responses, 0, -1)).sum(axis=0))
