@@ -10,22 +10,30 @@ from gemanovapy._diagnosis import degeneracy, empty_levels, unidentified
 from gemanovapy._identification import Identification
 from gemanovapy._normal_form import additive_terms, normalise
 from multanova._arguments import check_count
-from multanova.errors import ConvergenceWarning, MultanovaWarning, warn
+from multanova.errors import ConvergenceWarning, InputError, MultanovaWarning, warn
 from multanova.kernel.gemanova.layout import split_terms, term_values
 from multanova.kernel.gemanova.search import Solution, search
 from multanova.rbase._stream import resolve_stream
+
+_MOST_START_VALUES = 10**8
+_MOST_STEPS = 10**9
 
 
 class Settings:
     """The checked arguments that every fitting function has."""
 
     def __init__(self, starts: object, maxit: object, rng: object) -> None:
-        self.starts, self.maxit = check_count("starts", starts), check_count("maxit", maxit)
+        self.starts, self.maxit = check_count("starts", starts), min(check_count("maxit", maxit), _MOST_STEPS)
         self.stream = resolve_stream(rng)
 
     def problem(self, design: Design) -> "Problem":
         """Draw the starts for `design`."""
         shape = (self.starts, *design.model.start_shape)
+        if math.prod(shape) > _MOST_START_VALUES:
+            raise InputError(
+                f"starts={self.starts} needs more than {_MOST_START_VALUES:,} random values for this model. "
+                "Use fewer starts or terms."
+            )
         return Problem(design, self.stream.rnorm(math.prod(shape)).reshape(shape), self.maxit)
 
 

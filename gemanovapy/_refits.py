@@ -1,8 +1,9 @@
 """Predictions from fits that have not seen the predicted values.
 
 A start taken from the full fit has seen them, and where the RSS has several minima it picks the one that
-suits them. So folds are dealt into batches, and a fresh search leaves out a whole batch. Only if that
-search finds one clear minimum do the batch's folds start from it; otherwise each is searched afresh.
+suits them. So folds are dealt into batches, and a fresh search leaves out a whole batch. A batch's folds
+start from its minimum only if that is a clear one and every batch has found the same. Otherwise a single
+row may decide which minimum is the lowest, and each fold is searched afresh.
 """
 
 import functools
@@ -15,14 +16,25 @@ import numpy as np
 
 from gemanovapy._estimate import Estimate, Problem, root_mean_square
 from gemanovapy._identification import Identification
-from multanova.kernel.gemanova.layout import term_values
-from multanova.kernel.gemanova.search import Solution, refine
+from multanova.kernel.gemanova.layout import Model, term_values
+from multanova.kernel.gemanova.search import Solution, refine, same_minimum
 from multanova.parallel import job_map, progress
 
 _FEWEST_BATCHES, _MOST_FOLDS_IN_A_BATCH = 6, 64
 _FEWEST_FOLDS_FOR_BATCHES = 30
+# With fewer, leaving out one row can open a new minimum that no batch has shown.
+_FEWEST_ROWS_FOR_A_PARAMETER = 5
+_LARGEST_SHIFT = 0.2
 # A minimum that takes longer to follow has moved too far to be trusted.
 _MOST_STEPS_FROM_A_BATCH = 12
+
+
+class _Batch(NamedTuple):
+    """Folds, whether the other rows are known to determine all of theirs, and a start that saw none."""
+
+    folds: np.ndarray
+    is_determined: bool
+    start: Solution | None
 
 
 class Refits(NamedTuple):
@@ -34,7 +46,7 @@ class Refits(NamedTuple):
 
 
 def refit_all(fit: Estimate, fold_of_row: np.ndarray, n_jobs: int | None, fresh: bool) -> Refits:
-    return _joined(list(_refit_batches(fit.problem, fold_of_row, n_jobs, fresh, go_on=lambda: True)))
+    return _joined(list(_refit_batches(fit, fold_of_row, n_jobs, fresh, go_on=lambda: True)))
 
 
 def refit_unless_worse(
@@ -47,7 +59,9 @@ def refit_unless_worse(
     response, errors = fit.problem.design.observations.response, fit.residuals.copy()
     done: list[Refits] = []
     hopeful = root_mean_square(errors) < rmsecv
-    batches = _refit_batches(fit.problem, fold_of_row, n_jobs, fresh=False, go_on=lambda: hopeful)
+    if not hopeful:
+        return None
+    batches = _refit_batches(fit, fold_of_row, n_jobs, fresh=False, go_on=lambda: hopeful)
     for refits in batches:
         done.append(refits)
         errors[refits.rows] = response[refits.rows] - refits.predicted
@@ -63,20 +77,52 @@ def _joined(parts: list[Refits]) -> Refits:
 
 
 def _refit_batches(
-    problem: Problem, fold_of_row: np.ndarray, n_jobs: int | None, fresh: bool, go_on: Callable[[], bool]
+    fit: Estimate, fold_of_row: np.ndarray, n_jobs: int | None, fresh: bool, go_on: Callable[[], bool]
 ) -> Iterator[Refits]:
+    n_folds = int(fold_of_row.max()) + 1
+    with progress(n_folds, "Cross-validation") as advance:
+        batches = _batches(fit, fold_of_row, n_jobs, fresh)
+        tasks = itertools.takewhile(lambda _: go_on(), batches)
+        outcomes = job_map(functools.partial(_refit_batch, fit.problem, fold_of_row), tasks, n_jobs)
+        for outcome, batch in zip(outcomes, batches, strict=False):
+            advance(len(batch.folds))
+            yield outcome
+
+
+def _batches(fit: Estimate, fold_of_row: np.ndarray, n_jobs: int | None, fresh: bool) -> list[_Batch]:
     n_folds = int(fold_of_row.max()) + 1
     n_batches = max(_FEWEST_BATCHES, math.ceil(n_folds / _MOST_FOLDS_IN_A_BATCH))
     if n_folds < _FEWEST_FOLDS_FOR_BATCHES:
         n_batches = n_folds
     # A fixed shuffle: every k-th cell of a factorial design would be a whole level.
-    batches = np.array_split(np.random.default_rng(0).permutation(n_folds), n_batches)
-    tasks = itertools.takewhile(lambda _: go_on(), batches)
-    outcomes = job_map(functools.partial(_refit_batch, problem, fold_of_row, fresh), tasks, n_jobs)
-    with progress(n_folds, "Cross-validation") as advance:
-        for outcome, batch in zip(outcomes, batches, strict=False):
-            advance(len(batch))
-            yield outcome
+    groups = np.array_split(np.random.default_rng(0).permutation(n_folds), n_batches)
+    if n_batches == n_folds:
+        return [_Batch(folds, False, None) for folds in groups]
+    fresh = fresh or len(fold_of_row) < _FEWEST_ROWS_FOR_A_PARAMETER * fit.rank
+    prepare = functools.partial(_prepare, fit.problem, fold_of_row, None if fresh else fit.solution)
+    batches, agreements = zip(*job_map(prepare, groups, n_jobs), strict=True)
+    return list(batches) if all(agreements) else [batch._replace(start=None) for batch in batches]
+
+
+def _prepare(
+    problem: Problem, fold_of_row: np.ndarray, whole: Solution | None, folds: np.ndarray
+) -> tuple[_Batch, bool]:
+    """A batch, and whether the search without it leaves `whole` unchallenged as the one minimum."""
+    design, in_batch = problem.design, np.isin(fold_of_row, folds)
+    is_determined = bool(_determined(problem, in_batch).all())
+    if whole is None or not is_determined:
+        return _Batch(folds, is_determined, None), True
+    start = problem.solve(~in_batch)
+    followed = refine(design.model, *design.cell_means(), start, problem.maxit)
+    agrees = same_minimum(followed, whole) and _products_hold(design.model, start, followed)
+    return _Batch(folds, True, start if start.settled else None), agrees
+
+
+def _products_hold(model: Model, before: Solution, after: Solution) -> bool:
+    """A product that shifts much when a batch is put back is fitting noise, and has rival minima."""
+    old, new = (term_values(model.layout, solution.parameters) for solution in (before, after))
+    is_product = np.diff(model.layout.term_edges) > 1
+    return bool(((new - old).std(axis=1) <= _LARGEST_SHIFT * new.std(axis=1))[is_product].all())
 
 
 def _determined(problem: Problem, left_out: np.ndarray) -> np.ndarray:
@@ -87,18 +133,16 @@ def _determined(problem: Problem, left_out: np.ndarray) -> np.ndarray:
     return observed[cells] | Identification(design.model, observed).determines(design.model.codes[:, cells])
 
 
-def _refit_batch(problem: Problem, fold_of_row: np.ndarray, fresh: bool, folds: np.ndarray) -> Refits:
-    design, in_batch = problem.design, np.isin(fold_of_row, folds)
-    all_determined = bool(_determined(problem, in_batch).all())
-    start = problem.solve(~in_batch) if all_determined and len(folds) > 1 and not fresh else None
+def _refit_batch(problem: Problem, fold_of_row: np.ndarray, batch: _Batch) -> Refits:
+    design, in_batch = problem.design, np.isin(fold_of_row, batch.folds)
     predicted, n_unconverged = np.empty(len(fold_of_row)), 0
-    for fold in folds:
+    for fold in batch.folds:
         left_out = fold_of_row == fold
-        solution = _fit_without(problem, left_out, start)
+        solution = _fit_without(problem, left_out, batch.start)
         values = term_values(design.model.layout, solution.parameters, design.cell_of_row[left_out]).sum(
             axis=0
         )
-        if not all_determined:
+        if not batch.is_determined:
             values[~_determined(problem, left_out)] = np.nan
         predicted[left_out] = solution.units.offset + solution.units.scale * values
         n_unconverged += not solution.converged
@@ -106,7 +150,7 @@ def _refit_batch(problem: Problem, fold_of_row: np.ndarray, fresh: bool, folds: 
 
 
 def _fit_without(problem: Problem, left_out: np.ndarray, start: Solution | None) -> Solution:
-    if start is not None and start.settled:
+    if start is not None:
         design = problem.design
         solution = refine(design.model, *design.cell_means(~left_out), start, _MOST_STEPS_FROM_A_BATCH)
         if solution.converged:

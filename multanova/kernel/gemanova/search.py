@@ -22,6 +22,13 @@ _AGREEING_SHARE = 0.7
 _HEIGHTS = (15.0, -15.0)
 # (additive terms first, start of either sign)
 _DIRECT_ROUTES = ((True, False), (False, True), (False, False), (True, True))
+# (height, start of either sign); each start takes two of these if the first routes disagree.
+_RAISED_ROUTES = (
+    ((40.0, False), (-40.0, True)),
+    ((15.0, True), (-15.0, True)),
+    ((40.0, True), (-40.0, True)),
+    ((15.0, False), (-15.0, True)),
+)
 
 
 class Units(NamedTuple):
@@ -78,8 +85,9 @@ def _routes(
     def direct_routes(turn: int) -> Iterator[np.ndarray]:
         for number, start in enumerate(draws):
             additive_first, signed = _DIRECT_ROUTES[(number + turn) % len(_DIRECT_ROUTES)]
-            if turn < 2 or model.additive:
-                yield direct(*problem, spread(start, signed), additive_first)
+            # With no additive term to fit first, a route would repeat; turned draws are a new start.
+            values = start if turn < 2 or model.additive else np.roll(start, turn)
+            yield direct(*problem, spread(values, signed), additive_first)
 
     yield from direct_routes(0)
     for height in _HEIGHTS if model.additive else ():
@@ -90,6 +98,9 @@ def _routes(
         yield constrained(*problem, components)
     for turn in range(1, len(_DIRECT_ROUTES)):
         yield from direct_routes(turn)
+    for number, start in enumerate(draws) if model.additive else ():
+        for height, signed in _RAISED_ROUTES[number % len(_RAISED_ROUTES)]:
+            yield raised(*problem, spread(start, signed), height)
 
 
 def _rss_to_match(trials: list[_Trial], negligible: float) -> float:
@@ -160,3 +171,10 @@ def refine(
     return Solution(
         start.units, parameters, rss, steps, converged, start.n_routes, start.n_agreeing, start.settled
     )
+
+
+def same_minimum(first: Solution, second: Solution) -> bool:
+    """Whether two fits to the same data converged to one RSS. Their units may differ."""
+    rss = first.rss * (first.units.scale / second.units.scale) ** 2
+    is_equal = math.isclose(rss, second.rss, rel_tol=_SAME_RSS, abs_tol=_NEGLIGIBLE_RSS)
+    return first.converged and second.converged and is_equal

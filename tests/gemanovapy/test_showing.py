@@ -1,0 +1,74 @@
+"""Printing and plots."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+from gemanovapy import by_group, coef, crossvalidate, gemanova, plot, predplot, summary
+from multanova import InputError
+from tests.gemanovapy.designs import EQUATION_10, FACTORS, FULL_PRODUCT, PRODUCT
+
+
+def test_the_summary_shows_the_model_and_its_figures(beef, fit):
+    shown = summary(fit)
+    assert shown.r_squared == pytest.approx(1 - fit.rss / (323 * beef["colour"].var()))
+    assert shown.terms["n_parameters"].to_dict() == {PRODUCT: 14, "muscle": 6}
+    assert shown.terms["mean"].sum() == pytest.approx(beef["colour"].mean())
+    assert shown.residual_quartiles["Median"] == pytest.approx(fit.residuals.median())
+    for part in (EQUATION_10, f"RMSEC: {fit.rmsec:.4g}", "on 307 degrees", f"{coef(fit)['muscle3']:.2f}"):
+        assert part in str(fit)
+        assert part in str(shown)
+
+
+def test_coefficients_are_named_as_in_gnm(beef):
+    names = coef(gemanova("colour ~ instances(Mult(storage, temp), 1)", beef, rng=1)).index
+    assert names[[0, 5, -1]].tolist() == [
+        "Mult(., temp, inst = 1).storage0",
+        "Mult(storage, ., inst = 1).temp2",
+        "(Intercept)",
+    ]
+
+
+def test_each_factor_has_a_panel_and_numbers_a_numeric_axis(fit):
+    panels = plot(fit)
+    assert [panel.get_xlabel() for panel in panels] == FACTORS
+    storage, muscle = panels[0].lines[0], panels[4].lines[0]
+    np.testing.assert_array_equal(storage.get_xdata(), [0, 3, 7, 8, 10])
+    np.testing.assert_array_equal(storage.get_ydata(), fit.effects[PRODUCT]["storage"])
+    np.testing.assert_array_equal(muscle.get_ydata(), fit.effects["muscle"]["muscle"])
+    assert (storage.get_linestyle(), muscle.get_linestyle()) == ("-", "None")
+
+
+def test_a_factor_in_two_terms_shows_both(beef):
+    figure = plot(gemanova(f"colour ~ {FULL_PRODUCT} + muscle", beef, rng=1))[0].figure
+    assert [text.get_text() for text in figure.axes[-1].get_legend().get_texts()] == [FULL_PRODUCT, "muscle"]
+
+
+def test_plots_use_the_given_axes(fit):
+    axes = plt.subplots(1, 5)[1]
+    assert list(fit.plot(ax=axes)) == list(axes)
+    assert predplot(fit, ax=axes[0]) is axes[0]
+    with pytest.raises(InputError, match="5 panel"):
+        fit.plot(ax=axes[0])
+
+
+def test_predicted_stands_against_observed(beef, fit):
+    validation = crossvalidate(fit)
+    for axes, values in ((predplot(fit), fit.fitted), (plot(validation), validation.predicted)):
+        np.testing.assert_allclose(
+            axes.collections[0].get_offsets(), np.column_stack([beef["colour"], values])
+        )
+
+
+def test_groups_have_a_line_each(beef):
+    groups = by_group(EQUATION_10, beef, "muscle", rng=1)
+    lines = plot(groups)[2].lines[:6]
+    np.testing.assert_array_equal([line.get_ydata() for line in lines], groups.effects[PRODUCT]["light"].T)
+
+
+def test_labels_stay_text(beef):
+    beef["muscle"] = beef["muscle"].cat.rename_categories(lambda k: rf"<b>$\bad{k}$")
+    for result in (gemanova(EQUATION_10, beef, rng=1), by_group(EQUATION_10, beef, "muscle", rng=1)):
+        assert "<b>" not in result._repr_html_()
+        assert "&lt;b&gt;" in result._repr_html_()
+        plot(result)[0].figure.canvas.draw()
