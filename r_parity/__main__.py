@@ -10,7 +10,7 @@ from multanova import DataUnavailableError, MultanovaError
 from r_parity._case import Case, load_cases, suite_files
 from r_parity._r_session import r_session
 from r_parity._recordings import Recordings
-from r_parity._runner import AGREES, COLUMNS, run_live, run_recorded
+from r_parity._runner import AGREES, COLUMNS, run_and_record, run_recorded
 
 _ROW = "{:<58} {:<22} {:>18} {:>9}  {}"
 
@@ -46,7 +46,7 @@ def _run(case: Case, title: str, recordings: Recordings, options: argparse.Names
             print(f"{title}: left out, as R lacks {', '.join(missing)}")
             return "skipped"
         if options.live:
-            comparison = run_live(case, recordings if options.record else None)
+            comparison = run_and_record(case, recordings if options.record else None)
         else:
             comparison = run_recorded(case, recordings)
     except DataUnavailableError as error:

@@ -44,13 +44,12 @@ class Comparison(Result):
         return [Table(self.table, self.table.to_string(index=False, float_format="{:.1e}".format))]
 
 
-def run_live(case: Case, recordings: Recordings | None = None) -> Comparison:
-    """Run both sides of a case and compare them. A missing R package is an error, not a skip.
+def run_live(case: Case) -> Comparison:
+    """Run both sides of a case and compare them. A missing R package is an error, not a skip."""
+    return run_and_record(case, None)
 
-    Args:
-        case: What to run.
-        recordings: Where `python -m r_parity --record` keeps R's result.
-    """
+
+def run_and_record(case: Case, recordings: Recordings | None) -> Comparison:
     data = case_data(case)
     session = r_session()
     session.prepare(case.packages, data)

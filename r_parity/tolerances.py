@@ -2,6 +2,19 @@
 
 from r_parity._tolerance import Tolerance
 
+__all__ = [
+    "CLOSED_FORM",
+    "ESTIMATE",
+    "EXACT",
+    "ITERATED_REML",
+    "MONTE_CARLO",
+    "OBJECTIVE",
+    "PROFILE_LIMIT",
+    "P_VALUE",
+    "RNORM",
+    "RSS",
+]
+
 EXACT = Tolerance(
     "absolute", 0.0, "Labels, counts, seeded uniforms and whatever is made from them by counting."
 )

@@ -1,0 +1,75 @@
+site_name: multanova
+use_directory_urls: false
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+hooks: [docs/hooks/examples.py, docs/hooks/mathematics.py]
+exclude_docs: |
+  hooks/
+  __pycache__/
+validation:
+  omitted_files: warn
+  anchors: warn
+  unrecognized_links: warn
+markdown_extensions:
+  - tables
+  - toc: { permalink: true, toc_depth: 2 }
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - pymdownx.arithmatex: { generic: true }
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            filters: ["!^_"]
+            inherited_members: true
+            show_bases: false
+            show_source: false
+            separate_signature: true
+            line_length: 100
+nav:
+  - index.md
+  - which-method.md
+  - Tutorials:
+      - tutorials/mumm.md
+      - tutorials/mam.md
+      - tutorials/biadditive.md
+      - tutorials/ffmanova.md
+      - tutorials/lmdme.md
+      - tutorials/gemanova.md
+  - Porting from R:
+      - porting/index.md
+      - porting/mumm.md
+      - porting/ffmanova.md
+      - porting/lmdme.md
+      - porting/rbase.md
+      - porting/mam.md
+      - porting/biadditive.md
+      - porting/gemanova.md
+  - Differences from R:
+      - differences/index.md
+      - differences/mumm.md
+      - differences/ffmanova.md
+      - differences/lmdme.md
+      - differences/rbase.md
+      - differences/mam.md
+  - Using it:
+      - formulas.md
+      - input.md
+      - base-r.md
+      - running.md
+  - Evidence:
+      - parity.md
+      - benchmarks.md
+  - API reference:
+      - reference/mummpy.md
+      - reference/biadditive.md
+      - reference/ffmanovapy.md
+      - reference/lmdmepy.md
+      - reference/gemanovapy.md
+      - reference/multanova.md
+      - reference/r_parity.md
+  - architecture.md
