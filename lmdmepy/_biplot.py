@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from lmdmepy._drawing import Labeller, colours, decomposed_terms, draw_origin, explained, one_or_all, panels
+from lmdmepy._pca import TermComponents
 from lmdmepy._pls import PartialLeastSquares
 from lmdmepy._selection import component_positions
 from lmdmepy._slots import TermNames
@@ -18,7 +19,6 @@ from lmdmepy._state import FitState
 from multanova._arguments import check_choice, check_flag
 from multanova._plotting import plain
 from multanova.errors import InputError
-from multanova.rbase._prcomp import PrincipalComponents
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -118,7 +118,7 @@ def biplot(
     inks, sizes = colours(col, 2), np.resize(cex, 2) * _FONT_SIZE
     pictures = {}
     for name, found in decomposed_terms(fit, term).items():
-        is_pca = isinstance(found, PrincipalComponents)
+        is_pca = isinstance(found, TermComponents)
         first, second, titles = (
             _pca_sets(found, comp, share, scale, check_flag("pc_biplot", pc_biplot))
             if is_pca
@@ -147,7 +147,7 @@ def biplot(
 
 
 def _pca_sets(
-    found: PrincipalComponents, comp: Any, share: str, scale: float, pc_biplot: bool
+    found: TermComponents, comp: Any, share: str, scale: float, pc_biplot: bool
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
     """Gabriel's biplot: the product of the two sets approximates the centred matrix."""
     scores = found.predict()
@@ -222,6 +222,9 @@ def _draw_points(axes: Axes, cloud: _Cloud, transform: Any) -> None:
 
     count = len(cloud.points)
     is_crowd = count > _CROWD
+    if count > _MOST_NAMED and cloud.labels is not None:
+        rings = {"marker": "o", "markersize": 4, "fillstyle": "none", "linestyle": "none"}
+        axes.plot(*cloud.points[cloud.named()].T, color=cloud.colour, transform=transform, **rings)
     axes.scatter(
         *cloud.points.T,
         s=2 if is_crowd else 12,

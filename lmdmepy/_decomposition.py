@@ -1,11 +1,11 @@
 """PCA and PLS of a term's coefficients (ASCA) or of the residuals that enter its step (APCA)."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from lmdmepy._pca import TermComponents
 from lmdmepy._pls import NOISE_SHARE, PartialLeastSquares, partial_least_squares
 from lmdmepy._selection import choose_steps, component_positions, gene_positions, only_term
 from lmdmepy._slots import TermNames
@@ -14,7 +14,7 @@ from lmdmepy._steps import listing
 from multanova._arguments import check_choice, check_count, check_flag, check_level
 from multanova.errors import InputError, warn
 from multanova.formula import as_numeric_matrix
-from multanova.rbase._prcomp import PrincipalComponents, prcomp
+from multanova.rbase import prcomp
 
 Fit = TypeVar("Fit", bound=FitState)
 
@@ -164,7 +164,7 @@ def _is_flat(table: pd.DataFrame, axis: int) -> np.ndarray:
     return ~(highest - lowest > NOISE_SHARE * np.abs(highest))
 
 
-def _pca(scaled: _Scaled, term: str, **options: Any) -> PrincipalComponents:
+def _pca(scaled: _Scaled, term: str, **options: Any) -> TermComponents:
     table = scaled.table
     found = prcomp(table, **options)
     divisors = 1.0 if found.scale is False else found.scale.to_numpy()
@@ -173,8 +173,7 @@ def _pca(scaled: _Scaled, term: str, **options: Any) -> PrincipalComponents:
     if not real.any():
         raise InputError(f"The chosen genes do not differ in the term {term}. PCA needs two or more that do.")
     # Where prcomp does not centre or scale, R reports what `scale=` did before it.
-    return replace(
-        found,
+    return TermComponents(
         sdev=np.where(real, found.sdev, 0.0),
         rotation=found.rotation.iloc[:, : real.sum()],
         x=None if found.x is None else found.x.iloc[:, : real.sum()],

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lmdmepy._pca import TermComponents
 from lmdmepy._state import FitState, check_fit
 from multanova._arguments import check_choice, check_count
 from multanova._plotting import axes_grid, level_style, plain
 from multanova.errors import InputError
-from multanova.rbase._prcomp import PrincipalComponents
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,9 +33,9 @@ def decomposed_terms(fit: FitState, term: TermNames) -> dict[str, Any]:
     return found
 
 
-def pca_terms(fit: FitState, term: TermNames) -> dict[str, PrincipalComponents]:
+def pca_terms(fit: FitState, term: TermNames) -> dict[str, TermComponents]:
     found = decomposed_terms(fit, term)
-    if not all(isinstance(components, PrincipalComponents) for components in found.values()):
+    if not all(isinstance(components, TermComponents) for components in found.values()):
         raise InputError('This plot is for principal components. Call decomposition(fit, "pca") first.')
     return found
 

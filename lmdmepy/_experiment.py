@@ -9,8 +9,15 @@ import pandas as pd
 
 from lmdmepy._steps import Step, build_steps, warn_about_design
 from multanova.errors import FormulaError, InputError, warn
-from multanova.formula import ModelFrame, Numeric, as_numeric_matrix, caller_scope, model_frame, parse_terms
-from multanova.formula._foreign import from_foreign
+from multanova.formula import (
+    ModelFrame,
+    Numeric,
+    as_numeric_matrix,
+    caller_scope,
+    from_foreign,
+    model_frame,
+    parse_terms,
+)
 
 _EPSILON = np.finfo(np.float64).eps
 # The squares of a gene's values must neither overflow nor vanish.

@@ -35,13 +35,13 @@ def moderated_variances(rss: np.ndarray, df: np.ndarray) -> Variances:
 
 def _fit_prior(variances: np.ndarray, df: np.ndarray) -> tuple[float, float]:
     """The prior variance and its degrees of freedom, from the mean and variance of the log variances."""
-    from scipy.special import digamma, polygamma
+    from scipy.special import digamma, zeta
 
     variances = np.maximum(variances, _SMALLEST_SHARE * (np.median(variances) or 1.0))
-    whole_df = df.astype(np.int64)
-    halves = np.arange(1, whole_df.max() + 1) / 2
-    logs = np.log(variances) + (np.log(halves) - digamma(halves))[whole_df - 1]
-    excess = logs.var(ddof=1) - polygamma(1, halves)[whole_df - 1].mean()
+    places = df.astype(np.int64) - 1
+    halves = np.arange(1, places.max() + 2) / 2
+    logs = np.log(variances) + (np.log(halves) - digamma(halves))[places]
+    excess = logs.var(ddof=1) - zeta(2, halves)[places].mean()
     if excess <= 0:
         return float(variances.mean()), math.inf
     half_df = _inverse_trigamma(excess)
@@ -49,13 +49,13 @@ def _fit_prior(variances: np.ndarray, df: np.ndarray) -> tuple[float, float]:
 
 
 def _inverse_trigamma(target: float) -> float:
-    """Newton's method on 1 / trigamma, which is nearly linear."""
-    from scipy.special import polygamma
+    """Newton's method on 1 / trigamma, which is nearly linear. Trigamma is Hurwitz's zeta(2, x)."""
+    from scipy.special import zeta
 
     root = 0.5 + 1 / target
     for _ in range(_MOST_NEWTON_STEPS):
-        trigamma = polygamma(1, root)
-        step = trigamma * (1 - trigamma / target) / polygamma(2, root)
+        trigamma = zeta(2, root)
+        step = trigamma * (1 - trigamma / target) / (-2 * zeta(3, root))
         root += step
         if abs(step) < 1e-10 * root:
             break

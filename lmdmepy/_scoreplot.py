@@ -36,8 +36,9 @@ def scoreplot(
 
     This is a PCA of its own, of the term's fitted values with the samples as observations, so it needs no
     `decomposition`. A sample is its level's point plus the last step's residuals, projected on the same
-    components. Levels whose samples do not mingle differ by more than the noise. A missing value adds
-    nothing to its sample, and a gene with a missing coefficient is left out.
+    components. The components are chosen to separate the levels, so with many genes they separate by chance
+    too: see `permutation_test`. A missing value adds nothing to its sample, and a gene with a missing
+    coefficient is left out.
 
     Args:
         fit: The result of `lmdme`.

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lmdmepy._pca import TermComponents
 from lmdmepy._pls import PartialLeastSquares
 from lmdmepy._slots import ByTerm, FrameSlot, SeriesSlot, TextSlot
 from lmdmepy._steps import Step
 from lmdmepy._sweep import Sweep
 from multanova._result import Result
 from multanova.errors import InputError
-from multanova.rbase._prcomp import PrincipalComponents
 
-Components = PrincipalComponents | PartialLeastSquares
+Components = TermComponents | PartialLeastSquares
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,9 @@ def _tails(roots: np.ndarray, df1: float, df2: ArrayLike) -> np.ndarray:
     rows = np.require(roots.reshape(-1, roots.shape[-1] if roots.ndim else 1), requirements="CW")
     df2 = np.broadcast_to(np.minimum(df2, _LARGEST_DF, dtype=np.float64), rows.shape[1])
     tails = np.full(rows.shape, np.nan)
-    for df in np.unique(df2[df2 > 0]).tolist():
+    # Sorting all the values only to find one would be a good part of the work.
+    distinct = df2[:1] if (df2 == df2[0]).all() else np.unique(df2)
+    for df in distinct[distinct > 0].tolist():
         columns = np.flatnonzero(df2 == df)
         # The tail is smooth at zero only for a whole df1, and only on a scale of sqrt(df2).
         tabulate = len(rows) * len(columns) >= _FEWEST_VALUES_FOR_TABLE and df1.is_integer() and df >= 1

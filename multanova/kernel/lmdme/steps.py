@@ -14,7 +14,7 @@ from multanova.kernel.dense import leading_dot
 from multanova.kernel.jit import kernel
 
 # This many genes stay in the cache while their samples are passed over twice.
-_TILE = 256
+_TILE = 1024
 # As in R's lm: a column is aliased when this share of its length is left.
 _ALIASED = 1e-7
 
@@ -44,7 +44,8 @@ def remove_term(
 ) -> Estimates:
     """Fit the model matrix (samples x columns), and overwrite `residuals` with what it leaves."""
     shape = (matrix.shape[1], residuals.shape[1])
-    found = Estimates(np.zeros(shape), np.zeros(shape), *np.zeros((4, shape[1])))
+    # Memory from np.zeros would fault twice, as it is read before it is written.
+    found = Estimates(*np.full((2, *shape), 0.0), *np.full((4, shape[1]), 0.0))
     if np.count_nonzero(matrix, axis=1).max() <= 1:
         cells = (matrix != 0).argmax(axis=1)
         _remove_disjoint(residuals, weights, noise, cells, matrix.sum(axis=1), found)
@@ -64,64 +65,57 @@ def _remove_disjoint(
 ) -> None:
     """Each sample has one entry, in the column `cells` names. Then a coefficient is a ratio of two sums."""
     n_samples, n_genes = residuals.shape
-    used = np.empty((n_samples, _TILE))
-    floors = np.empty(_TILE)
+    spare, floors = np.empty(_TILE), np.empty(_TILE)
     for start in range(0, n_genes, _TILE):
-        stop = min(start + _TILE, n_genes)
-        explained, rss = found.explained[start:stop], found.rss[start:stop]
-        rank, df = found.rank[start:stop], found.df[start:stop]
-        for gene in range(stop - start):
-            floors[gene] = 0.0
+        tile = slice(start, min(start + _TILE, n_genes))
+        rss, rank, df, errors = found.rss[tile], found.rank[tile], found.df[tile], noise[tile]
+        floors.fill(0.0)
         for i in range(n_samples):
-            values = residuals[i, start:stop]
-            _usable_weights(values, weights[i], start, noise[start:stop], used[i], floors, df)
-            sums, squares = found.coefficients[cells[i], start:stop], found.precisions[cells[i], start:stop]
-            _add_sample(values, used[i], entries[i], sums, squares)
+            sums, squares = found.coefficients[cells[i]][tile], found.precisions[cells[i]][tile]
+            used = _tile_weights(weights[i], tile, spare)
+            _add_sample(residuals[i][tile], used, entries[i], sums, squares, floors, df)
+        for gene in range(len(errors)):
+            floors[gene] *= errors[gene] * errors[gene]
         for j in range(len(found.coefficients)):
             _solve(
-                found.coefficients[j, start:stop], found.precisions[j, start:stop], floors, explained, rank
+                found.coefficients[j][tile], found.precisions[j][tile], floors, found.explained[tile], rank
             )
         for i in range(n_samples):
-            _subtract(
-                residuals[i, start:stop], used[i], entries[i], found.coefficients[cells[i], start:stop], rss
-            )
-        for gene in range(stop - start):
+            used = _tile_weights(weights[i], tile, spare)
+            _subtract(residuals[i][tile], used, entries[i], found.coefficients[cells[i]][tile], rss)
+        for gene in range(len(errors)):
             df[gene] -= rank[gene]
             rss[gene] = rss[gene] if rss[gene] > floors[gene] else 0.0
 
 
 @kernel()
-def _usable_weights(
-    values: np.ndarray,
-    weights: np.ndarray,
-    start: int,
-    noise: np.ndarray,
-    used: np.ndarray,
-    floors: np.ndarray,
-    counts: np.ndarray,
-) -> None:
-    """One sample's weights, with zero for a missing value, added to the noise floors and the counts."""
-    if len(weights) == 1:
-        for gene in range(len(values)):
-            used[gene] = weights[0]
-    else:
-        for gene in range(len(values)):
-            used[gene] = weights[start + gene]
-    for gene in range(len(values)):
-        weight = 0.0 if math.isnan(values[gene]) else used[gene]
-        used[gene] = weight
-        floors[gene] += weight * noise[gene] * noise[gene]
-        counts[gene] += 1.0 if weight > 0.0 else 0.0
+def _tile_weights(weights: np.ndarray, tile: slice, spare: np.ndarray) -> np.ndarray:
+    if len(weights) > 1:
+        return weights[tile]
+    shared = weights[0]
+    for gene in range(len(spare)):
+        spare[gene] = shared
+    return spare
 
 
 @kernel()
 def _add_sample(
-    values: np.ndarray, used: np.ndarray, entry: float, sums: np.ndarray, squares: np.ndarray
+    values: np.ndarray,
+    weights: np.ndarray,
+    entry: float,
+    sums: np.ndarray,
+    squares: np.ndarray,
+    total_weights: np.ndarray,
+    counts: np.ndarray,
 ) -> None:
     for gene in range(len(values)):
-        value, weight = values[gene], used[gene]
-        sums[gene] += weight * entry * (value if weight > 0.0 else 0.0)
+        value, weight = values[gene], weights[gene]
+        if math.isnan(value):
+            value = weight = 0.0
+        sums[gene] += weight * entry * value
         squares[gene] += weight * entry * entry
+        total_weights[gene] += weight
+        counts[gene] += 1.0 if weight > 0.0 else 0.0
 
 
 @kernel()
@@ -139,13 +133,13 @@ def _solve(
 
 @kernel()
 def _subtract(
-    values: np.ndarray, used: np.ndarray, entry: float, coefficients: np.ndarray, rss: np.ndarray
+    values: np.ndarray, weights: np.ndarray, entry: float, coefficients: np.ndarray, rss: np.ndarray
 ) -> None:
     for gene in range(len(values)):
-        coefficient, weight = coefficients[gene], used[gene]
+        coefficient, weight = coefficients[gene], weights[gene]
         left = values[gene] - entry * (0.0 if math.isnan(coefficient) else coefficient)
         values[gene] = left
-        rss[gene] += weight * left * left if weight > 0.0 else 0.0
+        rss[gene] += 0.0 if math.isnan(left) else weight * left * left
 
 
 @kernel()
