@@ -12,8 +12,7 @@ import pandas as pd
 
 from multanova._arguments import check_count, check_level
 from multanova._result import Report, Result
-from multanova.rbase._printing import frame_table
-from multanova.rbase._stream import resolve_stream
+from multanova.rbase.internal import frame_table, resolve_stream
 from mummpy._mumm_fit import MummFit
 from mummpy.assessor._analysis import Variant, analyse, check_variant
 from mummpy.assessor._intervals import (

@@ -15,8 +15,7 @@ from multanova._arguments import check_count
 from multanova._result import Report, Result
 from multanova.errors import InputError
 from multanova.formula import as_numeric_matrix, label_of
-from multanova.rbase._printing import vector_table
-from multanova.rbase._stream import resolve_stream
+from multanova.rbase.internal import resolve_stream, vector_table
 from mummpy._model import Optimum
 from mummpy._mumm_fit import MummFit
 from mummpy.assessor._report import panel_size

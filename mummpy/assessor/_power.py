@@ -15,8 +15,7 @@ from scipy.special import chdtrc, chdtriv
 from multanova._arguments import check_count, check_level
 from multanova._result import Report, Result
 from multanova.errors import InputError
-from multanova.rbase._printing import frame_table
-from multanova.rbase._stream import Stream, resolve_stream
+from multanova.rbase.internal import Stream, frame_table, resolve_stream
 from mummpy._mumm_fit import MummFit
 from mummpy.assessor._analysis import F_TESTS, Variant, analyse, check_variant
 from mummpy.assessor._likelihood import likelihood_ratio

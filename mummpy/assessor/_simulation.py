@@ -9,7 +9,7 @@ import numpy as np
 
 from multanova.errors import ConvergenceWarning, InputError, warn
 from multanova.parallel import job_map, progress
-from multanova.rbase._stream import Stream
+from multanova.rbase.internal import Stream
 from mummpy.assessor._panel_model import PanelModel
 from mummpy.assessor._report import panel_size
 from mummpy.assessor._squares import Floats, ratio

@@ -1,30 +1,17 @@
 """Pødenphant, Truong, Kristensen and Brockhoff (2019), Food Quality and Preference 74, 38-48."""
 
 import runpy
-from decimal import Decimal
-from itertools import combinations
 from pathlib import Path
 
-import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from scipy import stats
 
-from multanova.datasets import load_TVbo
-from multanova.rbase import factor, interaction, set_seed
-from mummpy import PanelModel, confint, lmer, lrt, mam, mumm, power_study
+from multanova.rbase import set_seed
+from mummpy import PanelModel, lmer, lrt, mam, power_study
 from tests.mummpy.assessor.panels import SCENARIOS, fit_mumm, tvbo
+from tests.mummpy.papers.figures import printed, row
 
 EXAMPLE = Path(__file__).parents[3] / "docs" / "examples" / "mam_studies.py"
-
-
-def printed(text):
-    """Equals every number that rounds to the text."""
-    return pytest.approx(float(text), rel=0, abs=0.500001 * 10.0 ** Decimal(text).as_tuple().exponent)
-
-
-def row(text):
-    return [printed(number) for number in text.split()]
 
 
 def analysis(attribute, pictures):
@@ -138,42 +125,3 @@ def test_table_9():
     table, n_failed = runpy.run_path(str(EXAMPLE))["coverage_table"](30, n_jobs=1)
     assert n_failed == 0
     assert table["z"].abs().groupby(level=0).median().max() < 3
-
-
-def test_listing_1():
-    data = load_TVbo()
-    data["Product"] = factor(interaction(data["TVset"], data["Picture"]))
-    data["y"] = data["Dimglasseffect"]
-
-    fit_MAM = mam(["y", "y"], ["Product"], ["Assessor"], data=data, adjusted=False)
-    MAM_contrasts = fit_MAM.posthoc["y"]["Estimate"]
-    fit_MAM_posth = fit_MAM.confint("y")
-    MAM_conf_lower, MAM_conf_upper = fit_MAM_posth["lower"], fit_MAM_posth["upper"]
-
-    fit_mumm = mumm(
-        "y ~ -1 + Product + (1|Assessor) + (1|Product:Assessor) + mp(Assessor,Product)", data=data
-    )
-    c1, c2 = np.transpose(list(combinations(range(12), 2)))
-    matrix_contrasts = np.zeros((len(c1), data["Product"].nunique()))
-    matrix_contrasts[range(len(c1)), c1] = 1
-    matrix_contrasts[range(len(c2)), c2] = -1
-    matrix_contrasts_full = np.hstack([matrix_contrasts, np.zeros((66, 5))])
-    mumm_contrasts = matrix_contrasts @ fit_mumm.par_fix
-    mumm_conf = confint(fit_mumm, parm=matrix_contrasts_full, level=0.95)
-
-    pair = "TV1:1 - TV1:3"
-    assert [MAM_contrasts[pair], MAM_conf_lower[pair], MAM_conf_upper[pair]] == row("-1.531 -4.3072 -0.5395")
-    assert mumm_contrasts.min() == printed("-3.4725")
-    assert_allclose(confint(fit_MAM, method="mumm"), np.column_stack([mumm_contrasts, mumm_conf]), atol=1e-4)
-    # Section 3.1: the intervals are wider away from zero.
-    away = np.sign(MAM_contrasts) * (MAM_conf_lower + MAM_conf_upper - 2 * MAM_contrasts)
-    assert (away > 0).all()
-
-
-def test_the_mam_lines_of_the_thesis_listing():
-    """Pødenphant Jensen's thesis, paper A, Appendix A; the figures are SensMixed's."""
-    DATA = load_TVbo()
-    DATA["Product"] = interaction(DATA["TVset"], DATA["Picture"])
-    BO = DATA[["Product", "Assessor"]].assign(Sharpmove=DATA["Sharpnessofmovement"])
-    fit_MAM = mam(["Sharpmove", "Sharpmove"], ["Product"], ["Assessor"], data=BO, adjusted=False)
-    assert fit_MAM.anova["Sharpmove"].loc["Product"].tolist() == row("239.53 21.78 11 3.86 0.0002")
