@@ -41,15 +41,24 @@ def centre(optimum: Optimum) -> float:
     return float(np.average(rest, weights=structure.cell_size))
 
 
+def _checked_values(at: object) -> np.ndarray:
+    values = as_numeric_matrix([at] if np.isscalar(at) else at, "at").values
+    if min(values.shape) > 1:
+        raise InputError(
+            f"at must be a number or a vector of true values, not a table of shape {values.shape}."
+        )
+    return values.ravel()
+
+
 def limits_table(optimum: Optimum, at: object, level: float, method: str | None) -> pd.DataFrame:
     design, sds, middle = optimum.design, optimum.sds, centre(optimum)
     quantile = NormalDist().inv_cdf(0.5 + check_level("level", level) / 2)
-    methods, labels = method_codes(design, method), None
+    methods = method_codes(design, method)
     if at is None:
         values = middle + effects.level_effects(optimum)
         labels = design.factor_levels if design.multiplicative else None
     else:
-        values = as_numeric_matrix([at] if np.isscalar(at) else at, "at").values.ravel()
+        values, labels = _checked_values(at), at.index if isinstance(at, pd.Series) else None
 
     # A term that is crossed with the methods is the same for both, and cancels.
     differs = [_nested(codes, methods) or _nested(methods, codes) for codes in design.term_codes]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,18 +21,39 @@ if TYPE_CHECKING:
 
 _MOST_IN_LEGEND = 16
 _MOST_TICKS = 70
-_MOST_DIFFERENCES = 20_000
+_MOST_POINTS = 20_000
 _GUIDE: dict[str, Any] = {"color": "0.4", "linestyle": "--", "linewidth": 1}
 
 
 def _chosen(groups: object, levels: Sequence[str]) -> list[int]:
     if groups is None:
         return list(range(len(levels)))
-    labels = [label_of(group) for group in np.ravel(np.array(groups, dtype=object))]
+    given = groups if isinstance(groups, Iterable) and not isinstance(groups, str) else [groups]
+    labels = list(dict.fromkeys(map(label_of, given)))
+    if not labels:
+        raise InputError("groups is empty. Name at least one, or leave it out to draw all.")
     for label in labels:
         if label not in levels:
             raise InputError(f"There is no group {label!r}. {suggestion(label, levels)}")
     return [levels.index(label) for label in labels]
+
+
+def _line_ends(optimum: Optimum, span: np.ndarray) -> np.ndarray:
+    """Each group's fitted values at two effects of the factor."""
+    design, modes = optimum.design, effects.predicted_effects(optimum)
+    slopes, sizes, groups = 1 + modes[-1], design.structure.cell_size, design.group_codes
+    # A group's height is that of all its other terms, fixed and random, on average.
+    others = effects.fixed_means(optimum) + effects.random_part(optimum, modes)
+    others -= slopes[groups] * effects.level_effects(optimum)[design.structure.cell_level]
+    heights = np.bincount(groups, sizes * others) / np.bincount(groups, sizes)
+    return np.asarray(heights[:, None] + np.outer(slopes, span))
+
+
+def _thinned(rows: np.ndarray) -> np.ndarray:
+    """A fixed draw: every nth row could be the same product each time."""
+    if len(rows) <= _MOST_POINTS:
+        return rows
+    return np.random.default_rng(0).choice(rows, _MOST_POINTS, replace=False)
 
 
 def regression_lines(optimum: Optimum, y: np.ndarray, groups: object, points: bool, ax: Axes | None) -> Axes:
@@ -40,30 +61,32 @@ def regression_lines(optimum: Optimum, y: np.ndarray, groups: object, points: bo
     variables = design.effect_variables[-1]
     levels = design.cells.interaction(variables).levels
     chosen, points = _chosen(groups, levels), check_flag("points", points)
-    modes, level_effects = effects.predicted_effects(optimum), effects.level_effects(optimum)
-    cell_effects, sizes = level_effects[design.structure.cell_level], design.structure.cell_size
-    # A group's height is that of all its other terms, fixed and random, on average.
-    others = effects.fixed_means(optimum) + effects.random_part(optimum, modes)
-    others -= (1 + modes[-1][design.group_codes]) * cell_effects
-    heights = np.bincount(design.group_codes, sizes * others) / np.bincount(design.group_codes, sizes)
-    span = np.array([level_effects.min(), level_effects.max()])
+    values = middle + effects.level_effects(optimum)
+    span = np.array([values.min(), values.max()])
+    ends = _line_ends(optimum, span - middle)
+    ax, named = single_axes(ax), len(chosen) <= _MOST_IN_LEGEND
 
-    ax, row_group = single_axes(ax), design.group_codes[design.row_cell]
-    for group in chosen:
-        style, line = level_style(group), heights[group] + (1 + modes[-1][group]) * span
-        ax.plot(middle + span, line, color=style["color"])
+    # Groups that are too many to tell apart share one style, and one artist.
+    for position, members in enumerate([[group] for group in chosen] if named else [chosen]):
+        style = level_style(position)
+        line = {"color": style["color"], "linestyle": "-" if position < _MOST_IN_LEGEND // 2 else "-."}
+        gaps = np.full((len(members), 1), np.nan)
+        heights = np.hstack([ends[members], gaps]).ravel()
+        ax.plot(np.tile([*span, np.nan], len(members)), heights, linewidth=1.5 if named else 0.4, **line)
         if points:
-            rows = row_group == group
-            x = middle + cell_effects[design.row_cell[rows]]
-            ax.plot(x, y[rows], linestyle="", alpha=0.5, markersize=4, **style)
-        ax.plot([], [], label=plain(levels[group]), **(style if points else {"color": style["color"]}))
-    ax.plot(middle + span, middle + span, label="consensus", **_GUIDE)
+            rows = _thinned(np.flatnonzero(np.isin(design.group_codes, members)[design.row_cell]))
+            x = values[design.structure.cell_level[design.row_cell[rows]]]
+            dots = {"markersize": 4, **style} if named else {"markersize": 2, "marker": ".", "color": "0.5"}
+            ax.plot(x, y[rows], linestyle="", alpha=0.5, zorder=1, **dots)
+        label = plain(levels[members[0]]) if named else f"{len(members)} groups"
+        ax.plot([], [], label=label, marker=style["marker"] if points and named else "", **line)
+    ax.plot(span, span, label="consensus", **{**_GUIDE, "color": "black"})
     ax.set(
         xlabel=plain(f"Consensus value of {':'.join(design.factor_variables)}"),
         ylabel=plain(design.cells.terms.response),
     )
-    if len(chosen) <= _MOST_IN_LEGEND:
-        ax.legend(title=plain(":".join(variables)), fontsize="small", ncols=1 + len(chosen) // 6)
+    columns = 1 + len(chosen) // 6 if named else 1
+    ax.legend(title=plain(":".join(variables)), fontsize="small", ncols=columns, loc="upper left")
     return ax
 
 
@@ -78,7 +101,7 @@ def profiles(
         axes.axhline(profiler.critical**2, **_GUIDE)
         for limit in filter(np.isfinite, profiler.limits(path)):
             axes.axvline(limit, **{**_GUIDE, "linestyle": ":"})
-        axes.set(xlabel=plain(label), ylabel="Deviance", ylim=(0, None))
+        axes.set(xlabel=plain(label), ylabel="Deviance")
     return np.asarray(grid)
 
 
@@ -86,10 +109,18 @@ def contrast_intervals(table: pd.DataFrame, level: float, ax: Axes | None) -> Ax
     table = table.sort_values("estimate", kind="stable")
     ax = single_axes(ax, (6.4, 1.5 + 0.14 * min(len(table), _MOST_TICKS)))
     excludes_zero = ((table["lower"] > 0) | (table["upper"] < 0)).to_numpy()
-    colours = np.where(excludes_zero, level_style(1)["color"], level_style(0)["color"])
     heights = np.arange(len(table))
-    ax.hlines(heights, table["lower"], table["upper"], colors=list(colours))
-    ax.scatter(table["estimate"], heights, c=colours, s=12)
+    # An infinite limit is drawn well past all the finite ones.
+    sizes = table.abs().to_numpy()
+    reach = 1.5 * sizes[np.isfinite(sizes)].max()
+    for position, (label, rows) in enumerate(
+        {"holds 0": ~excludes_zero, "excludes 0": excludes_zero}.items()
+    ):
+        if rows.any():
+            part, colour = table[rows].clip(-reach, reach), level_style(position)["color"]
+            ax.hlines(heights[rows], part["lower"], part["upper"], color=colour, label=label)
+            ax.plot(part["estimate"], heights[rows], "o", color=colour, markersize=3.5)
+    ax.legend(fontsize="small", loc="upper left")
     ax.axvline(0, **_GUIDE)
     labelled = heights if len(table) <= _MOST_TICKS else heights[:0]
     ax.set_yticks(labelled, [plain(label) for label in table.index[labelled]], fontsize="x-small")
@@ -104,9 +135,7 @@ def _observed_differences(optimum: Optimum, y: np.ndarray) -> tuple[np.ndarray, 
         design.row_cell
     ]
     rows = rows.assign(y=y).drop_duplicates(["item", "method"])
-    rows = rows.groupby("item").head(
-        max(2, int((2 * _MOST_DIFFERENCES / len(design.basis.contrasts)) ** 0.5))
-    )
+    rows = rows.groupby("item").head(max(2, int((2 * _MOST_POINTS / len(design.basis.contrasts)) ** 0.5)))
     pairs = rows.merge(rows, on="item")
     pairs = pairs[pairs["method_x"] < pairs["method_y"]]
     values = _agreement.centre(optimum) + effects.level_effects(optimum)
@@ -117,6 +146,8 @@ def agreement(optimum: Optimum, y: np.ndarray, level: float, method: str | None,
     multiplicative = optimum.design.multiplicative is not None
     values = _agreement.centre(optimum) + effects.level_effects(optimum)
     span = values if multiplicative else effects.fixed_means(optimum)
+    # Where the items are random, or all alike, the fixed effects have no range.
+    span = span if np.ptp(span) > 1e-6 * np.ptp(y) else y
     table = _agreement.limits_table(optimum, np.linspace(span.min(), span.max(), 100), level, method)
     ax, colour = single_axes(ax), level_style(int(multiplicative))["color"]
     if multiplicative:
@@ -129,5 +160,5 @@ def agreement(optimum: Optimum, y: np.ndarray, level: float, method: str | None,
         xlabel=plain(f"True value of {optimum.design.cells.terms.response}"),
         ylabel="Difference of two methods",
     )
-    ax.legend(fontsize="small")
+    ax.legend(fontsize="small", loc="upper left")
     return ax
