@@ -25,6 +25,7 @@ from multanova.formula._variables import (
 )
 
 _SCALARS = (str, bytes, numbers.Real, Decimal, np.bool_)
+_FIX_FOR_LABELS = "leave it out, or if they name the rows, make it the index with .set_index()"
 _DATES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
 
 
@@ -61,12 +62,12 @@ def as_factor(value: object, name: str) -> Factor:
     return factor_from_numbers(variable.values[:, 0])
 
 
-def as_numeric(variable: Variable, name: str) -> Numeric:
+def as_numeric(variable: Variable, name: str, fix: str = "use a numeric column") -> Numeric:
     """Numbers as they are, and logicals as 0 and 1. Text and factors are refused, with the likely cause."""
     if isinstance(variable, Numeric):
         return variable
     if variable.origin != "logical" and variable.codes.max(initial=-1) >= 0:
-        raise not_numeric(variable, name)
+        raise not_numeric(variable, name, fix)
     return Numeric(np.where(variable.codes < 0, np.nan, variable.codes).reshape(-1, 1))
 
 
@@ -140,7 +141,9 @@ def _read_table(table: pd.DataFrame, name: str) -> Numeric:
         values = np.empty(table.shape)
         for position, (_, column) in enumerate(table.items()):
             where = f"column {labels[position]!r} of {name}"
-            values[:, position] = as_numeric(read_variable(column, where), where).values[:, 0]
+            values[:, position] = as_numeric(read_variable(column, where), where, _FIX_FOR_LABELS).values[
+                :, 0
+            ]
     return Numeric(values, labels, is_matrix=True, row_labels=table.index)
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from multanova._arguments import suggestion
+from multanova.errors import warn
 from multanova.formula._calls import CallSite, Function
 from multanova.formula._columns import as_factor, as_numeric
 from multanova.formula._diagnosis import NUMBER, not_numeric
@@ -152,9 +153,13 @@ def _cbind(site: CallSite, x: Operand, *others: Operand) -> Numeric:
     blocks, labels = [], []
     for argument, operand in zip(site.call.arguments, operands, strict=True):
         value = operand[0]
-        numeric = (
-            _codes(value) if isinstance(value, Factor) and value.origin == "factor" else as_numeric(*operand)
-        )
+        if isinstance(value, Factor) and value.origin == "factor":
+            warn(
+                f"{operand[1]} is a factor (categorical), so cbind takes its codes 1, 2, ..., as in R. "
+                f"For its values use .astype(float); for the codes write as.numeric({operand[1]})."
+            )
+            value = _codes(value)
+        numeric = as_numeric(value, operand[1])
         width = numeric.values.shape[1]
         blocks.append(np.broadcast_to(numeric.values, (n_rows, width)))
         if numeric.is_matrix:

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+import numpy as np
+
 from multanova.errors import InputError, warn
 from multanova.formula._variables import Factor
 
@@ -15,6 +17,7 @@ _DECIMAL_COMMA = re.compile(
 _THOUSANDS = re.compile(r"\s*[+-]?[1-9][0-9]{0,2}([,\s'’])[0-9]{3}(?:\1[0-9]{3})*(?:\.[0-9]+)?\s*")
 # A number with something attached: 12%, $3.50, <0.1, (4.2), 5 mg, or a typographic minus.
 _DECORATED = re.compile(r"[\s(<>≤≥~'=$€£¥+−–-]*[0-9][0-9.,]*\s*(?:[^\s0-9]{1,4}\s*)?")
+_DIGIT = re.compile(r"\d")
 _FRACTION = re.compile(r"[0-9][.,][0-9]")
 _ALWAYS_MISSING = frozenset({"", "n/a", "#n/a", "n.a.", "nan", "<na>", "null", "#div/0!", "#value!", "#ref!"})
 # These can be real labels (the low level, North America), so they count only among numbers.
@@ -22,10 +25,11 @@ _MISSING = _ALWAYS_MISSING | {"na", "-", "--", "–", "—", ".", "..", "?", "*"
 _SHOWN = 3
 # A column with this many distinct numbers, and few other labels, is a measurement with slips in it.
 _MANY_NUMBERS, _MOST = 8, 0.75
+_FEW_ROWS = 0.1
 
 
-def not_numeric(factor: Factor, name: str) -> InputError:
-    """The error for text or a factor where numbers are needed."""
+def not_numeric(factor: Factor, name: str, fix: str = "use a numeric column") -> InputError:
+    """The error for text or a factor where numbers are needed. `fix` is for labels unlike any number."""
     levels = factor.drop_unused_levels().levels
     if factor.origin == "date":
         return InputError(f"{name} holds dates or times, not numbers. Convert it first, for example to days.")
@@ -34,7 +38,7 @@ def not_numeric(factor: Factor, name: str) -> InputError:
             f"{name} must hold numbers, but is a factor (categorical). Convert it with .astype(float), or "
             "in a formula with as.numeric(as.character(x))."
         )
-    cause = _cause(levels) or f"Its values are labels such as {_listed(levels)}; use a numeric column."
+    cause = _cause(levels) or f"Its values are labels such as {_listed(levels)}; {fix}."
     return InputError(f"{name} must hold numbers, but holds text. {cause}")
 
 
@@ -45,9 +49,16 @@ def check_text_predictor(factor: Factor, name: str) -> None:
             f"{name} holds dates or times. Write factor({name}) for groups, or convert it to a number, such "
             "as days, for a trend."
         )
-    if factor.origin == "text" and _looks_measured(factor.levels):
+    if factor.origin != "text" or not _DIGIT.search("".join(factor.levels)):
+        return
+    if _looks_measured(factor.levels):
         raise InputError(
             f"{name} holds numbers read as text, and would be fitted as a factor. {_cause(factor.levels)} "
+            f"If it is meant as a factor, write factor({name})."
+        )
+    if _has_slips(factor) or _has_one_unit(factor.levels):
+        warn(
+            f"{name} is fitted as a factor, but looks like numbers read as text. {_cause(factor.levels)} "
             f"If it is meant as a factor, write factor({name})."
         )
 
@@ -96,6 +107,24 @@ def _looks_measured(levels: Sequence[str]) -> bool:
     )
 
 
+def _has_slips(factor: Factor) -> bool:
+    """A few set values beside "about 3.5" or a stray word. A "control" has as many rows as a dose."""
+    is_number = np.array([_is_spelt_number(level) for level in factor.levels])
+    if is_number.sum() < 2 or is_number.all():
+        return False
+    counts = np.bincount(factor.codes + 1, minlength=len(is_number) + 1)[1:]
+    odd = (level for level, plain in zip(factor.levels, is_number, strict=True) if not plain)
+    return all(map(_DIGIT.search, odd)) or counts[~is_number].sum() <= _FEW_ROWS * counts.sum()
+
+
+def _has_one_unit(levels: Sequence[str]) -> bool:
+    """Such as "35 %" or "2 kg". Codes such as "6h" are labels, and with two levels it makes no difference."""
+    units = {re.sub("[0-9][0-9.,]*", "#", level) for level in levels}
+    if len(levels) < 3 or len(units) > 1 or not all(map(_DECORATED.fullmatch, levels)):
+        return False
+    return any(mark in levels[0].strip() for mark in " \u00a0%$€£¥") or any(map(_FRACTION.search, levels))
+
+
 def _is_spelt_number(text: str) -> bool:
     return any(pattern.fullmatch(text) for pattern in (NUMBER, _DECIMAL_COMMA, _THOUSANDS))
 
@@ -119,7 +148,10 @@ def _cause(levels: Sequence[str]) -> str | None:
         causes.append(f"It has decimal commas ({_listed(commas)}): read the file with decimal=','.")
     elif grouped:
         either = ", or decimal=',' if these are decimal commas" if commas else ""
-        causes.append(f"It has grouped digits ({_listed(grouped)}): read the file with thousands={either}.")
+        mark = next(character for character in grouped[0].strip(" +-") if not character.isdigit())
+        causes.append(
+            f"It has grouped digits ({_listed(grouped)}): read the file with thousands={mark!r}{either}."
+        )
     if markers:
         causes.append(f"Missing values seem to be written as text: read the file with na_values={markers!r}.")
     explained = {*markers, *commas, *grouped}

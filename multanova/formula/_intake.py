@@ -13,6 +13,7 @@ from multanova.formula._columns import as_factor, as_numeric, label_of, read_var
 from multanova.formula._diagnosis import check_text_predictor, warn_of_doubtful_levels
 from multanova.formula._evaluate import Evaluator
 from multanova.formula._frame import ModelFrame
+from multanova.formula._misreading import warn_if_misread
 from multanova.formula._scope import Scope
 from multanova.formula._syntax import Name
 from multanova.formula._tables import Table
@@ -29,6 +30,7 @@ def model_frame(
     na_action: str = "omit",
     drop_unused_levels: bool = True,
     as_factors: bool = False,
+    data_name: str = "data",
 ) -> ModelFrame:
     """Evaluate and check every variable of a formula, and drop and count the rows with NA.
 
@@ -40,8 +42,9 @@ def model_frame(
         na_action: "omit", "fail", or "pass" to drop only the rows in which a factor is NA.
         drop_unused_levels: As lm does, and model.matrix does not.
         as_factors: Make every predictor a factor.
+        data_name: The argument that holds `data`, for messages.
     """
-    table = Table(data)
+    table = Table(data, data_name)
     terms = parse_terms(formula, table.variable_names(), specials)
     _check_response_is_apart(terms)
     fixed = {name for names in terms.term_variables for name in names} - {terms.response}
@@ -51,7 +54,9 @@ def model_frame(
     for name, variable in frame.variables.items():
         if isinstance(variable, Factor) and name in fixed and name not in factors:
             check_text_predictor(variable, name)
-    return _usable_rows(frame, {*fixed, *factors, terms.response}, na_action, drop_unused_levels)
+    frame = _usable_rows(frame, {*fixed, *factors, terms.response}, na_action, drop_unused_levels)
+    warn_if_misread(data, frame.kept_rows)
+    return frame
 
 
 def column_frame(
@@ -73,7 +78,9 @@ def column_frame(
     for name in numeric_names:
         if frame.numeric(name).values.shape[1] != 1:
             raise InputError(f"{name} is a matrix, where one column of numbers is needed.")
-    return _usable_rows(frame, names, na_action, drop_unused_levels=True)
+    frame = _usable_rows(frame, names, na_action, drop_unused_levels=True)
+    warn_if_misread(data, frame.kept_rows)
+    return frame
 
 
 def as_numeric_matrix(value: object, name: str, allow_nan: bool = False) -> Numeric:

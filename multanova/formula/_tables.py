@@ -1,6 +1,5 @@
 """The `data` argument: a frame of any library, or a mapping."""
 
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sized
 
 import numpy as np
@@ -10,9 +9,7 @@ from multanova._arguments import suggestion
 from multanova.errors import InputError
 from multanova.formula._columns import label_of, to_list
 from multanova.formula._foreign import foreign_frame
-
-_SEPARATORS = (";", "\t", ",", "|", " ")
-_ROWS_SEARCHED_FOR_HEADER = 10
+from multanova.formula._misreading import why_absent
 
 
 class UnknownNameError(InputError):
@@ -80,39 +77,11 @@ class Table:
         visible = [each for each in scope if not str(each).startswith("_")]
         if self.names:
             place = f"a column of {self.name}" + (", nor one of your variables" if visible else "")
-            cause = self._misread(name) or suggestion(name, self.names)
+            cause = why_absent(name, self.names, self._source) or suggestion(name, self.names)
         else:
             place = f"found: {self.name} has no columns, and you have no variable of that name"
             cause = suggestion(name, visible) if visible else f"Pass it in {self.name}."
         return UnknownNameError(f"{name!r} is not {place}. {cause}")
-
-    def _misread(self, name: str) -> str | None:
-        if self.row_labels is not None and name in self.row_labels.names:
-            return "It is in the index; call .reset_index() to make it a column."
-        for column in self.names:
-            for separator in _SEPARATORS:
-                fields = [field.strip("\"' \ufeff") for field in column.split(separator)]
-                if len(fields) > max(1 + (separator == " "), len(self.names)) and (
-                    name in fields or len(self.names) == 1
-                ):
-                    option = r"\s+" if separator == " " else separator
-                    return (
-                        f"The whole table seems to have been read into one column, {column[:60]!r}. Read it "
-                        f"again with sep={option!r}, and decimal=',' if it has decimal commas."
-                    )
-        if isinstance(self._source, pd.DataFrame) and _holds_header(self._source, name):
-            return (
-                "It stands in the first rows, so the header is not the line that was taken for it. "
-                "Read the file again with skiprows= or header=."
-            )
-        return None
-
-
-def _holds_header(data: pd.DataFrame, name: str) -> bool:
-    top = data.iloc[:_ROWS_SEARCHED_FOR_HEADER]
-    cells = [*top.to_numpy(dtype=object).ravel(), *top.index.to_frame().to_numpy(dtype=object).ravel()]
-    fields = (field for cell in cells if isinstance(cell, str) for field in re.split("[;\t,]", cell))
-    return any(field.strip("\"' ") == name for field in fields)
 
 
 def _first_level(data: pd.DataFrame, key: object) -> pd.Series | pd.DataFrame:

@@ -45,7 +45,26 @@ def lexemes(formula: str) -> list[Lexeme]:
     reader = _Reader(formula)
     for lexeme in _scan(formula):
         reader.read(lexeme)
-    return reader.finish()
+    tokens = reader.finish()
+    _check_waiting_operators(formula, tokens)
+    return tokens
+
+
+def _check_waiting_operators(formula: str, tokens: list[Lexeme]) -> None:
+    """Signs, powers and negations nest without brackets, and a long run takes quadratic time to arrange."""
+    waiting: list[str] = []
+    for kind, text, position in tokens:
+        if kind == "open" or text == "^" or (kind == "prefix" and text != "("):
+            waiting.append(text)
+        elif kind == "close":
+            while waiting.pop() != "(":
+                pass
+        elif kind == "infix" and text not in ("$", "(", "[", "[["):
+            stops = ("(",) if text in ("&", "&&", "|", "||", ",", "=", "~") else ("(", "!")
+            while waiting and waiting[-1] not in stops:
+                waiting.pop()
+        if len(waiting) > 2 * MAX_NESTING + 2:
+            raise error_at(formula, position, too_deep())
 
 
 def unquote(text: str) -> str:

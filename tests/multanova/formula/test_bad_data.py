@@ -48,7 +48,7 @@ def test_numbers_read_as_text(formula, values, words):
         ["control", "0.5", "1.0"],
         ["-", "+", "0"],
         ["NA", "EU", "AS"],
-        ["0.5%", "1%", "2%"],
+        ["5%", "10%"],
         ["1a", "1b", "2a"],
         ["none", "5", "none"],
         [f"{hours}h" for hours in range(9)],
@@ -57,6 +57,39 @@ def test_numbers_read_as_text(formula, values, words):
 def test_labels_that_only_resemble_numbers_are_a_factor(labels):
     frame = frame_of("y ~ factor(A) + v", small_table().assign(v=np.resize(labels, 9)))
     assert set(frame.variables["v"].levels) == set(labels)
+
+
+@pytest.mark.parametrize(
+    ("labels", "odd"),
+    [
+        (["0.5%", "1%", "2%"], "0.5%"),
+        (["1 kg", "2 kg", "3 kg"], "1 kg"),
+        (["$1", "$2", "$3"], "$1"),
+        (["3.5", "4", "about 4"], "about 4"),
+        (["3.5", "4", "４"], "４"),
+        (["3.5", "4"] * 8 + ["4", "spilt"], "spilt"),
+    ],
+)
+def test_a_few_set_values_with_units_or_slips_warn(labels, odd):
+    d = {"y": range(18), "v": np.resize(labels, 18)}
+    with pytest.warns(MultanovaWarning, match=rf"v is fitted as a factor.*'{re.escape(odd)}'.*factor\(v\)"):
+        frame_of("y ~ v", d)
+    assert frame_of("y ~ factor(v)", d).n_rows == 18
+
+
+def test_cbind_warns_where_it_takes_a_factors_codes():
+    d = small_table().assign(v=pd.Categorical([10, 20, 50] * 3))
+    with pytest.warns(MultanovaWarning, match="v is a factor.*codes"):
+        assert list(frame_of("cbind(y, v) ~ x", d).response.values[:3, 1]) == [1, 2, 3]
+
+
+@pytest.mark.parametrize("rows", [[0, 1, 2, 3, 4], [8, 2, 5, 3], [2, 3, 4], [0, 1, 0, 1]])
+def test_chosen_rows_with_an_empty_last_column_do_not_look_shifted(rows):
+    assert frame_of("y ~ x", small_table().assign(remarks=np.nan).iloc[rows]).n_rows == len(rows)
+
+
+def test_a_level_named_total_is_no_row_of_totals():
+    assert column_frame(pd.DataFrame({"g": ["free", "total"] * 2, "y": range(4)}), ["g"], ["y"]).n_rows == 4
 
 
 def test_text_is_a_factor_where_the_model_asks_for_one():

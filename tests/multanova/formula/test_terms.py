@@ -136,6 +136,7 @@ def test_formulas_up_to_the_limits_work():
     assert len(parse_terms("y ~ " + joined(" + ", 5000)).labels) == 5000
     assert len(parse_terms("y ~ " + joined("*", 12)).labels) == 2**12 - 1
     assert parse_terms("y ~ (a + b)^1000000000").labels == ("a", "b", "a:b")
+    assert len(parse_terms("y ~ I(" + " & ".join(["!-x^2 + -log(x)^2"] * 200) + ")").labels) == 1
     deep = matrix_of("~ " + "abs(1 + " * 50 + "x" + ")" * 50)
     np.testing.assert_array_equal(deep.iloc[:, 1], matrix_of("~ x")["x"] + 50)
 
@@ -147,6 +148,7 @@ def test_formulas_up_to_the_limits_work():
         pytest.param("(" * 51 + "x" + ")" * 51, "more than 50 deep", id="brackets"),
         pytest.param("-" * 5000 + "x", "more than 50 deep", id="signs"),
         pytest.param("I(" + "x^" * 5000 + "x)", "more than 50 deep", id="powers"),
+        pytest.param("I(" + "!x + " * 5000 + "x)", "more than 50 deep", id="negations"),
         pytest.param("d" + "$x" * 5000, "more than 50 deep", id="elements"),
         pytest.param(joined("+", 5001), "5,000 terms", id="sum"),
         pytest.param(joined("*", 40), "5,000 terms", id="product"),
