@@ -6,7 +6,7 @@ import pandas as pd
 from ffmanovapy._classical import f_tail
 from ffmanovapy._fifty_fifty import RESIDUALS
 from ffmanovapy._formula_model import build_model
-from ffmanovapy._intake import dropped_note, read_frame, responses_of
+from ffmanovapy._intake import dropped_lines, read_frame, responses_of
 from multanova.errors import InputError
 from multanova.formula import ModelFrame
 from multanova.rbase import AnovaTable
@@ -38,7 +38,7 @@ def anova_of(frame: ModelFrame) -> AnovaTable:
     )
     table.attrs["n_dropped"] = frame.n_dropped
     heading = ["Anova Table (Type II* tests)", "", f"Response: {frame.terms.response}"]
-    return table._titled(heading, dropped_note(frame.n_dropped))
+    return table._titled(heading, dropped_lines(frame.n_dropped))
 
 
 def ffAnova(formula: object, data: object = None, *, na_action: str = "omit") -> pd.DataFrame:

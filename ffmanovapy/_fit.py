@@ -62,6 +62,7 @@ def ffmanova(
 
     Warns:
         MultanovaWarning: If a response is constant. Its tests are NaN, and the others are made without it.
+            Also if terms are so nearly collinear that they count as aliased.
     """
     stand, keep_model = check_flag("stand", stand), check_flag("returnModel", returnModel)
     keep_y, keep_fitted = check_flag("returnY", returnY), check_flag("returnYhat", returnYhat)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ffmanovapy._design import build_design
+from ffmanovapy._design import XObj, build_design, column_terms
 from ffmanovapy._hierarchy import TermPowers, term_powers
 from ffmanovapy._intake import responses_of
 from ffmanovapy._matrices import Matrix, check_magnitude
@@ -13,7 +13,12 @@ from ffmanovapy._model import FFModel, XYObj, observe
 from ffmanovapy._partition import split_columns
 from ffmanovapy._regression import Centred
 from ffmanovapy._standardise import moments
+from multanova.errors import warn
 from multanova.formula import Factor, ModelFrame, ModelMatrix, Numeric
+
+# Columns that are truly dependent miss being so by less than this, relative to the model matrix.
+_ROUNDING = 1e-12
+_LEAST_WEIGHT = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +58,19 @@ def _extent(variable: Factor | Numeric) -> pd.Categorical | np.ndarray:
     return ends if variable.is_matrix else ends[:, 0]
 
 
+def _warn_of_near_aliases(design: XObj, values: np.ndarray, terms: list[str]) -> None:
+    """Powers and products of a variable far from zero are told apart only by their last digits."""
+    null_space = design._raw.null_space
+    faint = null_space[:, np.linalg.norm(values @ null_space, axis=0) > _ROUNDING * design._raw.norm]
+    if faint.size:
+        term_of_column = column_terms([block.values for block in design._blocks])
+        involved = np.unique(term_of_column[np.abs(faint).max(axis=1) > _LEAST_WEIGHT])
+        warn(
+            f"{', '.join(terms[term] for term in involved)} are so nearly collinear that they count as "
+            "aliased, and lose degrees of freedom. If a variable lies far from zero, subtract its mean."
+        )
+
+
 def build_model(frame: ModelFrame, stand: bool) -> FormulaModel:
     """Standardise the model matrix, and the responses if asked, and fit them."""
     terms, responses, matrix = frame.terms, responses_of(frame), frame.matrix()
@@ -66,6 +84,7 @@ def build_model(frame: ModelFrame, stand: bool) -> FormulaModel:
     widths = np.bincount(matrix.assign, minlength=len(terms.labels) + 1)[-len(powers.terms) :].tolist()
     standardised = Matrix((matrix.values - centre) / scale, frame.row_labels, pd.Index(matrix.column_names))
     design = build_design(split_columns(standardised, widths), powers.values, pd.Index(powers.terms))
+    _warn_of_near_aliases(design, standardised.values, powers.terms)
 
     centred = Centred.of(responses.values)
     spread = np.ones(len(centred.means))

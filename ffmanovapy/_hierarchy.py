@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ffmanovapy._matrices import read_matrix
+from multanova._arguments import suggestion
 from multanova.errors import InputError
 from multanova.formula import Terms, parse_terms
 
@@ -49,6 +50,20 @@ def term_powers(terms: Terms) -> TermPowers:
 def containment(powers: np.ndarray) -> np.ndarray:
     """`contains[i, j]`: whether term i holds every variable of term j, to at least the same power."""
     return np.array([(term >= powers).all(axis=1) for term in powers])
+
+
+def find_term(name: object, terms: Sequence[object], argument: str) -> int:
+    """The position of a term. Its variables may come in any order: `A + B:A` labels it `A:B`."""
+
+    def variables(term: object) -> list[str]:
+        return sorted(part.strip() for part in str(term).split(":"))
+
+    if name in terms:
+        return terms.index(name)
+    for position, term in enumerate(terms):
+        if isinstance(name, str) and variables(term) == variables(name):
+            return position
+    raise InputError(f"{argument} names {name!r}, which is not a term. {suggestion(name, terms)}")
 
 
 def fixModelMatrix(mOld: pd.DataFrame | str) -> pd.DataFrame:

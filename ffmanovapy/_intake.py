@@ -7,6 +7,7 @@ from multanova._arguments import check_choice
 from multanova.errors import FormulaError, InputError
 from multanova.formula import ModelFrame, caller_scope, model_frame
 from multanova.rbase import LinearModel
+from multanova.rbase.internal import dropped_note
 
 
 def read_frame(formula: object, data: object, na_action: object) -> ModelFrame:
@@ -35,8 +36,8 @@ def read_frame(formula: object, data: object, na_action: object) -> ModelFrame:
     return frame
 
 
-def dropped_note(count: int) -> list[str]:
-    return [f"({count} observation{'s' * (count > 1)} deleted due to missingness)"] if count else []
+def dropped_lines(count: int) -> list[str]:
+    return [f"({note})" for note in dropped_note(count)]
 
 
 def responses_of(frame: ModelFrame) -> Matrix:

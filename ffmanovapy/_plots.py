@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ffmanovapy._intake import responses_of
 from ffmanovapy._matrices import read_matrix
 from ffmanovapy._numbers import as_list
+from ffmanovapy._point_labels import label_points
 from ffmanovapy._regression import Centred
 from ffmanovapy._subspaces import RANK_TOLERANCE, count_above
 from ffmanovapy._tables import Variables, check_fit, mean_predictions
@@ -19,6 +20,7 @@ from multanova._arguments import check_count, check_flag
 from multanova._plotting import level_style, plain, single_axes
 from multanova.errors import InputError
 from multanova.formula import label_of
+from multanova.rbase.internal import leading_signs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,7 +28,10 @@ if TYPE_CHECKING:
     from ffmanovapy._result import FFManova
 
 _MOST_LABELS = 40
-_LINE_STYLES = ("-", "--", "-.", ":")
+_MOST_LABELS_TRIED = 400
+_MOST_CURVES_BESIDE_A_LEGEND = 4
+# Their number shares no factor with that of the colours, so 24 curves all differ.
+_LINE_STYLES = ("-", "--", "-.")
 
 
 class _Plane(NamedTuple):
@@ -54,7 +59,7 @@ def _principal_plane(fit: FFManova, comps: Sequence[int]) -> _Plane:
         raise InputError(f"comps must name two different components, from 1; the responses have {rank}.")
     loadings = right[np.subtract(numbers, 1)].T
     # The largest loading is made positive, so that the picture is the same on every machine.
-    loadings *= np.sign(loadings[np.abs(loadings).argmax(axis=0), [0, 1]])
+    loadings *= leading_signs(loadings)
     shares = singular_values**2 / (singular_values**2).sum()
     titles = [f"PC{number} ({shares[number - 1]:.1%})" for number in numbers]
     return _Plane(centred.means, model.response_scale, loadings, scaled @ loadings, titles)
@@ -67,11 +72,6 @@ def _plane_axes(ax: Axes | None, plane: _Plane, title: str) -> Axes:
     axes.set(xlabel=plane.titles[0], ylabel=plane.titles[1], title=title)
     axes.margins(0.12)
     return axes
-
-
-def _label_points(axes: Axes, points: np.ndarray, labels: Sequence[str], size: str) -> None:
-    for point, label in zip(points, labels, strict=True):
-        axes.annotate(label, (point[0], point[1]), xytext=(3, 3), textcoords="offset points", fontsize=size)
 
 
 def _setting_labels(index: pd.Index) -> list[str]:
@@ -94,13 +94,14 @@ def plot_loadings(fit: FFManova, comps: Sequence[int] = (1, 2), ax: Axes | None 
         ax: The axes to draw on; by default those of a new figure.
 
     Returns:
-        The axes. The 40 responses farthest from the origin are named.
+        The axes. Of more than 40 responses, those are named that have room, the farthest out first.
     """
     plane = _principal_plane(fit, comps)
     axes = _plane_axes(ax, plane, "Loadings")
     axes.scatter(plane.loadings[:, 0], plane.loadings[:, 1], s=14, **level_style(0))
-    named = np.argsort(-np.linalg.norm(plane.loadings, axis=1), kind="stable")[:_MOST_LABELS]
-    _label_points(axes, plane.loadings[named], [plain(name) for name in fit.pRaw.columns[named]], "x-small")
+    named = np.argsort(-np.linalg.norm(plane.loadings, axis=1), kind="stable")[:_MOST_LABELS_TRIED]
+    names = [plain(name) for name in fit.pRaw.columns[named]]
+    label_points(axes, plane.loadings[named], names, 7, skip_crowded=len(names) > _MOST_LABELS)
     return axes
 
 
@@ -126,7 +127,7 @@ def plot_scores(
         points = plane.project(means.to_numpy())
         line = "-" if pd.api.types.is_numeric_dtype(means.index) else "none"
         axes.plot(points[:, 0], points[:, 1], linestyle=line, label="means", **level_style(1))
-        _label_points(axes, points, _setting_labels(means.index), "small")
+        label_points(axes, points, _setting_labels(means.index), 8)
         axes.legend()
     return axes
 
@@ -172,9 +173,14 @@ def plot_mean_curves(
         positions = np.arange(1, means.shape[1] + 1)
         if few:
             axes.set_xticks(positions, [plain(name) for name in means.columns], rotation=90)
+    order = np.argsort(positions, kind="stable")
+    positions, curves = positions[order], curves[:, order]
     for number, (curve, label) in enumerate(zip(curves, _setting_labels(means.index), strict=True)):
         style = level_style(number) | ({"markersize": 4} if few else {"marker": ""})
         axes.plot(positions, curve, linestyle=_LINE_STYLES[number % len(_LINE_STYLES)], label=label, **style)
     axes.set(xlabel="response", ylabel="mean less the mean curve" if center else "mean")
-    axes.legend()
+    if len(curves) > _MOST_CURVES_BESIDE_A_LEGEND:
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)
+    else:
+        axes.legend()
     return axes

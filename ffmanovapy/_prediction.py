@@ -11,7 +11,7 @@ from ffmanovapy._formula_model import FormulaModel
 from ffmanovapy._matrices import Matrix, read_matrix
 from ffmanovapy._model import evaluate
 from multanova._arguments import check_flag
-from multanova._result import Result
+from multanova._result import Report, Result
 from multanova.errors import InputError
 from multanova.formula import caller_scope
 
@@ -32,6 +32,10 @@ class Prediction(Result):
     YnewPred: pd.DataFrame
     YnewStd: pd.DataFrame
     estimable: pd.Series | None = None
+
+    def _report(self) -> Report:
+        report = super()._report()
+        return report[: report.index("$estimable")] if self.estimable is None else report
 
 
 class _Rows(NamedTuple):

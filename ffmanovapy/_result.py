@@ -9,7 +9,7 @@ import pandas as pd
 from ffmanovapy import _plots, _tables
 from ffmanovapy._fifty_fifty import Manova5050
 from ffmanovapy._formula_model import FormulaModel
-from ffmanovapy._intake import dropped_note
+from ffmanovapy._intake import dropped_lines
 from ffmanovapy._matrices import MatrixLike
 from ffmanovapy._model import FFModel
 from ffmanovapy._prediction import Prediction, predict_rows
@@ -112,5 +112,5 @@ class FFManova(Manova5050):
         return [
             heading,
             anova_table(table, digits, has_p=True, zap=False, undefined=undefined),
-            *dropped_note(self.n_dropped),
+            *dropped_lines(self.n_dropped),
         ]

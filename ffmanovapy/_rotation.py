@@ -7,13 +7,14 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from ffmanovapy._hierarchy import find_term
 from ffmanovapy._matrices import Labelled, MatrixLike
 from ffmanovapy._model import XYObj, read_model
 from ffmanovapy._numbers import as_list
 from ffmanovapy._regression import ErrorObs, Errors
 from ffmanovapy._simulation import simulate
 from ffmanovapy._test_data import read_test_data
-from multanova._arguments import check_count, check_flag, suggestion
+from multanova._arguments import check_count, check_flag
 from multanova._result import Result
 from multanova.errors import InputError, warn
 from multanova.parallel import progress
@@ -70,10 +71,10 @@ def simulations_by_term(nSim: object, terms: Sequence[object]) -> list[int]:
     if isinstance(nSim, pd.Series) and nSim.index.inferred_type == "string":
         nSim = nSim.to_dict()
     if isinstance(nSim, Mapping):
-        for name in nSim:
-            if name not in terms:
-                raise InputError(f"nSim names {name!r}, which is not a term. {suggestion(name, terms)}")
-        nSim = [nSim.get(term, 0) for term in terms]
+        by_position = {find_term(name, terms, "nSim"): count for name, count in nSim.items()}
+        if len(by_position) < len(nSim):
+            raise InputError(f"nSim names one term twice among {list(nSim)}. Keep one of them.")
+        nSim = [by_position.get(position, 0) for position in range(len(terms))]
     counts = [check_count("nSim", count, 0) for count in as_list(nSim)]
     if not counts:
         raise InputError("nSim is empty. Give one number, or one for each term.")

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ffmanovapy._formula_model import FormulaModel
+from ffmanovapy._hierarchy import find_term
 from ffmanovapy._numbers import as_list
 from multanova._arguments import check_count, suggestion
 from multanova.errors import InputError, warn
@@ -64,10 +65,9 @@ def ranked_pvalues(fit: FFManova, term: str, n: int | None = None) -> pd.DataFra
         By response: its rank, `pRaw`, Bonferroni's `pBon`, the familywise `pAdjFWE` and `pAdjFDR`.
     """
     check_fit(fit)
-    terms = fit.termNames.tolist()
-    if not isinstance(term, str) or term not in terms:
-        raise InputError(f"{term!r} is not a term of the fit. {suggestion(term, terms)}")
-    row = terms.index(term)
+    if not isinstance(term, str):
+        raise InputError(f"term must be one name, not {term!r}. {suggestion('', fit.termNames)}")
+    row = find_term(term, fit.termNames.tolist(), "term")
     raw = fit.pRaw.iloc[row]
     table = pd.DataFrame(
         {
@@ -116,10 +116,20 @@ def mean_predictions(fit: FFManova, variables: Variables) -> tuple[pd.DataFrame,
     known = model.frame.terms.predictor_names
     if not chosen:
         raise InputError(f"variables is empty. {suggestion('', known)}")
+    if any("$" in re.sub("`[^`]*`", "", label) for label in model.frame.terms.labels):
+        raise InputError(
+            "Variables written as d$x cannot be given new values. Fit again with plain names and data=d."
+        )
     grid = {}
     for name, given in chosen.items():
         if not isinstance(name, str) or name not in known:
-            raise InputError(f"{name!r} is not a variable of the model. {suggestion(name, known)}")
+            crossed = ":" in str(name)
+            hint = (
+                f"To cross variables, list them: {str(name).split(':')}."
+                if crossed
+                else suggestion(name, known)
+            )
+            raise InputError(f"{name!r} is not a variable of the model. {hint}")
         grid[name] = _default_values(name, model) if given is None else as_list(given)
         if not grid[name]:
             raise InputError(f"{name} has no values. Give some, or None for its levels or extremes.")

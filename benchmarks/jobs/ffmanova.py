@@ -37,16 +37,21 @@ def spectra() -> dict[str, Any]:
 
 
 def one_term(d: Any, rotations: int) -> Any:
-    return ffmanova(CHEESE, d, nSim={"S:T": rotations}, verbose=False)
+    return ffmanova(CHEESE, d, nSim={"S:T": rotations}, verbose=False, rng=1)
 
 
-def in_r(arguments: str, scale: float = 1.0) -> R:
+def in_r(arguments: str, scale: float = 1.0, figure: str = "mean(fit$pAdjFDR[fit$simN > 0, ])") -> R:
     code = f"fit <- ffmanova({arguments}, data = d, verbose = FALSE)"
-    return R(code, packages=["ffmanova"], scale=scale, figure="sum(fit$pValues)")
+    return R(code, packages=["ffmanova"], setup="set.seed(1)", scale=scale, figure=figure)
 
 
 def same_p_values(fit: Any, total: float) -> bool:
     return bool(np.isclose(fit.pValues.sum(), total, rtol=1e-7))
+
+
+def same_rotations(fit: Any, mean: float) -> bool:
+    """Within about three Monte Carlo errors of 999 rotations."""
+    return bool(abs(fit.pAdjFDR[fit.simN > 0].to_numpy().mean() - mean) < 0.02)
 
 
 JOBS = [
@@ -54,25 +59,25 @@ JOBS = [
         "ffmanova: dressing pvol, 10 terms",
         ours=lambda d: ffmanova(DRESSING, d),
         data=dressing,
-        rival=in_r(DRESSING),
+        rival=in_r(DRESSING, figure="sum(fit$pValues)"),
         target=4,
         check=same_p_values,
     ),
     Job(
         "ffmanova: dressing pvol, nSim=9999",
-        ours=lambda d: ffmanova(DRESSING, d, nSim=9999, verbose=False),
+        ours=lambda d: ffmanova(DRESSING, d, nSim=9999, verbose=False, rng=1),
         data=dressing,
         rival=in_r(f"{DRESSING}, nSim = 9999"),
         target=30,
-        check=same_p_values,
+        check=same_rotations,
     ),
     Job(
         "ffmanova: 24 x 20,000 (simulated), nSim=999",
-        ours=lambda d: ffmanova(TWO_WAY, d, nSim=999, verbose=False),
+        ours=lambda d: ffmanova(TWO_WAY, d, nSim=999, verbose=False, rng=1),
         data=lambda: two_way(24, 20_000),
         rival=in_r(f"{TWO_WAY}, nSim = 999"),
         target=30,
-        check=same_p_values,
+        check=same_rotations,
     ),
     Job(
         "ffmanova: 24 x 477 (simulated), one term, 1,000,000 rotations",
@@ -80,7 +85,7 @@ JOBS = [
         data=spectra,
         rival=in_r(f"{CHEESE}, nSim = c(rep(0, 8), 20000, 0)", scale=50),
         target=30,
-        check=same_p_values,
+        check=same_rotations,
     ),
     Job(
         "ffmanova: memory of 1,000,000 rotations",
@@ -91,10 +96,10 @@ JOBS = [
     ),
     Job(
         "ffmanova: 100,000 x 50 (simulated), nSim=999",
-        ours=lambda d: ffmanova(TWO_WAY, d, nSim=999, verbose=False),
+        ours=lambda d: ffmanova(TWO_WAY, d, nSim=999, verbose=False, rng=1),
         data=lambda: two_way(100_000, 50),
         rival=in_r(f"{TWO_WAY}, nSim = 999"),
         max_megabytes=400,
-        check=same_p_values,
+        check=same_rotations,
     ),
 ]

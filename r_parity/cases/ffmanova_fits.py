@@ -97,6 +97,7 @@ MODEL_FIELDS = {
     },
     **{f"ffModel${name}": tol.CLOSED_FORM for name in ("errorObs", "scaleY", "scaleX", "centerX")},
     **{f"ffModel${name}": tol.EXACT for name in ("colnamesY", "model", "isIntercept", "xlev$Fish")},
+    **{f"ffModel$xObj${name}": tol.EXACT for name in ("df_error", "df_D_om", "df_D_test", "termNames")},
     **dict.fromkeys(["ffModel$modelMatrix", "ffModel$xObj$D", "Y", "Yhat", "YhatStd"], UNNAMED_ROWS),
 }
 

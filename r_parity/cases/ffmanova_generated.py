@@ -16,6 +16,7 @@ from r_parity.cases._ffmanova import (
     SIGNS,
     TABLE,
     UNIVARIATE,
+    UNNAMED_ROWS,
     case,
     error_signs,
     same_signs,
@@ -37,6 +38,7 @@ fit$stat[!signed, ] <- abs(fit$stat[!signed, ])
 fit$pAdjFDR <- fit$pAdjFDR[signed, , drop = FALSE]
 fit$pAdjusted <- fit$pAdjusted[signed, , drop = FALSE]
 {signs}
+fit$complete <- rbind(fit$YnewPred[1, ], fit$YnewStd[1, ])
 fit
 """
 
@@ -84,7 +86,9 @@ def ours(d: Any, new: pd.DataFrame, model: str, stand: bool, seed: int) -> dict[
     fit = ffmanova(f"Y ~ {model}", d, stand, ROTATIONS, verbose=False, newdata=new, rng=seed)
     signed = np.array([block.shape[1] == 1 for block in fit.ffModel.xObj.D])
     fit.stat[~signed] = fit.stat[~signed].abs()
-    return dict(fit) | error_signs(fit) | {"pAdjFDR": fit.pAdjFDR[signed], "pAdjusted": fit.pAdjusted[signed]}
+    rotations = {"pAdjFDR": fit.pAdjFDR[signed], "pAdjusted": fit.pAdjusted[signed]}
+    complete = np.array([fit.YnewPred.iloc[0], fit.YnewStd.iloc[0]])
+    return dict(fit) | error_signs(fit) | rotations | {"complete": complete}
 
 
 def r_has_familywise(ours: Any, theirs: Any) -> bool:
@@ -104,7 +108,7 @@ def generated(seed: int) -> Case:
         | UNIVARIATE
         | {name: limit.when(r_has_means) for name, limit in PREDICTION.items()}
         | SIGNS
-        | {"pAdjFDR": tol.EXACT.when(same_signs)}
+        | {"pAdjFDR": tol.EXACT.when(same_signs), "complete": UNNAMED_ROWS}
     )
     return case(
         f"{seed}: {model}",

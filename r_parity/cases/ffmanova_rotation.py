@@ -49,8 +49,14 @@ def single(df: int, rows: int, responses: int, df_error: int, simulations: int) 
 
 
 def smooth_curves(d: Any) -> dict[str, Any]:
-    fit = ffmanova(f"pvol ~ {DRESSING_SURFACE}", d, nSim={"press": 199, "stab:emul": 199})
+    fit = ffmanova(f"pvol ~ {DRESSING_SURFACE}", d, stand=False, nSim={"press": 199, "stab:emul": 199})
     return dict(fit) | error_signs(fit)
+
+
+def with_fixed_signs(d: Any) -> Any:
+    """Standardised, these curves give R other signs when the data change in their last bit."""
+    model = ffmanova(f"pvol ~ {DRESSING_SURFACE}", d).ffModel
+    return rotationtest(model.hypObs[1], model.errorObs * np.sign(model.errorObs[:, :1]), 999, dispsim=False)
 
 
 def monte_carlo(d: Any) -> dict[str, Any]:
@@ -104,10 +110,18 @@ CASES = [
     ),
     seeded(
         "ffmanova: smooth curves",
-        f"{{fit <- ffmanova(pvol ~ {DRESSING_SURFACE}, d, nSim = c(0, 199, rep(0, 8), 199));{R_SIGNS}; fit}}",
+        f"{{fit <- ffmanova(pvol ~ {DRESSING_SURFACE}, d, stand = FALSE, nSim = c(0, 199, rep(0, 8), 199))\n"
+        f"{R_SIGNS}; fit}}",
         smooth_curves,
         dressing,
         SEEDED | SIGNS | dict.fromkeys(["pAdjusted", "pAdjFDR"], tol.EXACT.when(same_signs)),
+    ),
+    seeded(
+        "ffmanova: smooth curves, with the signs of the errors fixed",
+        f"with(ffmanova(pvol ~ {DRESSING_SURFACE}, d)$ffModel,"
+        " rotationtest(hypObs[[2]], errorObs * sign(errorObs[, 1]), 999, dispsim = FALSE))",
+        with_fixed_signs,
+        dressing,
     ),
     seeded(
         "rotationtests",

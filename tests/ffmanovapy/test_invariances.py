@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from ffmanovapy import ffAnova, ffmanova
@@ -90,3 +90,29 @@ def test_sums_of_squares_are_differences_between_nested_regressions(seed):
         "Residuals": rss(b, x, x**2, b * x),
     }
     assert ffAnova("Y ~ B * x + I(x^2)", d)["Sum Sq"].to_dict() == pytest.approx(expected, abs=1e-9)
+
+
+@given(seeds, st.sampled_from([11, 15, 30]), st.sampled_from([["A"], ["B"], ["x"], ["A", "B"], ["B", "x"]]))
+def test_adjusted_means_follow_appendix_b_even_with_empty_cells(seed, rows, chosen):
+    d = simulated(seed, rows)
+    one, x = np.ones((rows, 1)), d["x"][:, None]
+    a, b = (pd.get_dummies(d[name]).to_numpy(float) for name in "AB")
+
+    def beyond(columns, *contained):
+        lower = np.hstack([one, *contained])
+        vectors, lengths, _ = np.linalg.svd(columns - lower @ np.linalg.lstsq(lower, columns, rcond=1e-10)[0])
+        return vectors[:, : (lengths > 1e-8).sum()]
+
+    cells = pd.get_dummies(np.char.add(d["A"], d["B"])).to_numpy(float)
+    terms = {"": one, "A": beyond(a), "B": beyond(b), "x": beyond(x), "AB": beyond(cells, a, b)}
+    terms["Bx"] = beyond(b * x, b, x)
+    design = np.hstack(list(terms.values()))
+    assume(np.linalg.matrix_rank(design, 1e-3) == design.shape[1])
+    # A term in any other variable stands at its mean, which is zero.
+    at = np.hstack([columns * (set(name) <= set(chosen)) for name, columns in terms.items()])
+    weights = at @ np.linalg.pinv(design)
+    squares = np.linalg.lstsq(design, d["Y"], rcond=None)[1] / (len(design) - design.shape[1])
+
+    found = ffmanova("Y ~ A * B + B * x", d).predict({name: d[name] for name in chosen})
+    np.testing.assert_allclose(found.YnewPred, weights @ d["Y"].to_numpy(), atol=1e-8)
+    np.testing.assert_allclose(found.YnewStd**2, np.outer((weights**2).sum(axis=1), squares), rtol=1e-7)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from ffmanovapy import ffAnova, ffmanova, ffmanovatest, multiStatistics, orth_D, rotationtest
+from ffmanovapy import ffAnova, ffmanova, ffmanovatest, multiStatistics, orth_D, rotationtest, rotationtests
 from multanova import InputError, MultanovaWarning
 from multanova.datasets import load_dressing
 from multanova.rbase import lm
@@ -121,6 +121,21 @@ def test_many_rows_do_not_hide_a_term():
     table, centred = (ffAnova("y ~ x + I(x^2) + I(x^3)", {"x": x, "y": y}) for x in (year, year - 2010))
     assert table.loc["I(x^3)", "Df"] == 1
     np.testing.assert_allclose(table["Sum Sq"], centred["Sum Sq"], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("formula", "origin", "named"),
+    [("Y ~ B * x + z", 1e8, "^B, B:x are"), ("Y ~ x + I(x^2) + I(x^3) + I(x^4)", 400, r"I\(x\^4\) are")],
+)
+def test_a_term_is_not_lost_in_silence_to_a_far_origin(formula, origin, named):
+    d = simulated()
+    with pytest.warns(MultanovaWarning, match=f"{named} so nearly collinear.*subtract its mean"):
+        far = ffmanova(formula, d | {"x": d["x"] + origin})
+    assert (far.df.iloc[-2], ffmanova(formula, d).df.iloc[-2]) == (0, 1)
+
+
+def test_rotationtests_takes_one_count_for_all_terms():
+    assert rotationtests(ffmanova("Y ~ x", simulated()).ffModel, 9, rng=1).simN.tolist() == [9, 9]
 
 
 def test_weights_and_offsets_are_refused_rather_than_ignored():

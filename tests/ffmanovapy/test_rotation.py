@@ -83,7 +83,7 @@ def test_rng_takes_a_seed_or_a_generator_and_leaves_the_stream_alone():
 
 def test_nsim_by_name_and_recycled():
     d = simulated()
-    by_name = ffmanova("Y ~ A * x", d, nSim={"A:x": 19, "A": 9}, rng=1)
+    by_name = ffmanova("Y ~ A * x", d, nSim={"x : A": 19, "A": 9}, rng=1)
     assert by_name.simN.to_dict() == {"(Intercept)": 0, "A": 9, "x": 0, "A:x": 19}
     assert ffmanova("Y ~ A * x", d, nSim=by_name.simN[::-1], rng=1).pAdjFDR.equals(by_name.pAdjFDR)
     with pytest.warns(MultanovaWarning, match=r"3 entries for 4 terms, starting at '\(Intercept\)'"):

@@ -4,6 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.text import Text
 
 from ffmanovapy import (
     adjusted_means,
@@ -112,3 +113,30 @@ def test_numeric_names_place_the_curves_and_labels_stay_text():
     assert axes.lines[0].get_xdata().tolist() == [900, 950, 1000, 1100]
     axes.figure.canvas.draw()
     fit.plot_scores("A").figure.canvas.draw()
+
+
+@pytest.mark.parametrize("responses", [24, 300])
+def test_names_of_loadings_do_not_cover_each_other(fit, responses):
+    axes = (fit if responses == 24 else ffmanova("Y ~ x", simulated(responses=responses))).plot_loadings()
+    axes.figure.canvas.draw()
+    boxes = [Text.get_window_extent(text) for text in axes.texts]
+    assert len(boxes) >= 24
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
+
+
+def test_many_curves_differ_in_style_and_run_from_left_to_right():
+    fit = ffmanova("Y ~ x", simulated())
+    lines = fit.plot_mean_curves({"x": range(12)}, x=[3, 1, 4, 2]).lines
+    assert len({(line.get_color(), line.get_linestyle()) for line in lines}) == 12
+    assert lines[0].get_xdata().tolist() == [1, 2, 3, 4]
+    np.testing.assert_allclose(lines[0].get_ydata(), fit.predict({"x": [0]}).YnewPred.iloc[0, [1, 3, 0, 2]])
+
+
+def test_a_prediction_prints_the_fields_that_it_has():
+    cheese = load_cheese()
+    fit = ffmanova("DM ~ P + twice", cheese.assign(twice=2 * cheese["P"]))
+    for hide in (True, False):
+        lines = str(fit.predict({"P": [3], "twice": [7]}, nonEstimableAsNA=hide)).splitlines()
+        assert [line for line in lines if line[:1] == "$"] == ["$YnewPred", "$YnewStd", "$estimable"][
+            : 3 - hide
+        ]
