@@ -40,6 +40,8 @@ def profile_limits(
         for batch in job_map(work, batches, n_jobs):
             limits += batch
             advance(len(batch))
+    if failed := np.isnan(limits).sum():
+        warn(f"The search for {failed} of the profile limits failed, and they are NaN.", ConvergenceWarning)
     return np.array(limits).reshape(-1, 2)
 
 
@@ -62,20 +64,28 @@ def resolve_parm(
     return labels, list(weights)
 
 
+def _position(name: str, names: Sequence[str]) -> int:
+    if name not in names:
+        raise InputError(
+            f"parm has a weight for {name!r}, which is no fixed effect. {suggestion(name, names)}"
+        )
+    return names.index(name)
+
+
 def _weight_rows(optimum: Optimum, parm: object) -> np.ndarray:
     design = optimum.design
     numeric = as_numeric_matrix(parm, "parm")
     weights = numeric.values if numeric.is_matrix else numeric.values.T
+    named = (
+        parm.columns if isinstance(parm, pd.DataFrame) else parm.index if isinstance(parm, pd.Series) else []
+    )
+    if not set(named).isdisjoint(design.basis.names):
+        weights = weights @ np.eye(design.n_fixed)[[_position(name, design.basis.names) for name in named]]
     if weights.shape[1] not in (design.n_fixed, design.n_parameters):
         raise InputError(
             f"A linear combination in parm has {weights.shape[1]} weights. Give one for each of the "
             f"{design.n_parameters} parameters, or for each of the {design.n_fixed} fixed effects."
         )
-    named = (
-        parm.columns if isinstance(parm, pd.DataFrame) else parm.index if isinstance(parm, pd.Series) else []
-    )
-    if set(named) == set(design.basis.names):
-        weights = weights[:, pd.Index(named).get_indexer(design.basis.names)]
     if not weights.any(axis=1).all():
         raise InputError("A linear combination in parm has only zeros. Give some parameter a weight.")
     return np.pad(weights, ((0, 0), (0, design.n_parameters - weights.shape[1])))

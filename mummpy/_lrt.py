@@ -61,7 +61,8 @@ def lrt(fit1: Any, fit2: Any, df: float | None = None) -> pd.DataFrame:
 
     Args:
         fit1: A fit from `mumm` or `lmer`.
-        fit2: A fit of the same rows from `mumm`, `lmer` or `lm`. A REML fit is refitted by maximum likelihood.
+        fit2: A fit of the same rows from `mumm`, `lmer` or `lm`. A REML fit is refitted by maximum
+            likelihood.
         df: The degrees of freedom of the χ² distribution; by default the difference in parameters. A variance
             is tested on its boundary, for which 1/2 is usual, or 3/2 when a correlation goes with it.
 

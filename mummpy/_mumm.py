@@ -96,8 +96,9 @@ def _warn_of_numbers(frame: ModelFrame, multiplicative: Multiplicative) -> None:
         factor = frame.factor(name)
         if factor.numeric_levels is not None and any(name in names for names in frame.terms.term_variables):
             warn(
-                f"{name} holds numbers, but mp() needs a factor. It is taken as one with {len(factor.levels)} "
-                f"levels, also in the fixed terms, where it would be a slope. Make {name} categorical to say so."
+                f"{name} holds numbers, but mp() needs a factor. It is taken as one with "
+                f"{len(factor.levels)} levels, also in the fixed terms, where it would be a slope. "
+                f"Make {name} categorical to say so."
             )
 
 

@@ -138,8 +138,9 @@ class MummFit(MixedFit):
 
         Args:
             parm: "all"; one or more names from `par_fix`, `sigmas` and "Correlation"; or a vector or matrix
-                whose rows are linear combinations of `par` (or of `par_fix` alone). Named SDs and the
-                correlation get limits on their natural scale, and combinations on the scale of `par`.
+                whose rows are linear combinations of `par` (or of `par_fix` alone; a Series or DataFrame may
+                name just some of those). Named SDs and the correlation get limits on their natural scale,
+                and combinations on the scale of `par`.
             level: The confidence level.
             n_jobs: The number of joblib workers.
         """

@@ -77,7 +77,7 @@ class SdReport(Result):
     diag_cov_random: np.ndarray
 
     def summary(self, select: str = "all") -> pd.DataFrame:
-        """Estimates and standard errors of the "fixed" parameters, the "random" ones, the "report", or "all"."""
+        """Estimates with errors: the "fixed" parameters, the "random" ones, the "report", or "all"."""
         parts = {
             "fixed": (self.par_fixed, np.sqrt(np.diag(self.cov_fixed))),
             "random": (self.par_random, np.sqrt(self.diag_cov_random)),

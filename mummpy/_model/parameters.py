@@ -10,7 +10,7 @@ from mummpy._model.design import Design
 from mummpy._model.search import Optimum
 from mummpy._model.surface import Response
 
-# `par` stays finite on the boundary, so that arithmetic with it works. These change no digit of the likelihood.
+# `par` stays finite on the boundary, so that sums with it work. These change no digit of the likelihood.
 _LEAST_SD_SHARE = 1e-10
 _LARGEST_TANGENT = 1e8
 

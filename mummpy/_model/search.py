@@ -14,6 +14,8 @@ from mummpy._model.surface import Limits, LocalOptimum, Response, Surface, stand
 _DEFAULT_LIMITS = Limits()
 _SAME_PATTERN = 0.97
 _SAME_VALUE = 1e-7
+# In standard errors.
+_PROBE = 0.05
 _MESSAGES = {
     CONVERGED: "relative convergence (4)",
     STALLED: "false convergence (8)",
@@ -103,28 +105,36 @@ class Optimum:
         )
 
 
-def _variations(surface: Surface, point: np.ndarray) -> np.ndarray:
+def _variations(design: Design, point: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """The point, and the same pattern with the variance shared out otherwise among the terms.
 
     In a small panel, terms that can explain the same variation each have a local optimum.
     """
-    design, errors = surface.design, np.sqrt(surface.metric(point).diagonal())
-    sds = np.flatnonzero(errors[:SHARED])[design.n_fixed :]
-    variations = np.tile(point, (2 + len(sds), 1))
-    for variation, k in zip(variations[1:], sds, strict=False):
+    sds = np.flatnonzero(errors)
+    varied = np.tile(point, (2 + len(sds), 1))
+    for variation, k in zip(varied[1:], sds, strict=False):
         variation[sds] = np.hypot(point[sds], errors[sds])
         variation[k] = 0.0 if abs(point[k]) > 0.1 * errors[k] else 4 * errors[k]
     if design.paired is None:
-        return variations[:-1]
-    variations[-1, design.paired] = math.hypot(point[design.paired], errors[design.paired])
-    variations[-1, SHARED] *= -1
-    return variations
+        return varied[:-1]
+    varied[-1, design.paired] = math.hypot(point[design.paired], errors[design.paired])
+    varied[-1, SHARED] *= -1
+    if abs(point[SLOPE]) > errors[SLOPE]:
+        return varied
+    # Near a slope of zero, a part of it that is independent of the intercept lies along no coordinate.
+    loosened = point.copy()
+    loosened[SLOPE] = math.hypot(point[SLOPE], _PROBE * errors[SLOPE])
+    loosened[SHARED] *= point[SLOPE] / loosened[SLOPE]
+    loosened[design.paired] = math.sqrt(
+        point[design.paired] ** 2 + point[SHARED] ** 2 - loosened[SHARED] ** 2
+    )
+    return np.vstack([varied, loosened])
 
 
 def _best_of(design: Design, response: Response, restricted: bool, found: list[LocalOptimum]) -> Optimum:
     best, *others = sorted(found, key=lambda end: end.value)
     rivals = tuple(end.point for end in others if end.value > best.value + _SAME_VALUE)
-    return Optimum(design, response, restricted, *best, rivals)
+    return Optimum(design, response, restricted, *best[:-1], rivals)
 
 
 def optimise(
@@ -134,14 +144,14 @@ def optimise(
     limits: Limits = _DEFAULT_LIMITS,
     start: np.ndarray | None = None,
 ) -> Optimum:
-    """The full search. `start`, a point, is tried beside the built-in starts, or alone if no step is allowed."""
+    """The full search. The point `start` is tried beside the others, or alone if no step is allowed."""
     surface = Surface(design, response, restricted)
     found = [] if start is None else surface.search(start[None].copy(), limits)
     if start is None or limits.iterations:
         found += surface.search(surface.moment_starts(), limits, _SAME_PATTERN)
     best = min(found, key=lambda end: end.value)
     if best.status == CONVERGED:
-        varied = surface.search(_variations(surface, best.point), limits)
+        varied = surface.search(_variations(design, best.point, best.sd_errors), limits)
         found += [end for end in varied if abs(end.value - best.value) > _SAME_VALUE]
     return _best_of(design, response, restricted, found)
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from multanova.errors import InputError
-from multanova.kernel.mumm.chart import PLAIN, objective
+from multanova.kernel.mumm.chart import PLAIN
 from multanova.kernel.mumm.layout import ABSENT, SHARED, Problem, Scratch, Workspace
-from multanova.kernel.mumm.metric import rough_metric
-from multanova.kernel.mumm.optimiser import GRADIENT, N_VECTORS, minimise
+from multanova.kernel.mumm.local import descend, evaluate
+from multanova.kernel.mumm.optimiser import GRADIENT, N_VECTORS
 from multanova.kernel.mumm.reduction import cell_means
 from multanova.kernel.mumm.search import SKIPPED, Starts, search
 from multanova.kernel.mumm.starts import N_COMPONENTS, Moments, moment_starts
@@ -18,8 +18,10 @@ from mummpy._model.design import Design
 
 # Relative to the response, what is left of an exact fit after rounding.
 _ROUNDING = 1e-13
+_SMALLEST_SQUARES = 1e-270
 # The variance assumed at first for a logarithm or an angle.
 _LINKED_VARIANCE = 0.1
+_NO_METRIC = np.empty((0, 0))
 
 
 class Limits(NamedTuple):
@@ -36,6 +38,7 @@ class LocalOptimum(NamedTuple):
     iterations: int
     evaluations: int
     point: np.ndarray
+    sd_errors: np.ndarray
 
 
 class Descent(NamedTuple):
@@ -71,6 +74,8 @@ def standardise(design: Design, y: np.ndarray) -> Response:
         total = within + structure.cell_size @ np.square(means)
     if not math.isfinite(total):
         raise InputError("The response is too large to be squared. Rescale it.")
+    if total < _SMALLEST_SQUARES and (y != y[0]).any():
+        raise InputError("The response is too small to be squared. Rescale it.")
     shift = np.bincount(structure.cell_row, structure.cell_size * means) @ structure.rows
     shift[basis.n_plain :] = 0.0
     means -= (structure.rows @ shift)[structure.cell_row]
@@ -81,8 +86,8 @@ def standardise(design: Design, y: np.ndarray) -> Response:
         )
     if structure.cell_term != ABSENT and structure.n_obs > len(means) and within <= _ROUNDING**2 * total:
         raise InputError(
-            f"The response is the same in all rows of each level of {design.random[0].label}, so the residual "
-            "variance is zero. Remove the repeated rows and that term."
+            f"The response is the same in all rows of each level of {design.random[0].label}, so the "
+            "residual variance is zero. Remove the repeated rows and that term."
         )
     scale = math.sqrt(squares / structure.n_obs)
     return Response(means / scale, within / scale**2, offset, shift / scale, scale)
@@ -117,17 +122,15 @@ class Surface:
 
     def evaluate(self, x: np.ndarray, links: np.ndarray | None = None) -> tuple[float, np.ndarray]:
         """The value and the gradient."""
-        gradient = np.empty(len(x))
-        return objective(self._problem, self.plain if links is None else links, x, gradient), gradient
+        gradient, links = np.empty(len(x)), self.plain if links is None else links
+        return evaluate(self._problem, links, x, gradient, _NO_METRIC), gradient
 
     def metric(self, x: np.ndarray, links: np.ndarray | None = None) -> np.ndarray:
         """A rough inverse Hessian, which is zero for the coordinates that the model lacks."""
-        self.evaluate(x, links)
-        metric = np.empty((len(x), len(x)))
-        rough_metric(self._problem, metric)
-        if links is not None:
-            linked = np.flatnonzero(links)
-            metric[linked, linked] = _LINKED_VARIANCE
+        metric, links = np.empty((len(x), len(x))), self.plain if links is None else links
+        evaluate(self._problem, links, x, np.empty(len(x)), metric)
+        linked = links.nonzero()
+        metric[linked, linked] = _LINKED_VARIANCE
         return metric
 
     def sd_errors(self, metric: np.ndarray) -> np.ndarray:
@@ -145,24 +148,23 @@ class Surface:
         links: np.ndarray | None = None,
     ) -> Descent:
         """Minimise within the range of `metric`."""
-        x, work = (
-            x.copy(),
-            Workspace(self.plain if links is None else links, metric.copy(), sd_errors, self._vectors),
-        )
-        outcome = minimise(self._problem, work, x, tuple(limits))
+        x, links = x.copy(), self.plain if links is None else links
+        work = Workspace(links, metric.copy(), sd_errors, self._vectors)
+        outcome = descend(self._problem, work, x, tuple(limits))
         return Descent(*outcome, x, self._vectors[GRADIENT].copy(), work.metric)
 
     def search(self, points: np.ndarray, limits: Limits, same_pattern: float = 2.0) -> list[LocalOptimum]:
         """Descend from the rows of `points`, which are overwritten. By default none counts as a repeat."""
         size = len(self.plain)
         work = Workspace(self.plain, np.empty((size, size)), np.zeros(size), self._vectors)
-        starts = Starts(points, np.empty(len(points)), np.zeros((len(points), 3), np.int64), same_pattern)
+        records = np.zeros((len(points), 3), np.int64)
+        starts = Starts(points, np.empty(len(points)), np.zeros(points.shape), records, same_pattern)
         search(self._problem, work, starts, tuple(limits))
-        ends = zip(starts.values.tolist(), starts.records.tolist(), points, strict=True)
+        ends = zip(starts.values.tolist(), records.tolist(), points, starts.sd_errors, strict=True)
         return [
-            LocalOptimum(math.inf if math.isnan(value) else value, status, iterations, evaluations, point)
-            for value, (status, iterations, evaluations), point in ends
-            if status != SKIPPED
+            LocalOptimum(math.inf if math.isnan(value) else value, *record, point, errors)
+            for value, record, point, errors in ends
+            if record[0] != SKIPPED
         ]
 
     def hessian(self, x: np.ndarray, free: np.ndarray, links: np.ndarray | None = None) -> np.ndarray:

@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 
-from multanova.kernel.mumm.compilation import entry_kernel
+from multanova.kernel.mumm.compilation import inner_kernel
 from multanova.kernel.mumm.layout import SHARED, Problem
 from multanova.kernel.mumm.likelihood import negative_log_likelihood
 
 PLAIN, LOG, ANGLE, TANGENT = 0, 1, 2, 3
 
 
-@entry_kernel
+@inner_kernel
 def objective(problem: Problem, links: np.ndarray, x: np.ndarray, gradient: np.ndarray) -> float:
     """The value and gradient at coordinates `x`. Leaves the point itself in `scratch.point`."""
     point = problem.scratch.point

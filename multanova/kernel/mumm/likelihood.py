@@ -10,7 +10,7 @@ import numpy as np
 
 from multanova.kernel.dense import backward_solve, cholesky, leading_dot
 from multanova.kernel.jit import kernel
-from multanova.kernel.mumm.compilation import inlined_kernel, inner_kernel
+from multanova.kernel.mumm.compilation import inner_kernel
 from multanova.kernel.mumm.layout import (
     ABSENT,
     LOG_SIGMA,
@@ -91,7 +91,7 @@ def _determinant_gradient(structure: Structure, scratch: Scratch) -> tuple[float
     return by_cell_variance, by_variance
 
 
-@inlined_kernel
+@inner_kernel
 def _solve_modes(structure: Structure, scratch: Scratch, means: np.ndarray, share: float) -> None:
     """The residuals of `share * means` from the fixed part, and the random effects' modes given them."""
     rows, modes = structure.rows, scratch.modes
@@ -177,7 +177,7 @@ def _collect_gradient(
             add_scaled(gradient[n_plain:], derivative * point[SLOPE], contrasts)
 
 
-@inlined_kernel
+@inner_kernel
 def _restriction(structure: Structure, scratch: Scratch, means: np.ndarray, gradient: np.ndarray) -> float:
     """REML's log |XᵀV⁻¹X| / 2. Its gradient is that of the quadratic form, summed over whitened columns."""
     if not factor_information(structure, scratch, means):
@@ -195,7 +195,7 @@ def _restriction(structure: Structure, scratch: Scratch, means: np.ndarray, grad
     return value
 
 
-@inlined_kernel
+@inner_kernel
 def negative_log_likelihood(problem: Problem, gradient: np.ndarray) -> float:
     """The value at `scratch.point`; the gradient is written to `gradient`."""
     structure, scratch = problem.structure, problem.scratch

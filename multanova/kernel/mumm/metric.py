@@ -3,7 +3,7 @@
 import numpy as np
 
 from multanova.kernel.dense import cholesky_solve, leading_dot
-from multanova.kernel.mumm.compilation import inlined_kernel, inner_kernel
+from multanova.kernel.mumm.compilation import inner_kernel
 from multanova.kernel.mumm.layout import (
     ABSENT,
     LOG_SIGMA,
@@ -26,7 +26,7 @@ def _noise(structure: Structure, point: np.ndarray, n_levels: float) -> float:
     return variance
 
 
-@inlined_kernel
+@inner_kernel
 def rough_metric(problem: Problem, metric: np.ndarray) -> None:
     """Fill `metric` for the point last evaluated. It is zero for the coordinates that the model lacks."""
     structure, scratch = problem.structure, problem.scratch

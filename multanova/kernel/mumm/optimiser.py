@@ -10,7 +10,7 @@ import numpy as np
 
 from multanova.kernel.dense import leading_dot
 from multanova.kernel.mumm.chart import objective
-from multanova.kernel.mumm.compilation import inlined_kernel, inner_kernel
+from multanova.kernel.mumm.compilation import inner_kernel
 from multanova.kernel.mumm.layout import Problem, Workspace
 from multanova.kernel.mumm.likelihood import add_scaled
 
@@ -30,7 +30,7 @@ _NEGLIGIBLE_DECREASE = 1e-7
 _PROBE, _ESCAPE = 0.02, 0.5
 
 
-@inlined_kernel
+@inner_kernel
 def _line_search(
     problem: Problem, work: Workspace, x: np.ndarray, value: float, slope: float
 ) -> tuple[float, float, int]:
@@ -77,7 +77,7 @@ def _take_step(x: np.ndarray, metric: np.ndarray, vectors: np.ndarray, length: f
         add_scaled(metric[i], image[i], step)
 
 
-@inlined_kernel
+@inner_kernel
 def _leave_saddle(problem: Problem, work: Workspace, x: np.ndarray) -> bool:
     """The gradient vanishes at an SD of zero even where the likelihood rises from it: look just beside."""
     metric, sd_errors, vectors = work.metric, work.sd_errors, work.vectors
@@ -96,7 +96,7 @@ def _leave_saddle(problem: Problem, work: Workspace, x: np.ndarray) -> bool:
     return False
 
 
-@inlined_kernel
+@inner_kernel
 def minimise(
     problem: Problem, work: Workspace, x: np.ndarray, limits: tuple[float, int, int]
 ) -> tuple[float, int, int, int]:

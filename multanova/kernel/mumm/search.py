@@ -7,7 +7,7 @@ import numpy as np
 
 from multanova.kernel.dense import leading_dot
 from multanova.kernel.mumm.chart import objective
-from multanova.kernel.mumm.compilation import entry_kernel, inlined_kernel, inner_kernel
+from multanova.kernel.mumm.compilation import entry_kernel, inner_kernel
 from multanova.kernel.mumm.layout import ABSENT, MEAN, SHARED, SLOPE, Problem, Workspace
 from multanova.kernel.mumm.metric import rough_metric
 from multanova.kernel.mumm.optimiser import CONVERGED, GRADIENT, STALLED, TRIAL, minimise
@@ -32,6 +32,7 @@ class Starts(NamedTuple):
 
     points: np.ndarray
     values: np.ndarray
+    sd_errors: np.ndarray  # as in the workspace, where the descent ended
     records: np.ndarray  # a status, which may be SKIPPED, the iterations and the evaluations
     # A point above an optimum is taken to lead to it if their η have a larger cosine than this.
     same_pattern: float
@@ -82,7 +83,7 @@ def _toward_boundary(
     return changed
 
 
-@inlined_kernel
+@inner_kernel
 def _descend(
     problem: Problem, work: Workspace, starts: Starts, row: int, limits: tuple[float, int, int]
 ) -> int:
@@ -99,7 +100,7 @@ def _descend(
             before = objective(problem, work.links, x, gradient)
             rough_metric(problem, work.metric)
             for k in range(n_fixed, len(x) + SHARED):
-                work.sd_errors[k] = math.sqrt(work.metric[k, k])
+                work.sd_errors[k] = starts.sd_errors[row, k] = math.sqrt(work.metric[k, k])
         tolerance = limits[0] if round_number else max(limits[0], _ROUGH_TOLERANCE)
         remaining = (tolerance, limits[1] - record[_ITERATIONS], limits[2] - record[_EVALUATIONS])
         value, status, iterations, evaluations = minimise(problem, work, x, remaining)

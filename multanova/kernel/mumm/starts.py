@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from multanova.kernel.dense import leading_dot
-from multanova.kernel.mumm.compilation import entry_kernel, inlined_kernel, inner_kernel
+from multanova.kernel.mumm.compilation import entry_kernel, inner_kernel
 from multanova.kernel.mumm.layout import (
     ABSENT,
     LOG_SIGMA,
@@ -114,7 +114,7 @@ def _start_slope(structure: Structure, moments: Moments, first_group: int, start
         moments.remainder[cell] -= explained
 
 
-@inlined_kernel
+@inner_kernel
 def _start_variances(structure: Structure, moments: Moments, within: float, start: np.ndarray) -> None:
     """Sweep the terms out of the remainder, those with the fewest levels first."""
     n_fixed, n_obs = structure.rows.shape[1], structure.n_obs
@@ -136,7 +136,7 @@ def _start_variances(structure: Structure, moments: Moments, within: float, star
     start[LOG_SIGMA] = math.log(math.sqrt(variance) + _LEAST_SD)
 
 
-@inlined_kernel
+@inner_kernel
 def _principal_component(structure: Structure, moments: Moments, found: np.ndarray, n_plain: int) -> None:
     """Power steps for the η of the last row of `found`, orthogonal to those of the rows before it."""
     n_fixed = structure.rows.shape[1]
