@@ -5,15 +5,17 @@ missing.
 """
 
 from multanova._generics import AIC, BIC, coef, fitted, logLik, predict, residuals, summary, vcov
+from mummpy._generics import fixef, ranef
 from mummpy.biadditive._fixed import ammi, assessor_model, finlay_wilkinson, gge, multiplicative, shmm
 from mummpy.biadditive._fixed_fit import BiadditiveFit
-from mummpy.biadditive._generics import biplot, profile_plot, regression_plot
+from mummpy.biadditive._generics import biplot, plot_profile, plot_regression_lines
 from mummpy.biadditive._mixed import mixed_ammi, mixed_finlay_wilkinson
 from mummpy.biadditive._mixed_fit import MixedFit
 from mummpy.biadditive._regression_fit import AssessorFit, RegressionFit
 from mummpy.biadditive._shifted_fit import ShiftedFit
 from mummpy.biadditive._summary import BiadditiveSummary
 from mummpy.biadditive._term_tests import bootstrap_test, gollob_test
+from mummpy.biadditive._two_way_fit import TwoWayFit
 
 __all__ = [
     "AIC",
@@ -24,6 +26,7 @@ __all__ = [
     "MixedFit",
     "RegressionFit",
     "ShiftedFit",
+    "TwoWayFit",
     "ammi",
     "assessor_model",
     "biplot",
@@ -31,15 +34,17 @@ __all__ = [
     "coef",
     "finlay_wilkinson",
     "fitted",
+    "fixef",
     "gge",
     "gollob_test",
     "logLik",
     "mixed_ammi",
     "mixed_finlay_wilkinson",
     "multiplicative",
+    "plot_profile",
+    "plot_regression_lines",
     "predict",
-    "profile_plot",
-    "regression_plot",
+    "ranef",
     "residuals",
     "shmm",
     "summary",

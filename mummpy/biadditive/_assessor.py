@@ -12,7 +12,6 @@ from mummpy.biadditive._least_squares import Solution, solve
 from mummpy.biadditive._projector import Projector
 from mummpy.biadditive._regression_fit import AssessorFit, row_variances
 from mummpy.biadditive._search import Trial, best_trial
-from mummpy.biadditive._starts import decomposed_start
 
 _MOST_ROUNDS = 2000
 _SETTLED_VARIANCE = 1e-9
@@ -29,7 +28,7 @@ def _alternate(design: Design, table: np.ndarray, variances: np.ndarray) -> Tria
         weights = cells.counts * (np.median(variances) / variances)[:, None]
         projector = Projector(design.model, design.rank, cells.means, weights)
         if parameters is None:
-            parameters = decomposed_start(projector, projector.turn(table), 0.0)
+            parameters = projector.decomposed_start(projector.turn(table), 0.0)
         converged = projector.descend(parameters).converged
         table = projector.fitted(parameters)
         previous, variances = variances, row_variances(cells, table)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 
 from multanova.errors import InputError
 from multanova.formula import Encoding, Factor, column_frame, label_of
+from multanova.rbase.internal import dropped_note
 
 _MOST_CELLS = 20_000_000
 _MOST_LEVELS_LISTED = 6
@@ -115,9 +116,7 @@ class Cells:
         line += f" in {rows} {self.row_name} x {cols} {self.col_name}"
         if missing := rows * cols - self.n_cells:
             line += f"; {missing} of {rows * cols} cells missing"
-        if self.n_dropped:
-            line += f"\n({self.n_dropped} observation{'s' * (self.n_dropped > 1)} deleted due to missingness)"
-        return line
+        return line + "".join(f"\n({note})" for note in dropped_note(self.n_dropped))
 
 
 def listed(levels: Iterable[object]) -> str:
@@ -131,8 +130,6 @@ def read_cells(y: Hashable, row: Hashable, col: Hashable, data: object) -> Cells
     response, row_name, col_name = _column_names(y, row, col)
     frame = column_frame(data, factors=[row_name, col_name], numerics=[response])
     observed = frame.numeric(response).values
-    if observed.shape[1] != 1:
-        raise InputError(f"{response} has {observed.shape[1]} columns. Fit one response at a time.")
     row_factor, col_factor = frame.factor(row_name), frame.factor(col_name)
     shape = len(row_factor.levels), len(col_factor.levels)
     if shape[0] * shape[1] > _MOST_CELLS:
@@ -153,7 +150,7 @@ def read_cells(y: Hashable, row: Hashable, col: Hashable, data: object) -> Cells
         col_factor=col_factor,
         labels=frame.row_labels,
         n_dropped=frame.n_dropped,
-        encoding=frame.encoding,
+        encoding=_without(response, frame.encoding),
         centre=centre,
         scale=scale,
         values=values,
@@ -164,6 +161,12 @@ def read_cells(y: Hashable, row: Hashable, col: Hashable, data: object) -> Cells
     )
     _check_connected(cells)
     return cells
+
+
+def _without(response: str, encoding: Encoding) -> Encoding:
+    """New data need only the two factors."""
+    templates = {name: template for name, template in encoding.templates.items() if name != response}
+    return replace(encoding, templates=templates)
 
 
 def _column_names(*columns: object) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from multanova._result import Report
-from multanova.rbase._printing import format_numbers, matrix_table, vector_table
+from multanova.rbase.internal import format_numbers, matrix_table, vector_table
 from mummpy.biadditive._anova import sums_of_squares
 from mummpy.biadditive._least_squares import Problem, Solution, additive_part, beyond_additive
 from mummpy.biadditive._models import Model

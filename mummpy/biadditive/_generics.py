@@ -10,11 +10,11 @@ def biplot(fit: Any, *args: Any, **kwargs: Any) -> Any:
     return dispatch("biplot", fit, *args, **kwargs)
 
 
-def regression_plot(fit: Any, *args: Any, **kwargs: Any) -> Any:
-    """A fit's regression lines; the arguments are those of its `regression_plot` method."""
-    return dispatch("regression_plot", fit, *args, **kwargs)
+def plot_regression_lines(fit: Any, *args: Any, **kwargs: Any) -> Any:
+    """A fit's regression lines; the arguments are those of its `plot_regression_lines` method."""
+    return dispatch("plot_regression_lines", fit, *args, **kwargs)
 
 
-def profile_plot(fit: Any, *args: Any, **kwargs: Any) -> Any:
-    """The RSS of a `shmm` fit against the shift; the arguments are those of its `profile_plot` method."""
-    return dispatch("profile_plot", fit, *args, **kwargs)
+def plot_profile(fit: Any, *args: Any, **kwargs: Any) -> Any:
+    """The RSS of a `shmm` fit against the shift; the arguments are those of its `plot_profile` method."""
+    return dispatch("plot_profile", fit, *args, **kwargs)

@@ -1,16 +1,18 @@
 """The least-squares fit of a fixed model to weighted cell means, in standard units."""
 
+import functools
 import itertools
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from multanova.kernel.biadditive.starts import fill
 from mummpy.biadditive._cells import Cells
 from mummpy.biadditive._models import AMMI, PRODUCT, Model
 from mummpy.biadditive._projector import Projector, shift_of
 from mummpy.biadditive._search import best_trial
-from mummpy.biadditive._starts import filled, scattered_starts, valley_starts
+from mummpy.biadditive._starts import scattered_starts, valley_starts
 
 # A single term that leaves less than this share of the interaction seldom has a rival, and needs few starts.
 _DOMINANT_LEAVES = 0.1
@@ -55,7 +57,7 @@ class Problem:
     def of(cls, cells: Cells, starts: int | None = None) -> "Problem":
         return cls(cells.means, cells.counts, cells.origin, cells.negligible, starts)
 
-    @property
+    @functools.cached_property
     def is_balanced(self) -> bool:
         return bool((self.weights == self.weights[0, 0]).all())
 
@@ -122,10 +124,11 @@ def _search(problem: Problem, model: Model, rank: int) -> Solution:
         valleys = valley_starts(projector)
         best, n_optima = best_trial(map(projector.descend, valleys), len(valleys), 1, same)
     else:
-        complete = filled(problem.means, problem.weights > 0)
+        complete, interaction = fill(
+            problem.means, problem.weights, int(model.row_effects), int(model.col_effects)
+        )
         trials = map(projector.descend, scattered_starts(projector, projector.turn(complete), problem.origin))
         first = next(trials)
-        interaction = problem.misfit(complete - beyond_additive(model, complete, 0.0))
         fewest = _FEW_STARTS if rank == 1 and first.value < _DOMINANT_LEAVES * interaction else _USUAL_STARTS
         best, n_optima = best_trial(
             itertools.chain([first], trials), problem.starts if rank else 1, fewest, same

@@ -9,9 +9,9 @@ import numpy as np
 
 from multanova.kernel.biadditive.factor_analytic import Problem, allocate, deviance
 from multanova.kernel.biadditive.quasi_newton import minimise
+from multanova.kernel.biadditive.starts import fill
 from mummpy.biadditive._cells import Cells
 from mummpy.biadditive._search import Trial, best_trial, start_generator
-from mummpy.biadditive._starts import filled
 
 _STARTS_FOR_ONE_TERM, _STARTS_FOR_MORE = 8, 14
 _TRIAL_TOLERANCE, _FINAL_TOLERANCE = 1e-6, 1e-13
@@ -54,7 +54,7 @@ class Maximum:
 def _starts(cells: Cells, covariance: Covariance, sigma: float) -> Iterator[np.ndarray]:
     """Principal components first, then the same with a later component last, then random mixtures of all."""
     rank, generator = covariance.rank, start_generator()
-    table = filled(cells.means, cells.counts > 0)
+    table = fill(cells.means, cells.counts, 0, 0)[0]
     table = (table - table.mean(axis=1, keepdims=True)) / (sigma * math.sqrt(table.shape[1]))
     main = table.mean(axis=0) * covariance.main_effect
     variances = [

@@ -14,6 +14,9 @@ from mummpy.biadditive._mixed_fit import MixedFit, constrained, mixed_title
 from mummpy.biadditive._models import AMMI, FINLAY_WILKINSON
 from mummpy.biadditive._search import check_starts
 
+# The search and the test of identification hold matrices with a row and a column for each loading.
+_MOST_LOADINGS = 5000
+_NO_MAXIMUM = "so no residual variance is left and the likelihood has no maximum."
 _NOT_IDENTIFIED = (
     "The model is not identified: too few pairs of fixed levels share a random level to determine the "
     "loadings. The likelihood holds, but the loadings, the BLUPs and the predictions for missing cells are "
@@ -83,20 +86,20 @@ def _rough_sigma(cells: Cells, covariance: Covariance) -> float:
     """The residual of the fixed model. Where that is zero, the likelihood grows without bound."""
     if cells.within > cells.negligible:
         return math.sqrt(cells.within / (cells.nobs - cells.n_cells))
+    if covariance.interaction:
+        raise InputError(f"The replicates are identical, {_NO_MAXIMUM} Drop the repeated rows.")
     model = AMMI if covariance.main_effect else FINLAY_WILKINSON
     problem = Problem.of(cells, starts=2)
     solution = solve(problem, model, covariance.rank)
-    if solution.misfit <= cells.negligible or covariance.interaction:
-        cause = (
-            "The replicates are identical"
-            if covariance.interaction
-            else f"{solution.rank} term(s) fit the table exactly"
-            if solution.rank
-            else "There is no interaction: the additive part fits the table exactly"
-        )
+    if solution.misfit <= cells.negligible:
+        if solve(problem, AMMI, 0).misfit <= cells.negligible:
+            raise InputError(
+                f"There is no interaction: the additive part fits the table exactly, {_NO_MAXIMUM} Give "
+                "replicates that differ, or fit ammi(rank=0)."
+            )
         raise InputError(
-            f"{cause}, so no residual variance is left and the likelihood has no maximum. Use a lower "
-            "rank, or data with replicates that differ."
+            f"{solution.rank} term(s) fit the table exactly, {_NO_MAXIMUM} Use a lower rank, or give "
+            "replicates that differ."
         )
     return math.sqrt(solution.misfit / max(cells.nobs - model.n_parameters(cells.shape, covariance.rank), 1))
 
@@ -114,6 +117,11 @@ def _fit(
     covariance = Covariance(
         check_rank(rank, 1 - main_effect, highest, title, cells), main_effect, has_cell_term
     )
+    if n_fixed * max(covariance.rank, 1) > _MOST_LOADINGS:
+        raise InputError(
+            f"{cells.row_name} has {n_fixed} levels, too many for a fixed factor: levels x rank may be at "
+            f"most {_MOST_LOADINGS:,}. Make it the random factor, or use a lower rank."
+        )
     maximum = maximise(cells, covariance, restricted, _rough_sigma(cells, covariance), check_starts(starts))
 
     identified = covariance_is_identified(cells.counts > 0, covariance.rank, main_effect, free_diagonal)

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from multanova._result import Report
-from multanova.rbase._printing import matrix_table, vector_table
+from multanova.rbase.internal import leading_signs, matrix_table, vector_table
 from mummpy.biadditive._likelihood import Covariance, Maximum
 from mummpy.biadditive._summary import PRINTED_DIGITS
-from mummpy.biadditive._two_way_fit import Terms, TwoWayFit, leading_terms, signs_of_largest, term_names
+from mummpy.biadditive._two_way_fit import Terms, TwoWayFit, leading_terms, term_names
 
 # A standard deviation below this share of the residual one lies on the boundary.
 _BOUNDARY = 1e-4
@@ -50,7 +50,7 @@ def constrained(maximum: Maximum, covariance: Covariance) -> Factors:
             slopes = slopes * np.nan
     rotation = np.linalg.svd(centred[:, : covariance.rank], full_matrices=False)[2][:n_terms].T
     rotation = np.pad(rotation, ((0, int(covariance.main_effect)), (0, 0)))
-    rotation = rotation * signs_of_largest(centred @ rotation)
+    rotation = rotation * leading_signs(centred @ rotation)
     main, scores = maximum.scores @ mean, maximum.scores @ rotation
     return Factors(slopes, main, main_sd, centred @ rotation, scores, mean @ rotation)
 

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from multanova._arguments import check_choice, check_count
+from multanova._arguments import check_choice, check_count, suggestion
 from multanova._plotting import level_style, plain, single_axes
 from multanova.errors import InputError
+from multanova.formula import label_of
 from mummpy.biadditive._cells import Cells
 
 if TYPE_CHECKING:
@@ -106,7 +107,21 @@ def _draw_winners(ax: Axes, rows: np.ndarray, reach: float) -> None:
     ax.add_collection(LineCollection(rays, colors="0.35", linewidths=0.7, linestyles="--"), autolim=False)
 
 
-def draw_regressions(cells: Cells, table: np.ndarray, by: object, ax: Axes | None) -> Axes:
+def _positions(groups: object, levels: pd.Index) -> list[int]:
+    if groups is None:
+        return list(range(len(levels)))
+    labels = [label_of(group) for group in np.ravel(np.array(groups, dtype=object))]
+    if not labels:
+        raise InputError(f"groups is empty. Name levels of {levels.name}, or leave it out.")
+    for label in labels:
+        if label not in levels:
+            raise InputError(f"{label!r} is not a level of {levels.name}. {suggestion(label, levels)}")
+    return [levels.get_loc(label) for label in labels]
+
+
+def draw_regressions(
+    cells: Cells, table: np.ndarray, by: object, groups: object, points: bool, ax: Axes | None
+) -> Axes:
     table, observed = _determined(table), np.where(cells.counts > 0, cells.means, np.nan)
     levels, others = cells.rows, cells.cols
     if check_choice("by", by, ["row", "col"]) == "col":
@@ -116,37 +131,49 @@ def draw_regressions(cells: Cells, table: np.ndarray, by: object, ax: Axes | Non
         raise InputError(
             f"The fitted means of {others.name} do not differ, so there is nothing to regress on."
         )
+    chosen = _positions(groups, levels)
     ax = single_axes(ax, (7.2, 4.8))
     means, ends = cells.in_response_units(table.mean() + index), [index.argmin(), index.argmax()]
-    for position, level in enumerate(levels):
+    for position in chosen:
         style = level_style(position)
         line = cells.in_response_units(intercepts[position] + slopes[position] * index[ends])
-        ax.scatter(means, cells.in_response_units(observed[position]), s=14, alpha=0.6, linewidths=0, **style)
+        if points:
+            heights = cells.in_response_units(observed[position])
+            ax.scatter(means, heights, s=14, alpha=0.6, linewidths=0, **style)
         ax.plot(
             means[ends],
             line,
             linewidth=1.2,
             markersize=4,
             markerfacecolor="white",
-            label=plain(level),
+            label=plain(levels[position]),
             **style,
         )
     ax.set(xlabel=f"Fitted mean of {plain(others.name)}", ylabel=plain(cells.response))
-    if len(levels) <= _MOST_LEGEND_ENTRIES:
-        place = {"loc": "center left", "bbox_to_anchor": (1.0, 0.5), "ncols": -(-len(levels) // _LEGEND_ROWS)}
+    if len(chosen) <= _MOST_LEGEND_ENTRIES:
+        place = {"loc": "center left", "bbox_to_anchor": (1.0, 0.5), "ncols": -(-len(chosen) // _LEGEND_ROWS)}
         ax.legend(title=plain(levels.name), frameon=False, fontsize=8, **place)
     return ax
 
 
 def draw_profile(
-    profile: pd.DataFrame, estimate: tuple[float, float], asymptote: float, cells: Cells, ax: Axes | None
+    profile: pd.DataFrame,
+    estimate: tuple[float, float],
+    asymptote: float,
+    cut_off: tuple[float, float],
+    cells: Cells,
+    ax: Axes | None,
 ) -> Axes:
+    """`estimate` is the shift and its RSS, and `cut_off` a confidence level and its RSS."""
     ax = single_axes(ax)
     profile = profile.sort_values("shift")
     ax.plot(profile["shift"], profile["rss"], color=level_style(0)["color"], label="Least RSS")
     ax.axhline(asymptote, color="0.4", linestyle="--", linewidth=0.9, label="Infinite shift")
     if math.isfinite(estimate[0]):
         ax.plot(*estimate, "o", color=level_style(1)["color"], label=f"Minimum, at {estimate[0]:.4g}")
+    if cut_off[1] > 0:
+        label = f"{100 * cut_off[0]:g}% cut-off"
+        ax.axhline(cut_off[1], color=level_style(2)["color"], linestyle=":", linewidth=1.2, label=label)
     # The peak near the mean can dwarf the valleys, which are what matters.
     if profile["rss"].min() > 0 and asymptote > 0 and profile["rss"].max() > 5.0 * asymptote:
         ax.set_yscale("log")

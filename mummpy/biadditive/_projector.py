@@ -4,12 +4,16 @@ import math
 
 import numpy as np
 
+from multanova.errors import InputError
 from multanova.kernel.biadditive.newton import descend, differentiate
 from multanova.kernel.biadditive.projection import FREE_SHIFT, HELD_SHIFT, UNSHIFTED, Form, allocate, regress
+from multanova.kernel.biadditive.starts import decomposed_start
 from mummpy.biadditive._models import Model
 from mummpy.biadditive._search import Trial
 
 _STEPS_OF_A_TRIAL = 300
+# Of cells x (rank + 1)², which bounds the entries of a Newton step's largest matrix.
+_MOST_ENTRIES = 100_000_000
 
 
 def tilt_of(shift: float) -> float:
@@ -29,6 +33,11 @@ class Projector:
     """
 
     def __init__(self, model: Model, rank: int, means: np.ndarray, weights: np.ndarray) -> None:
+        if means.size * (rank + 1) ** 2 > _MOST_ENTRIES:
+            raise InputError(
+                f"A table of {means.shape[0]} x {means.shape[1]} is too large to search for {rank} terms: "
+                f"cells x (rank + 1)² may be at most {_MOST_ENTRIES:,}. Use a lower rank or fewer levels."
+            )
         self.turned = means.shape[0] < means.shape[1]
         effects = int(model.row_effects), int(model.col_effects)
         intercepts, offsets = effects[::-1] if self.turned else effects
@@ -42,12 +51,18 @@ class Projector:
         self.n_iterated = self.n_columns * (rank + offsets) + 1
         # A row with no more cells than regressors is fitted exactly, and says nothing about the columns.
         self.telling = self.row_sizes > self.n_regressors
-        self._telling_values, self._telling_roots = self.values[self.telling], self.roots[self.telling]
+        self._telling_values, self._telling_roots = self.values, self.roots
+        if not self.telling.all():
+            self._telling_values, self._telling_roots = self.values[self.telling], self.roots[self.telling]
         self._scratch = allocate(self.form, *self._telling_values.shape)
 
     def turn(self, table: np.ndarray) -> np.ndarray:
         """From the caller's orientation to the kernel's, or back."""
         return table.T if self.turned else table
+
+    def decomposed_start(self, table: np.ndarray, tilt: float) -> np.ndarray:
+        """A start from the singular vectors of a complete table in the kernel's orientation."""
+        return decomposed_start(self.form, np.ascontiguousarray(table), tilt)
 
     def descend(self, start: np.ndarray, max_steps: int = _STEPS_OF_A_TRIAL) -> Trial:
         """Follow `start`, which is overwritten, to a minimum of the weighted RSS."""

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from multanova._result import Report
-from multanova.rbase._printing import matrix_table
+from multanova.rbase.internal import matrix_table
 from mummpy.biadditive._cells import Cells
 from mummpy.biadditive._fixed_fit import BiadditiveFit
 from mummpy.biadditive._summary import PRINTED_DIGITS

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from multanova._arguments import check_level
 from multanova._result import Report
 from multanova.errors import InputError
 from multanova.formula import as_numeric_matrix
-from multanova.rbase._printing import format_numbers
+from multanova.rbase.internal import format_numbers
 from mummpy.biadditive._fixed_fit import BiadditiveFit
 from mummpy.biadditive._least_squares import at_shift, beyond_additive, infinite_shift_limit
 from mummpy.biadditive._models import AMMI
@@ -90,14 +91,21 @@ class ShiftedFit(BiadditiveFit):
         reach = math.asinh(max([_LEAST_REACH, *(3.0 * abs(shift) for shift in estimate)]) / _DENSE_WITHIN)
         return np.union1d(_DENSE_WITHIN * np.sinh(np.linspace(-reach, reach, _PROFILE_POINTS)), estimate)
 
-    def profile_plot(self, shifts: object = None, ax: Axes | None = None) -> Axes:
-        """Draw the RSS against the shift, with the estimate and the asymptote.
+    def plot_profile(self, shifts: object = None, level: float = 0.95, *, ax: Axes | None = None) -> Axes:
+        """Draw the RSS against the shift, with the estimate, the asymptote and a cut-off.
 
         Args:
             shifts: As in `profile`.
+            level: The shifts whose RSS is below the cut-off form an approximate confidence set of this level,
+                by the F test of one parameter.
             ax: The axes to draw on.
         """
-        return draw_profile(self.profile(shifts), (self.mu, self.rss), self.rss_at_infinity, self._cells, ax)
+        from scipy.special import fdtri
+
+        level, df = check_level("level", level), self.df_residual
+        cut_off = level, self.rss * (1.0 + fdtri(1, df, level) / df) if df else 0.0
+        profile = self.profile(shifts)
+        return draw_profile(profile, (self.mu, self.rss), self.rss_at_infinity, cut_off, self._cells, ax)
 
     def _details(self) -> Report:
         shift, limit = (format_numbers([x], PRINTED_DIGITS)[0] for x in (self.mu, self.rss_at_infinity))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from multanova._result import Report, Result
-from multanova.rbase._printing import matrix_table
+from multanova.rbase.internal import matrix_table
 
 PRINTED_DIGITS = 5
 

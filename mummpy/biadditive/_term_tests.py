@@ -12,7 +12,7 @@ import pandas as pd
 from multanova._arguments import check_choice, check_count, check_flag
 from multanova.errors import InputError
 from multanova.parallel import check_n_jobs, job_map, progress
-from multanova.rbase._stream import resolve_stream
+from multanova.rbase.internal import resolve_stream
 from mummpy.biadditive._anova import Stage, stage
 from mummpy.biadditive._fixed_fit import BiadditiveFit
 from mummpy.biadditive._least_squares import Problem, solve

@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
+from multanova._arguments import check_flag
 from multanova._result import Result
-from multanova.rbase._loglik import LogLik
+from multanova.rbase import LogLik
+from multanova.rbase.internal import leading_signs
 from mummpy.biadditive import _plots
 from mummpy.biadditive._cells import Cells
 from mummpy.biadditive._summary import BiadditiveSummary
@@ -31,18 +33,11 @@ def term_names(rank: int) -> pd.Index:
     return pd.Index([f"PC{number}" for number in range(1, rank + 1)], dtype=object)
 
 
-def signs_of_largest(vectors: np.ndarray) -> np.ndarray:
-    """The sign of each column's largest entry. Rounding lets the first of equal entries win."""
-    sizes = np.abs(vectors)
-    largest = np.round(sizes / np.maximum(sizes.max(axis=0), np.finfo(float).tiny), 6).argmax(axis=0)
-    return np.where(vectors[largest, np.arange(vectors.shape[1])] < 0, -1.0, 1.0)
-
-
 def leading_terms(table: np.ndarray, rank: int, in_use: int) -> Terms:
     """The first `in_use` terms of the singular value decomposition, and zeros up to `rank`."""
     left, singular, right = np.linalg.svd(table, full_matrices=False)
     used = np.arange(rank) < in_use
-    signs = used * signs_of_largest(left[:, :rank])
+    signs = used * leading_signs(left[:, :rank])
     return Terms(left[:, :rank] * signs, singular[:rank] * used, right[:rank].T * signs)
 
 
@@ -170,6 +165,7 @@ class TwoWayFit(Result):
         comps: int | tuple[int, int] | None = None,
         scaling: str = "symmetric",
         polygon: bool = False,
+        *,
         ax: Axes | None = None,
     ) -> Axes:
         """Draw the rows as points and the columns as arrows, so that inner products give the fitted terms.
@@ -184,14 +180,18 @@ class TwoWayFit(Result):
         """
         terms, total = self._biplot_terms()
         view = _plots.BiplotView.of(self._cells, self._table, terms, total, comps, scaling)
-        return _plots.draw_biplot(view, polygon, ax)
+        return _plots.draw_biplot(view, check_flag("polygon", polygon), ax)
 
-    def regression_plot(self, by: str = "row", ax: Axes | None = None) -> Axes:
-        """Draw each level's cell means and fitted line against the fitted means of the other factor.
+    def plot_regression_lines(
+        self, groups: object = None, *, points: bool = True, by: str = "row", ax: Axes | None = None
+    ) -> Axes:
+        """Draw each level's fitted line against the fitted means of the other factor.
 
         Args:
+            groups: The labels of the levels to draw; by default all.
+            points: Whether to draw their cell means too.
             by: "row" for a line for each level of the first factor, "col" for the second, which is how
                 a GGE model is read.
             ax: The axes to draw on.
         """
-        return _plots.draw_regressions(self._cells, self._table, by, ax)
+        return _plots.draw_regressions(self._cells, self._table, by, groups, check_flag("points", points), ax)

@@ -1,7 +1,7 @@
 """The valleys of the shifted model's RSS profile, for a complete table of equal weights.
 
-The profile of k terms can change quickly only where k - 1 terms fit well: elsewhere the k-th singular value is
-large beside what a small change of shift can do. So each rank's valleys get a fine grid for the next rank.
+The profile of k terms can change quickly only where k - 1 terms fit well: elsewhere the k-th singular value
+is large beside what a small change of shift can do. So each rank's valleys get a fine grid for the next rank.
 """
 
 import numpy as np

@@ -84,19 +84,25 @@ def differentiate(
             slopes[0] = 1.0 + parameters[-1] * slopes[0]
             for m in range(size):
                 bends[0, m] *= parameters[-1]
-        for j in range(columns):
-            root, residual = roots[i, j], residuals[i, j]
-            for k in range(width if root > 0.0 else 0):
-                a, slope = j * width + k, root * slopes[k]
-                descent[a] += slope * residual
-                for m in range(k + 1):
-                    hessian[a, j * width + m] += slope * root * slopes[m]
-                for m in range(size):
-                    couplings[a, i * size + m] = slope * bases[i, m, j] - root * residual * bends[k, m]
+        # The columns are innermost, as the only loop long enough to repay its setting up.
+        for k in range(width):
+            slope = slopes[k]
+            for j in range(columns):
+                descent[j * width + k] += slope * roots[i, j] * residuals[i, j]
+            for m in range(k + 1):
+                product = slope * slopes[m]
+                for j in range(columns):
+                    hessian[j * width + k, j * width + m] += product * roots[i, j] ** 2
+            for m in range(size):
+                bend = bends[k, m]
+                for j in range(columns):
+                    coupling = slope * bases[i, m, j] - bend * residuals[i, j]
+                    couplings[j * width + k, i * size + m] = roots[i, j] * coupling
+    absorbed = couplings @ couplings.T
     for a in range(count):
         hessian[a, a] *= 1.0 + _RIDGE
         for b in range(a + 1):
-            hessian[a, b] -= leading_dot(couplings[a], couplings[b], rows * size)
+            hessian[a, b] -= absorbed[a, b]
 
 
 @kernel()
