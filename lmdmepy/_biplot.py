@@ -1,16 +1,22 @@
 """Biplots of the stored PCA or PLS, at R's coordinates."""
 
-from __future__ import annotations
-
 import math
 import numbers
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lmdmepy._drawing import Labeller, colours, decomposed_terms, draw_origin, explained, one_or_all, panels
+from lmdmepy._clouds import Cloud, draw_clouds
+from lmdmepy._drawing import (
+    check_limits,
+    check_numbers,
+    colours,
+    decomposed_terms,
+    explained,
+    one_or_all,
+    panels,
+)
 from lmdmepy._pca import TermComponents
 from lmdmepy._pls import PartialLeastSquares
 from lmdmepy._selection import component_positions
@@ -20,37 +26,13 @@ from multanova._arguments import check_choice, check_flag
 from multanova._plotting import plain
 from multanova.errors import InputError
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 _PLS_PAIRS = {
     "x": ("scores", "loadings"),
     "y": ("Yscores", "Yloadings"),
     "scores": ("scores", "Yscores"),
     "loadings": ("loadings", "Yloadings"),
 }
-# Of a set with more points than the first number, only the second number of outermost ones are named.
-_MOST_NAMED, _OUTERMOST = 40, 8
-_CROWD = 2000
 _FONT_SIZE = 8.0
-_MARGIN = 0.08
-
-
-@dataclass(frozen=True)
-class _Cloud:
-    """One set of points. `labels` is None where they are not to be named."""
-
-    points: np.ndarray
-    labels: pd.Index | None
-    colour: Any
-    size: float
-    arrow_len: float | None = None
-
-    def named(self) -> np.ndarray:
-        """The positions of the points that get a label or an arrow, the outermost first."""
-        spread = self.points.std(axis=0)
-        order = np.argsort(-np.hypot(*(self.points / np.where(spread > 0, spread, 1)).T), kind="stable")
-        return order if len(order) <= _MOST_NAMED else order[:_OUTERMOST]
 
 
 def biplot(
@@ -115,7 +97,8 @@ def biplot(
         raise InputError(f"scale must be a number from 0 to 1, not {scale!r}.")
     if not (isinstance(expand, numbers.Real) and 0 < float(expand) < math.inf):
         raise InputError(f"expand must be a positive number, not {expand!r}.")
-    inks, sizes = colours(col, 2), np.resize(cex, 2) * _FONT_SIZE
+    inks, sizes = colours(col, 2), np.resize(check_numbers("cex", cex, (1, 2), 0), 2) * _FONT_SIZE
+    limits, head = check_limits(xlim=xlim, ylim=ylim), check_numbers("arrow_len", arrow_len, (1,), 0).item()
     pictures = {}
     for name, found in decomposed_terms(fit, term).items():
         is_pca = isinstance(found, TermComponents)
@@ -126,13 +109,13 @@ def biplot(
         )
         arrows = is_pca if var_axes is None else check_flag("var_axes", var_axes)
         pictures[name] = (
-            _Cloud(first.to_numpy(), _labels("xlabs", xlabs, first.index), inks[0], sizes[0]),
-            _Cloud(
+            Cloud(first.to_numpy(), _labels("xlabs", xlabs, first.index), inks[0], sizes[0]),
+            Cloud(
                 second.to_numpy(),
                 _labels("ylabs", ylabs, second.index),
                 inks[1],
                 sizes[1],
-                arrow_len if arrows else None,
+                head if arrows else None,
             ),
             titles,
         )
@@ -142,7 +125,7 @@ def biplot(
         axes.set(
             **{key: plain(default if given is None else given) for key, (given, default) in texts.items()}
         )
-        _draw(axes, cloud, other, expand, xlim, ylim)
+        draw_clouds(axes, cloud, other, expand, limits)
     return one_or_all(grid)
 
 
@@ -186,59 +169,3 @@ def _labels(argument: str, given: Any, default: pd.Index) -> pd.Index | None:
             f"{argument} must hold one label for each of the {len(default)} points, or be one string."
         )
     return pd.Index(given)
-
-
-def _draw(axes: Axes, first: _Cloud, second: _Cloud, expand: float, xlim: Any, ylim: Any) -> None:
-    from matplotlib.transforms import Affine2D
-
-    low, high = min(first.points.min(), 0.0), max(first.points.max(), 0.0)
-    margin = _MARGIN * (high - low) or 1.0
-    window = (low - margin, high + margin)
-    axes.set(xlim=window if xlim is None else xlim, ylim=window if ylim is None else ylim, box_aspect=1)
-    # The second set's units for each of the first's: the least that keeps it within the first one's range.
-    sides = [(second.points.min(), low), (second.points.max(), high)]
-    ratio = (max((abs(reach / room) for reach, room in sides if room), default=0.0) or 1.0) / expand
-    functions = (lambda value: value * ratio, lambda value: value / ratio)
-    for twin in (
-        axes.secondary_xaxis("top", functions=functions),
-        axes.secondary_yaxis("right", functions=functions),
-    ):
-        twin.tick_params(colors=second.colour)
-    draw_origin(axes)
-    transforms = axes.transData, Affine2D().scale(1 / ratio) + axes.transData
-    for cloud, transform in zip((first, second), transforms, strict=True):
-        _draw_points(axes, cloud, transform)
-    axes.apply_aspect()
-    labeller = Labeller(axes)
-    for cloud, transform in (second, transforms[1]), (first, transforms[0]):
-        if cloud.labels is not None:
-            named = cloud.named()
-            labels = [str(label) for label in cloud.labels[named]]
-            labeller.write(labels, cloud.points[named], transform, cloud.size, color=cloud.colour)
-
-
-def _draw_points(axes: Axes, cloud: _Cloud, transform: Any) -> None:
-    from matplotlib.patches import FancyArrowPatch
-
-    count = len(cloud.points)
-    is_crowd = count > _CROWD
-    if count > _MOST_NAMED and cloud.labels is not None:
-        rings = {"marker": "o", "markersize": 4, "fillstyle": "none", "linestyle": "none"}
-        axes.plot(*cloud.points[cloud.named()].T, color=cloud.colour, transform=transform, **rings)
-    axes.scatter(
-        *cloud.points.T,
-        s=2 if is_crowd else 12,
-        color=cloud.colour,
-        alpha=1.0 if count <= _MOST_NAMED else 0.25 if is_crowd else 0.55,
-        linewidths=0,
-        rasterized=is_crowd,
-        transform=transform,
-        zorder=2 if count <= _MOST_NAMED else 1,
-    )
-    if cloud.arrow_len is not None:
-        head = 180 * cloud.arrow_len
-        for point in cloud.points[cloud.named()]:
-            style = {"arrowstyle": "->" if head else "-", "mutation_scale": 0.6 * head or 1, "shrinkA": 0}
-            axes.add_artist(
-                FancyArrowPatch((0, 0), point, color=cloud.colour, transform=transform, zorder=2, **style)
-            )

@@ -70,7 +70,8 @@ def decomposition(
     """
     settings = {
         "decomposition": check_choice("decomposition", decomposition, ("pca", "plsr")),
-        "type": check_choice("type", type, ("coefficient", "residual")),
+        # The paper writes "residuals", and the help page "residual".
+        "type": check_choice("type", type, ("coefficients", "residuals")).removesuffix("s"),
         "scale": check_choice("scale", scale, ("none", "row", "column")),
     }
     is_pca, on_residuals = settings["decomposition"] == "pca", settings["type"] == "residual"

@@ -73,6 +73,20 @@ def colours(col: Any, count: int) -> list[Any]:
     return [found[position % len(found)] for position in range(count)]
 
 
+def check_numbers(argument: str, given: Any, lengths: tuple[int, ...], lowest: float = -np.inf) -> np.ndarray:
+    values = np.ravel(given)
+    if values.dtype.kind not in "iuf" or len(values) not in lengths or not np.isfinite(values).all():
+        raise InputError(f"{argument} must hold {' or '.join(map(str, lengths))} number(s), not {given!r}.")
+    if values.min() < lowest:
+        raise InputError(f"{argument} must be at least {lowest:g}, not {given!r}.")
+    return values
+
+
+def check_limits(**limits: Any) -> dict[str, np.ndarray]:
+    """Those that are given, for `Axes.set`."""
+    return {name: check_numbers(name, given, (2,)) for name, given in limits.items() if given is not None}
+
+
 def explained(sdev: np.ndarray, position: int, share: str) -> str:
     """A component's share, such as "74.03%"."""
     sizes = sdev**2 if check_choice("share", share, ("variance", "sd")) == "variance" else sdev
@@ -90,7 +104,7 @@ class Labeller:
     def __init__(self, axes: Axes) -> None:
         """The limits of `axes` must be final."""
         self._axes = axes
-        self._size = axes.bbox.size * _POINTS_PER_INCH / axes.figure.dpi
+        self._size = np.array(axes.bbox.size) * _POINTS_PER_INCH / axes.figure.dpi
         self._boxes = np.empty((0, 4))
 
     def write(

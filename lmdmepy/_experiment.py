@@ -1,7 +1,7 @@
 """The door: data, design, formula and weights, checked once and put in the kernel's layout."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -56,7 +56,7 @@ def read_experiment(model: str, data: Any, design: Any, weights: Any = None) -> 
     frame = _model_frame(model, design)
     n_samples = frame.n_rows + frame.n_dropped
     table = _design_table(design, n_samples)
-    matrix = as_numeric_matrix(_anndata_table(data) if samples_in_rows else data, "data", allow_nan=True)
+    matrix = _read_values(_anndata_table(data) if samples_in_rows else data)
     _check_samples(matrix, table)
     labels = data.columns if isinstance(data, pd.DataFrame) else matrix.column_labels or range(n_samples)
     genes = pd.RangeIndex(len(matrix)) if matrix.row_labels is None else matrix.row_labels.copy(deep=True)
@@ -87,7 +87,7 @@ def _model_frame(model: str, design: Any) -> ModelFrame:
             f"The model has the response {response}, but every row of data is a response. "
             'Leave the left side empty, as in "~ time * oxygen".'
         )
-    return model_frame(model, design, caller_scope())
+    return model_frame(model, design, caller_scope(), data_name="design")
 
 
 def _is_anndata(data: object) -> bool:
@@ -100,13 +100,32 @@ def _anndata_table(data: Any) -> pd.DataFrame:
     return data.to_df().T
 
 
+def _read_values(data: Any) -> Numeric:
+    """A copy. Plain floats are copied straight into the kernel's layout, which saves transposing twice."""
+    is_frame = isinstance(data, pd.DataFrame)
+    dtypes = set(data.dtypes) if is_frame else {data.dtype} if type(data) is np.ndarray else set()
+    if dtypes == {np.dtype(np.float64)} and data.ndim == 2:
+        values = np.array(data.to_numpy() if is_frame else data, order="F")
+        if not np.isinf(values).any():
+            first_row = as_numeric_matrix(data.iloc[:1] if is_frame else data[:1], "data", allow_nan=True)
+            return replace(first_row, values=values, row_labels=data.index if is_frame else None)
+    return as_numeric_matrix(data, "data", allow_nan=True)
+
+
 def _design_table(design: Any, n_samples: int) -> pd.DataFrame:
     """The design as a pandas frame. Of a mapping, that is the entries with one value for each sample."""
     if not isinstance(design, Mapping):
         return pd.DataFrame(from_foreign(design))
-    entries = {name: from_foreign(entry) for name, entry in design.items()}
-    vectors = {name: pd.Series(e).array for name, e in entries.items() if np.shape(e) == (n_samples,)}
+    entries: dict[str, Any] = {name: from_foreign(entry) for name, entry in design.items()}
+    vectors = {name: pd.Series(e).array for name, e in entries.items() if _shape(e) == (n_samples,)}
     return pd.DataFrame(vectors, index=range(n_samples))
+
+
+def _shape(entry: Any) -> tuple[int, ...] | None:
+    try:
+        return np.shape(entry)
+    except ValueError:
+        return None
 
 
 def _check_samples(matrix: Numeric, design: pd.DataFrame) -> None:
@@ -119,7 +138,8 @@ def _check_samples(matrix: Numeric, design: pd.DataFrame) -> None:
             f"data has {n_rows} rows and {n_columns} columns, but the design has {len(design)} samples. {fix}"
         )
     candidates = [design.index, *(column for _, column in design.items())]
-    namings = [[*map(str, c)] for c in candidates if c.dtype.kind in "OU" and c.nunique() == n_columns > 1]
+    texts = ([*map(str, candidate)] for candidate in candidates if candidate.dtype.kind in "OU")
+    namings = [names for names in texts if len(set(names)) == n_columns > 1]
     columns = list(matrix.column_labels or ())
     if columns in namings:
         return

@@ -14,7 +14,7 @@ from lmdmepy._sweep import Sweep
 from multanova._arguments import check_count, check_flag
 from multanova._result import Report
 from multanova.parallel import check_n_jobs, job_map, progress
-from multanova.rbase._stream import resolve_stream
+from multanova.rbase.internal import resolve_stream
 
 
 class LmdmeFit(FitState):

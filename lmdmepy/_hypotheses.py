@@ -7,99 +7,95 @@ import numpy as np
 
 from lmdmepy._steps import Step
 from multanova.errors import warn
-from multanova.rbase._stream import Stream
 
 _ALIASED = 1e-7
 # A permutation that only relabels equal samples ties with the observed value, up to rounding.
-_TIED = 1 - 1e-9
+_ROUNDING = 1e-9
 _NOISE_SHARE = 1e-24
 
 
-class Scheme(NamedTuple):
-    """One way to test a term, by permuting the rows of `residuals`.
+class Hypothesis(NamedTuple):
+    """One term's test. Every matrix has a row for each sample.
 
     Attributes:
         contrasts: An orthonormal basis of what the term adds.
-        others: One of the other effects, which a permutation can move residuals into.
-        residuals: The reduced model's residuals; the columns stand for the genes.
+        others: One of the reduced model, which has all other effects.
+        residuals: The reduced model's residuals, with a sum of squares of 1. The columns stand for the genes.
+        is_even: Whether each sample weighs as much in the term as in the error.
     """
 
     contrasts: np.ndarray
     others: np.ndarray
     residuals: np.ndarray
+    is_even: bool
 
 
-def error_space(steps: Sequence[Step]) -> np.ndarray:
-    """An orthonormal basis of the full model's residuals."""
-    return _complement(_span([step.matrix for step in steps]))
-
-
-def term_schemes(
-    step: Step, steps: Sequence[Step], error: np.ndarray, root: np.ndarray, stream: Stream
-) -> list[Scheme]:
-    """The term's p-value is the largest of these schemes'. There is none where there is nothing to test."""
-    if error.shape[1] == 0:
-        return []
-    others = [other.matrix for other in steps if not step.variables.keys() <= other.variables.keys()]
-    before, after = _span(others), _span([*others, step.matrix])
-    contrasts = _range(after - before @ (before.T @ after))
-    if contrasts.shape[1] == 0:
-        warn(f"The other terms leave nothing of {step.name} to test. Drop it, or one of those.")
-        return []
-    space = np.hstack([contrasts, error])
-    n_samples, size = space.shape
-    if size == n_samples - 1:
-        # With only the mean taken out, the samples themselves are exchangeable.
-        return [Scheme(contrasts, np.empty((n_samples, 0)), root)]
-    basis = _random_basis(space, stream)
-    residuals = basis.T @ root
-    if np.sum(residuals**2) <= _NOISE_SHARE * np.sum(root**2):
-        return []
-    uncorrelated = Scheme(basis.T @ contrasts, np.empty((size, 0)), residuals)
-    if np.allclose(np.mean(contrasts**2, axis=1), np.mean(error**2, axis=1), rtol=1e-9, atol=1e-12):
-        return [uncorrelated]
-    # Some samples weigh more in the term than in the error, so an outlier there looks like an effect. The
-    # random basis smears it out; only a permutation of the samples themselves moves it elsewhere.
-    return [uncorrelated, Scheme(contrasts, _complement(space), basis @ residuals)]
-
-
-def count_reaching(batch: tuple[Scheme, np.ndarray]) -> int:
-    """How many of the orders give a ratio of term to error as large as the observed one."""
-    (contrasts, others, residuals), orders = batch
-    total = np.sum(residuals**2)
-    observed = np.sum((contrasts.T @ residuals) ** 2) / total
-    # The term's share of term and error together ranks as the ratio does, and needs no division by zero.
-    together = total - _sums_of_squares(others, residuals, orders)
-    return int(
-        np.count_nonzero(_sums_of_squares(contrasts, residuals, orders) >= _TIED * observed * together)
-    )
-
-
-def _sums_of_squares(basis: np.ndarray, residuals: np.ndarray, orders: np.ndarray) -> np.ndarray:
-    sums = np.zeros(len(orders))
-    for vector in basis.T:
-        sums += np.sum((vector[orders] @ residuals) ** 2, axis=1)
-    return sums
-
-
-def _random_basis(space: np.ndarray, stream: Stream) -> np.ndarray:
-    """It has no symmetry in common with the design, and does not depend on LAPACK's choice of signs."""
-    turn, triangle = np.linalg.qr(space.T @ stream.rnorm(space.size).reshape(space.shape))
-    return space @ (turn * np.sign(np.diag(triangle)))
-
-
-def _span(matrices: Sequence[np.ndarray]) -> np.ndarray:
-    """An orthonormal basis. Each matrix is made orthogonal to the first, the intercept, and scaled."""
+def span(steps: Sequence[Step]) -> np.ndarray:
+    """An orthonormal basis. Each term is made orthogonal to the first, the intercept, and scaled."""
+    matrices = [step.matrix for step in steps]
     columns = np.hstack([matrices[0], *(matrix - matrix.mean(axis=0) for matrix in matrices[1:])])
     lengths = np.linalg.norm(columns, axis=0)
     varies = lengths > _ALIASED * np.linalg.norm(np.hstack(matrices), axis=0)
     return _range(columns[:, varies] / lengths[varies])
 
 
+def outside(basis: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    return np.asarray(columns - basis @ (basis.T @ columns))
+
+
+def term_hypothesis(
+    step: Step, steps: Sequence[Step], full: np.ndarray, root: np.ndarray
+) -> Hypothesis | None:
+    """None where there is nothing to test. `full` is the span of all steps."""
+    error_df = len(full) - full.shape[1]
+    if error_df == 0:
+        return None
+    before = [other for other in steps if not step.variables.keys() <= other.variables.keys()]
+    contrasts = _range(outside(span(before), span([*before, step])))
+    if contrasts.shape[1] == 0:
+        warn(f"The other terms leave nothing of {step.name} to test. Drop it, or one of those.")
+        return None
+    others = _range(outside(contrasts, full))
+    residuals = outside(others, root)
+    total = np.sum(residuals**2)
+    if total <= _NOISE_SHARE * np.sum(root**2):
+        return None
+    excess = np.mean(contrasts**2, axis=1) - (1 - np.sum(full**2, axis=1)) / error_df
+    return Hypothesis(contrasts, others, residuals / np.sqrt(total), np.abs(excess).max() < _ROUNDING)
+
+
+def count_reaching(batch: tuple[Hypothesis, np.ndarray]) -> np.ndarray:
+    """For each of two statistics, how many of the orders reach the observed value."""
+    hypothesis, orders = batch
+    statistics = _statistics(hypothesis, np.vstack([np.arange(orders.shape[1]), orders]))
+    return np.asarray(np.count_nonzero(statistics[:, 1:] >= statistics[:, :1] - _ROUNDING, axis=1))
+
+
+def _statistics(hypothesis: Hypothesis, orders: np.ndarray) -> np.ndarray:
+    contrasts, others, residuals, is_even = hypothesis
+    moved = contrasts[orders]
+    shares = _sums_of_squares(moved, residuals)
+    # Residuals are correlated, so each order gives the share a mean and variance of its own. Summed over many
+    # genes, that would drown the effect. Both follow from the part of the contrasts that residuals can reach.
+    lost = others.T @ moved
+    reached = np.eye(contrasts.shape[1]) - lost.transpose(0, 2, 1) @ lost
+    size = len(others) - others.shape[1]
+    means = np.trace(reached, axis1=1, axis2=2) / size
+    variances = np.sum(reached**2, axis=(1, 2)) - size * means**2
+    standardised = (shares - means) / np.sqrt(np.where(variances > _ROUNDING, variances, np.inf))
+    if is_even:
+        return np.stack([standardised, standardised])
+    # An outlier in a sample that weighs more in the term looks like an effect. The F ratio resists that
+    # better; the term's share of term and error together ranks as it does.
+    together = 1 - _sums_of_squares(others[orders], residuals)
+    return np.stack([standardised, shares / np.where(together > _ROUNDING, together, np.inf)])
+
+
+def _sums_of_squares(bases: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    effects = np.tensordot(bases, residuals, (1, 0))
+    return np.asarray(np.einsum("ijk,ijk->i", effects, effects))
+
+
 def _range(columns: np.ndarray) -> np.ndarray:
     vectors, sizes, _ = np.linalg.svd(columns, full_matrices=False)
     return vectors[:, sizes > _ALIASED]
-
-
-def _complement(basis: np.ndarray) -> np.ndarray:
-    return np.linalg.qr(basis, mode="complete")[0][:, basis.shape[1] :]

@@ -1,22 +1,22 @@
 """A permutation test of each term's sum of squares over all genes."""
 
-from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lmdmepy._experiment import Experiment, read_experiment
-from lmdmepy._hypotheses import Scheme, count_reaching, error_space, term_schemes
+from lmdmepy._hypotheses import Hypothesis, count_reaching, outside, span, term_hypothesis
 from lmdmepy._printing import dropped_note, reported
 from lmdmepy._sweep import Sweep
 from multanova._arguments import check_count
 from multanova._result import Report
 from multanova.errors import InputError, warn
 from multanova.parallel import check_n_jobs, job_map, progress
-from multanova.rbase._stream import Stream, resolve_stream
+from multanova.rbase.internal import Stream, resolve_stream
 
-_BATCH = 250
+_LARGEST_BATCH = 250
+_MOST_BATCH_VALUES = 2**21
 
 
 def permutation_test(
@@ -30,12 +30,11 @@ def permutation_test(
 ) -> pd.DataFrame:
     """Each term's sum of squares over all genes, and whether it is more than chance.
 
-    A term is tested after all terms that do not contain it. The statistic is its sum of squares over that of
-    the full model's residuals. The residuals of the reduced model, which has every other effect, are
-    permuted in an orthonormal basis of their own space (Huh and Jhun 2001), since they are correlated from
-    sample to sample. That is exact for normal errors, and with one term for any errors. Where samples
-    weigh unequally, as in an unbalanced design, outliers would make it reject too often: there the residuals
-    are also permuted sample by sample (Freedman and Lane 1983), and the larger p-value is given.
+    A term is tested after all terms that do not contain it, by permuting the residuals of the reduced model,
+    which has every other effect (the Freedman-Lane scheme). The statistic is the term's share of those
+    residuals' sum of squares, standardised by the mean and variance that the permutation gives it. Where
+    samples weigh unequally, as in an unbalanced design, the F ratio of the summed squares is permuted too,
+    and the larger p-value is given. The test is exact for one term, and close to its level for several.
 
     Args:
         model: As for `lmdme`.
@@ -63,21 +62,22 @@ def permutation_test(
         raise InputError("Every gene is constant, so there is no variation to test.")
     values = experiment.values[:, complete]
     # A square root of the samples' cross-products stands in for any number of genes.
-    root = np.linalg.qr((values - values.mean(axis=0)).T, mode="r").T
-    error = error_space(experiment.steps)
-    if error.shape[1] == 0:
+    root = np.transpose(np.linalg.qr((values - values.mean(axis=0)).T, mode="r"))
+    full = span(experiment.steps)
+    residual_df = len(full) - full.shape[1]
+    if residual_df == 0:
         warn("The model leaves no residuals, so no term can be tested. Drop its highest interaction.")
-    schemes = [term_schemes(step, experiment.steps, error, root, stream) for step in experiment.steps[1:]]
+    hypotheses = [term_hypothesis(step, experiment.steps, full, root) for step in experiment.steps[1:]]
     sums = np.array([found.explained[complete].sum() for found in estimates[1:]])
     columns = {
         "SS": sums,
         "percent": 100 * sums / total,
-        "pvalue": _p_values(schemes, count, stream, n_jobs),
+        "pvalue": [np.nan if h is None else _p_value(h, count, stream, n_jobs) for h in hypotheses],
     }
     facts = {
         "total_SS": total,
-        "residual_SS": float(np.sum((error.T @ root) ** 2)),
-        "residual_df": error.shape[1],
+        "residual_SS": float(np.sum(outside(full, root) ** 2)) if residual_df else 0.0,
+        "residual_df": residual_df,
         "NPermutations": count,
         "n_genes": int(complete.sum()),
         "n_dropped": experiment.n_dropped,
@@ -92,8 +92,8 @@ def permutation_test(
 def _denominators(facts: dict[str, float]) -> Report:
     return [
         f"percent: of the total sum of squares about the variables' means, {facts['total_SS']:.7g}",
-        f"pvalue: out of {facts['NPermutations']} permutations of the reduced model's residuals, plus 1;",
-        f"  the statistic's denominator is the residual sum of squares, {facts['residual_SS']:.7g} "
+        f"pvalue: out of {facts['NPermutations']} permutations of the reduced model's residuals, plus 1",
+        f"statistic: a term's sum of squares over itself plus the residual one, {facts['residual_SS']:.7g} "
         f"on {facts['residual_df']} df",
     ]
 
@@ -111,19 +111,14 @@ def _complete_genes(experiment: Experiment) -> np.ndarray:
     return complete
 
 
-def _p_values(by_term: Sequence[list[Scheme]], count: int, stream: Stream, n_jobs: int | None) -> np.ndarray:
-    schemes = [scheme for own in by_term for scheme in own]
-    sizes = [min(_BATCH, count - start) for start in range(0, count, _BATCH)]
-
-    def batches() -> Iterator[tuple[Scheme, np.ndarray]]:
-        for scheme in schemes:
-            for size in sizes:
-                yield scheme, stream.permutations(len(scheme.residuals), size)
-
-    reached = np.zeros(len(schemes))
-    with progress(len(schemes) * count, "permutations") as advance:
-        for number, found in enumerate(job_map(count_reaching, batches(), n_jobs)):
-            reached[number // len(sizes)] += found
-            advance(sizes[number % len(sizes)])
-    p_values = iter((1 + reached) / (1 + count))
-    return np.array([max((next(p_values) for _ in own), default=np.nan) for own in by_term])
+def _p_value(hypothesis: Hypothesis, count: int, stream: Stream, n_jobs: int | None) -> float:
+    values_each = hypothesis.contrasts.size + hypothesis.others.size
+    largest = min(_LARGEST_BATCH, 1 + _MOST_BATCH_VALUES // values_each)
+    sizes = [min(largest, count - start) for start in range(0, count, largest)]
+    batches = ((hypothesis, stream.permutations(len(hypothesis.residuals), size)) for size in sizes)
+    reached = np.zeros(2)
+    with progress(count, "permutations") as advance:
+        for size, found in zip(sizes, job_map(count_reaching, batches, n_jobs), strict=True):
+            reached += found
+            advance(size)
+    return float((1 + reached.max()) / (1 + count))

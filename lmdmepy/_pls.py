@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from multanova._result import Report, Result
-from multanova.rbase._prcomp import leading_signs
-from multanova.rbase._printing import matrix_table
+from multanova.rbase.internal import leading_signs, matrix_table
 
 # A singular value under this share of the matrix's size is rounding noise.
 NOISE_SHARE = 1e-10

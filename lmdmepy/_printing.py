@@ -7,7 +7,7 @@ import pandas as pd
 from lmdmepy._slots import TermNames, choose_terms
 from lmdmepy._state import FitState, check_fit
 from multanova._result import Report, Result, Table
-from multanova.rbase._printing import frame_table, matrix_table, vector_table
+from multanova.rbase.internal import frame_table, matrix_table, vector_table
 
 _HEAD = 6
 

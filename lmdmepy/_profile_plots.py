@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lmdmepy._drawing import colours, explained, one_or_all, panels, pca_terms
+from lmdmepy._drawing import check_limits, colours, explained, one_or_all, panels, pca_terms
 from lmdmepy._selection import component_positions
 from lmdmepy._slots import TermNames
 from lmdmepy._state import FitState, check_fit
@@ -86,6 +86,8 @@ def loadingplot(
     main: str | None = None,
     xlab: str | None = None,
     ylab: str | None = None,
+    xlim: Any = None,
+    ylim: Any = None,
     ax: Axes | None = None,
     **style: Any,
 ) -> Axes:
@@ -105,12 +107,15 @@ def loadingplot(
         main: The title, in place of the term.
         xlab: The label of the x axis.
         ylab: The label of the y axis.
+        xlim: The limits of the x axis, on which the levels stand at 1, 2, ...
+        ylim: The limits of the y axis.
         ax: The matplotlib axes to draw in.
-        **style: Passed to matplotlib's `plot`.
+        **style: Properties of matplotlib's lines. R's `lwd` stands for `linewidth`.
 
     Returns:
         The axes.
     """
+    style, limits = _line_style(style), check_limits(xlim=xlim, ylim=ylim)
     step, across, lines = _interaction(check_fit(fit), term_x, term_y)
     found = pca_terms(fit, step.name)[step.name]
     (position,) = component_positions("pc", [pc], found.rotation.shape[1])
@@ -123,15 +128,31 @@ def loadingplot(
     for code, level in enumerate(lines.levels):
         cells = [by_sample[(lines.codes == code) & (across.codes == place)] for place in order]
         means = [cell.mean() if len(cell) else np.nan for cell in cells]
-        look = level_style(code) | {"color": inks[code], "label": plain(f"{term_y}={level}")} | style
+        look = level_style(code)
+        look.update({"color": inks[code], "label": plain(f"{term_y}={level}")}, **style)
         axes.plot(places, means, **look)
         if on_residuals:
             axes.scatter(np.repeat(places, list(map(len, cells))), np.hstack(cells), s=9, color=look["color"])
     axes.set_xticks(places, [plain(across.levels[place]) for place in order])
     axes.set_title(plain(step.name if main is None else main))
     axes.set(xlabel=plain(term_x if xlab is None else xlab), ylabel=plain(label if ylab is None else ylab))
+    axes.set(**limits)
     axes.legend()
     return axes
+
+
+def _line_style(given: dict[str, Any]) -> dict[str, Any]:
+    from matplotlib.cbook import normalize_kwargs
+    from matplotlib.lines import Line2D
+
+    style = {"linewidth" if name == "lwd" else name: value for name, value in given.items()}
+    try:
+        Line2D([], []).set(**style)
+    except (AttributeError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{given} is not a style of matplotlib's lines. Use linestyle for R's lty and marker for its pch."
+        ) from error
+    return normalize_kwargs(style, Line2D)
 
 
 def _interaction(fit: FitState, term_x: str, term_y: str) -> tuple[Step, Factor, Factor]:

@@ -14,7 +14,7 @@ from multanova._arguments import check_choice
 from multanova._plotting import level_style, plain, single_axes
 from multanova.errors import InputError
 from multanova.formula import Factor, cross
-from multanova.rbase._prcomp import leading_signs
+from multanova.rbase.internal import leading_signs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -109,5 +109,5 @@ def _draw_level(
 
     spokes = list(np.stack([centres, samples], axis=1))
     axes.add_collection(LineCollection(spokes, colors=[style["color"]], linewidths=0.6, alpha=0.5))
-    axes.scatter(*samples.T, s=18, alpha=0.8, linewidths=0, label=plain(level), **style)
-    axes.scatter(*centres.T, s=80, edgecolors="black", zorder=3, **style)
+    axes.scatter(samples[:, 0], samples[:, 1], s=18, alpha=0.8, linewidths=0, label=plain(level), **style)
+    axes.scatter(centres[:, 0], centres[:, 1], s=80, edgecolors="black", zorder=3, **style)

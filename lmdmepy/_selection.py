@@ -1,6 +1,5 @@
 """Arguments that choose genes, terms and components."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -38,7 +37,7 @@ def only_term(fit: FitState, term: object) -> str:
 
 def component_positions(argument: str, numbers: Any, available: int) -> list[int]:
     """Components count from 1, as their names do."""
-    given = list(numbers) if isinstance(numbers, Iterable) and np.ndim(numbers) else [numbers]
+    given = np.ravel(np.asarray(numbers, dtype=object))
     positions = [check_count(argument, number) - 1 for number in given]
     if not positions or len(set(positions)) < len(positions) or max(positions) >= available:
         raise InputError(f"{argument} must name different components from 1 to {available}, not {numbers!r}.")

@@ -14,7 +14,7 @@ from multanova.kernel.lmdme.steps import Estimates, remove_term
 
 _ALL = slice(None)
 # A block of this many values stays in the cache through all steps.
-_BLOCK_VALUES, _FEWEST_BLOCK_GENES = 2**16, 256
+_BLOCK_VALUES, _FEWEST_BLOCK_GENES = 2**17, 256
 
 
 class Solved(NamedTuple):
@@ -73,12 +73,12 @@ class Sweep:
             t = found.precisions / variances.values
             np.sqrt(t, out=t)
             t *= found.coefficients if step else self.coefficients(step)
-        return t_two_sided(t, variances.t_df)
+        return t_two_sided(t, variances.t_df, overwrite=True)
 
     def f_p_values(self, step: int) -> np.ndarray:
         """As in limma, NaN for a gene whose missing values cost it a coefficient."""
         found, variances = self._solved(step)
-        rank = np.count_nonzero(self.experiment.steps[step].estimable)
+        rank = int(self.experiment.steps[step].estimable.sum())
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             explained = found.explained if step else self.coefficients(step)[0] ** 2 * found.precisions[0]
             f = np.where(found.rank == rank, explained / (rank * variances.values), np.nan)

@@ -114,6 +114,23 @@ def vignette(M: Any, d: Any) -> dict[str, Any]:
     }
 
 
+def help_pages(M: Any, d: Any) -> dict[str, Any]:
+    fit, term = lmdme("~time+oxygen+time:oxygen", M, d), "time:oxygen"
+    chosen = fit.F_p_values[term] < 0.001
+
+    def sizes(method: str, kind: str, field: str) -> dict[str, Any]:
+        found = components(decomposition(fit.copy(), method, subset=chosen, scale="row", type=kind))
+        return {name: np.asarray(one[field])[:2] for name, one in found.items()}
+
+    small = [(table < 0.05).to_numpy().sum() for table in (fit.p_values[term], fit.p_adjust(term, "fdr"))]
+    return {
+        "pca": [sizes("pca", kind, "sdev") for kind in ("coefficient", "residual")],
+        "plsr": [sizes("plsr", kind, "Xvar") for kind in ("coefficient", "residual")],
+        "leverage": leverage(fit, comps=range(1, 4), term=term, level=0.99),
+        "corrected": small[0] - small[1],
+    }
+
+
 RESPONSES = pd.DataFrame({"dose": [1.0, 2, 4, 8, 3, 1], "toxic": [0.0, 1, 1, 0, 1, 1]})
 PLS: dict[str, Any] = {"decomposition": "plsr"}
 
@@ -134,6 +151,14 @@ CASES = [
     ),
     term_case("pca, scale.", 'term = "A", scale = "row", scale. = TRUE', term="A", scale="row", scale_=True),
     term_case("pca, rank.", 'term = "A", type = "residual", rank. = 2', term="A", type="residual", rank_=2),
+    term_case(
+        "pca, given centres and scales",
+        'term = "A", center = c(0.1, 0, -1), scale. = 1:3, retx = TRUE',
+        term="A",
+        center=[0.1, 0, -1],
+        scale_=[1, 2, 3],
+        retx=True,
+    ),
     term_case("pca, tol", 'term = "B", type = "residual", tol = 0.5', term="B", type="residual", tol=0.5),
     term_case("pca, a mask", 'term = "A", subset = id', with_extra(id=np.arange(10) % 3 > 0), term="A"),
     term_case("pca, labels", 'term = "A", subset = id', with_extra(id=["g7", "g0", "g3", "g9"]), term="A"),
@@ -232,6 +257,23 @@ CASES = [
                             pls$Yloadings[, 1:4]))""",
         vignette,
         {"vectors": SIGNED} | dict.fromkeys(["sdev", "Xvar", "leverage"], tol.CLOSED_FORM),
+        stem_cells,
+        thin=400,
+    ),
+    case(
+        "stemHypoxia, the help pages",
+        """fit <- lmdme(~time+oxygen+time:oxygen, M, d); term <- "time:oxygen"
+        id <- F.p.values(fit, term) < 0.001
+        sizes <- function(kind, method, field) {
+          decomposition(fit, method, subset = id, scale = "row", type = kind)
+          lapply(components(fit), function(one) unname(one[[field]][1:2]))
+        }
+        kinds <- c("coefficient", "residual")
+        list(pca = lapply(kinds, sizes, "pca", "sdev"), plsr = lapply(kinds, sizes, "plsr", "Xvar"),
+             leverage = leverage(fit, comps = 1:3, term = term, level = 0.99),
+             corrected = sum(p.values(fit, term) < 0.05) - sum(p.adjust(fit, term, "fdr") < 0.05))""",
+        help_pages,
+        dict.fromkeys(["pca", "plsr", "leverage"], tol.CLOSED_FORM) | {"corrected": tol.EXACT},
         stem_cells,
         thin=400,
     ),

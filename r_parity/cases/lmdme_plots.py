@@ -102,6 +102,18 @@ def scree_bars(fit: Any, axes: Any) -> dict[str, Any]:
     return {"drawn": [bar.get_height() for bar in screeplot(fit, term="TVset:Picture", ax=axes).patches]}
 
 
+def layout(M: Any, d: Any) -> dict[str, Any]:
+    import matplotlib.pyplot as plt
+
+    fit, found = decomposition(lmdme(TELEVISIONS[0], M, d)), {}
+    for plot in biplot, screeplot:
+        last = plot(fit, term=["TVset", "Picture"], mfcol=(2, 2))[-1]
+        place = last.get_subplotspec()
+        found[plot.__name__] = [place.rowspan[0] + 1, place.colspan[0] + 1, *place.get_geometry()[:2]]
+        plt.close(last.figure)
+    return found
+
+
 DRAWN = {"drawn": tol.CLOSED_FORM}
 TV_AXES: dict[str, Any] = {"term_x": "Picture", "term_y": "TVset"}
 
@@ -144,6 +156,20 @@ CASES = [
         'list(drawn = xy(drawn(screeplot(fit, independent = FALSE, col = 2))("C_plotXY")[[1]])[1:6, ])',
         partial(scree_lines, independent=False, col=2),
         DRAWN,
+    ),
+    Case(
+        "mfcol",
+        r="""fit <- lmdme(~ TVset * Picture, M, d); decomposition(fit)
+        lapply(c(biplot = biplot, screeplot = screeplot), function(plot) {
+          # With mfcol, lmdme opens a window of its own.
+          assign("X11", function(...) pdf(NULL), globalenv())
+          on.exit({ graphics.off(); rm("X11", envir = globalenv()) })
+          pdf(NULL); plot(fit, term = c("TVset", "Picture"), mfcol = c(2, 2)); par("mfg")
+        })""",
+        python=layout,
+        fields=dict.fromkeys(["biplot", "screeplot"], tol.EXACT),
+        data=televisions,
+        packages=["lmdme"],
     ),
     loadingplot_case("loadingplot", '"Picture", "TVset"', **TV_AXES),
     loadingplot_case(

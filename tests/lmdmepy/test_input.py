@@ -50,7 +50,12 @@ DESIGN_FORMS = {
     "arrow text": lambda d: d.astype({"time": "string[pyarrow]"}),
     "polars": pl.from_pandas,
     "pyarrow": pa.Table.from_pandas,
-    "mapping": lambda d: {"time": list(d["time"]), "oxygen": d["oxygen"].array, "other": np.eye(2)},
+    "mapping": lambda d: {
+        "time": list(d["time"]),
+        "oxygen": d["oxygen"].array,
+        "a": np.eye(2),
+        "b": [[1], []],
+    },
     "repeated index": lambda d: d.set_axis([7] * 18),
     "unused level": lambda d: d.assign(time=d["time"].cat.add_categories("never")),
     "awkward labels": lambda d: d.assign(time=d["time"].cat.rename_categories(["a:b", "é $x$", "_ - c"])),

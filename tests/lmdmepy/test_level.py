@@ -33,11 +33,17 @@ def pure_effects(design):
     return dict(zip(TERMS, [time, oxygen, (time[:, :, None] * oxygen[:, None]).reshape(-1, 4)], strict=True))
 
 
-def null_p_values(null, present, n_genes, errors, rows, runs=RUNS):
+def null_p_values(
+    null,
+    present,
+    n_genes,
+    errors,
+    rows,
+):
     design, generator = two_way()[1].iloc[rows], np.random.default_rng(0)
     effects = np.hstack([pure_effects(design)[term] for term in present])
     tables = []
-    for _ in range(runs):
+    for _ in range(RUNS):
         M = 5 * generator.normal(size=(n_genes, effects.shape[1])) @ effects.T
         M += ERRORS[errors](generator, M.shape)
         tables.append(permutation_test("~ time * oxygen", M, design, 99, rng=generator)["pvalue"])
@@ -71,3 +77,11 @@ def test_p_values_are_uniform_for_normal_errors(null, present, n_genes, errors):
 def test_the_level_holds_for_other_errors_and_designs(null, present, n_genes, errors, rows):
     p_values = null_p_values(null, present, n_genes, errors, rows)
     assert stats.binomtest(int(np.sum(p_values <= 0.05)), RUNS, 0.05, alternative="greater").pvalue > 0.01
+
+
+def test_a_weak_interaction_is_found_beside_strong_main_effects():
+    design, generator = two_way()[1], np.random.default_rng(0)
+    M = generator.normal(size=(2000, 18))
+    for basis, size in zip(pure_effects(design).values(), [5, 5, 0.1], strict=True):
+        M += size * generator.normal(size=(2000, basis.shape[1])) @ basis.T
+    assert permutation_test("~ time * oxygen", M, design, 199, rng=1)["pvalue"].max() <= 0.01

@@ -84,6 +84,8 @@ def test_the_paper_and_the_vignette(stem_cells):
     assert {text.get_text() for text in axes.texts} == set(levels)
     assert "74.03%" in loadingplot(fit, term_x="time", term_y="oxygen").get_ylabel()
     assert "50.61%" in loadingplot(fit, term_x="time", term_y="oxygen", share="sd").get_ylabel()
+    decomposition(fit, type="residuals", term="time:oxygen", subset=id, scale="row")
+    assert (fit.componentsType["type"], len(components(fit).rotation)) == ("residual", 18)
 
 
 def test_bayes_finds_111_genes(stem_cells):

@@ -25,31 +25,34 @@ _FEWEST_VALUES_FOR_TABLE = 2000
 _NO_TABLE = np.empty((0, _NODES))
 
 
-def t_two_sided(t: ArrayLike, df: ArrayLike) -> np.ndarray:
+def t_two_sided(t: ArrayLike, df: ArrayLike, overwrite: bool = False) -> np.ndarray:
     """P(|T| > |t|). `df` is one number, or one for each entry of the last axis; it may be infinite."""
-    return _tails(np.asarray(t, dtype=np.float64), 1.0, df)
+    return _tails((np.asarray if overwrite else np.array)(t, dtype=np.float64), 1.0, df)
 
 
 def f_upper_tail(f: ArrayLike, df1: float, df2: ArrayLike) -> np.ndarray:
     """P(F > f), with `df2` as the `df` of `t_two_sided`."""
-    return _tails(math.sqrt(df1) * np.sqrt(np.maximum(f, 0.0, dtype=np.float64)), float(df1), df2)
+    roots = np.asarray(np.maximum(f, 0.0, dtype=np.float64))
+    np.sqrt(roots, out=roots)
+    roots *= math.sqrt(df1)
+    return _tails(roots, float(df1), df2)
 
 
 def _tails(roots: np.ndarray, df1: float, df2: ArrayLike) -> np.ndarray:
-    """NaN where the root is NaN or there are no degrees of freedom."""
+    """NaN where the root is NaN or there are no degrees of freedom. `roots` may be overwritten."""
     if roots.size == 0:
-        return np.empty(roots.shape)
-    rows = np.require(roots.reshape(-1, roots.shape[-1] if roots.ndim else 1), requirements="CW")
+        return roots
+    rows = np.require(roots.reshape(-1, roots.shape[-1] if roots.ndim else 1), requirements=["C", "W"])
     df2 = np.broadcast_to(np.minimum(df2, _LARGEST_DF, dtype=np.float64), rows.shape[1])
-    tails = np.full(rows.shape, np.nan)
+    rows[:, np.flatnonzero(~(df2 > 0))] = np.nan
     # Sorting all the values only to find one would be a good part of the work.
     distinct = df2[:1] if (df2 == df2[0]).all() else np.unique(df2)
     for df in distinct[distinct > 0].tolist():
         columns = np.flatnonzero(df2 == df)
         # The tail is smooth at zero only for a whole df1, and only on a scale of sqrt(df2).
         tabulate = len(rows) * len(columns) >= _FEWEST_VALUES_FOR_TABLE and df1.is_integer() and df >= 1
-        _fill_tails(rows, columns, df1, df, _table(df1, df) if tabulate else _NO_TABLE, tails)
-    return tails.reshape(roots.shape)
+        _fill_tails(rows, columns, df1, df, _table(df1, df) if tabulate else _NO_TABLE)
+    return rows.reshape(roots.shape)
 
 
 @functools.lru_cache(maxsize=128)
@@ -57,30 +60,28 @@ def _table(df1: float, df2: float) -> np.ndarray:
     """For each piece, the coefficients of a polynomial in the distance from its middle, highest first."""
     pieces = int((_TABLE_REACH + math.sqrt(df1 - 1)) * _PIECES_PER_UNIT)
     nodes = np.polynomial.chebyshev.chebpts1(_NODES) / 2
-    roots = (np.arange(pieces) + 0.5 + nodes[:, None]) / _PIECES_PER_UNIT
-    tails = np.empty_like(roots)
-    _fill_tails(roots, np.arange(pieces), df1, df2, _NO_TABLE, tails)
+    tails = (np.arange(pieces) + 0.5 + nodes[:, None]) / _PIECES_PER_UNIT
+    _fill_tails(tails, np.arange(pieces), df1, df2, _NO_TABLE)
     return np.ascontiguousarray(np.linalg.solve(np.vander(nodes), tails).T)
 
 
 @kernel(fastmath={"contract"})
-def _fill_tails(
-    roots: np.ndarray, columns: np.ndarray, df1: float, df2: float, table: np.ndarray, tails: np.ndarray
-) -> None:
+def _fill_tails(values: np.ndarray, columns: np.ndarray, df1: float, df2: float, table: np.ndarray) -> None:
+    """Replace the roots in these columns by their tails."""
     log_beta = _log_beta(max(df1, df2) / 2, min(df1, df2) / 2)
     reach = len(table) / _PIECES_PER_UNIT
-    for row in range(len(roots)):
+    for row in range(len(values)):
         for column in columns:
-            root = abs(roots[row, column])
+            root = abs(values[row, column])
             if root < reach:
                 piece = int(root * _PIECES_PER_UNIT)
                 offset = root * _PIECES_PER_UNIT - piece - 0.5
                 tail = 0.0
                 for power in range(_NODES):
                     tail = tail * offset + table[piece, power]
-                tails[row, column] = min(tail, 1.0) if root > 0.0 else 1.0
+                values[row, column] = min(tail, 1.0) if root > 0.0 else 1.0
             elif not math.isnan(root):
-                tails[row, column] = _beta_tail(root / math.sqrt(df2), df2 / 2, df1 / 2, log_beta)
+                values[row, column] = _beta_tail(root / math.sqrt(df2), df2 / 2, df1 / 2, log_beta)
 
 
 @kernel()
