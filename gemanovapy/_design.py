@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from gemanovapy._structure import CONSTANT, Mode, Term, mode_name, write_formula
+from gemanovapy._structure import CONSTANT, Mode, Term, factor_name, mode_name, write_formula
 from multanova.formula import Encoding, Factor, distinct_numbers
 from multanova.kernel.gemanova.layout import Model
 
@@ -26,6 +26,18 @@ def distinct_rows(columns: Sequence[np.ndarray], n_rows: int) -> tuple[np.ndarra
     first = np.full(len(distinct), n_rows)
     np.minimum.at(first, combination, np.arange(n_rows))
     return first, combination
+
+
+def _levels_of_mode(
+    columns: dict[str, np.ndarray], n_cells: int
+) -> tuple[dict[str, np.ndarray], np.ndarray, int]:
+    """Each factor's code at each level that occurs, each cell's level, and the number of levels."""
+    if len(columns) == 1:
+        ((name, column),) = columns.items()
+        if (counts := np.bincount(column)).all():
+            return {name: np.arange(len(counts))}, column, len(counts)
+    first, level_of_cell = distinct_rows(list(columns.values()), n_cells)
+    return {name: column[first] for name, column in columns.items()}, level_of_cell, len(first)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,10 +99,9 @@ class Design:
         codes, sizes = [], []
         for mode in self.modes:
             columns = {name: self.factors[name].codes[first] for name in mode}
-            first_cell, level_of_cell = distinct_rows(list(columns.values()), len(first))
-            self.mode_levels[mode] = {name: column[first_cell] for name, column in columns.items()}
+            self.mode_levels[mode], level_of_cell, size = _levels_of_mode(columns, len(first))
             codes.append(level_of_cell)
-            sizes.append(len(first_cell))
+            sizes.append(size)
         self.model = Model(np.array(codes), sizes, [list(map(self.modes.index, t.modes)) for t in terms])
 
     def size(self, mode: Mode) -> int:
@@ -122,3 +133,15 @@ class Design:
         name = mode_name(mode)
         series = pd.Series(vector, index=pd.Index(self.level_labels(mode), name=name), name=name, copy=True)
         return series.reindex(list(self.factors[mode[0]].levels)) if len(mode) == 1 else series
+
+    def two_way_table(self, mode: Mode, vector: np.ndarray) -> pd.DataFrame | None:
+        """The vector of a:b, with the factor of more levels in the rows. None unless half of it is filled."""
+        if len(mode) != 2:
+            return None
+        names = sorted(mode, key=lambda name: -len(self.factors[name].levels))
+        rows, columns = (pd.Index(self.factors[name].levels, name=factor_name(name)) for name in names)
+        if len(rows) * len(columns) > 2 * len(vector):
+            return None
+        table = np.full((len(rows), len(columns)), np.nan)
+        table[tuple(self.mode_levels[mode][name] for name in names)] = vector
+        return pd.DataFrame(table, rows, columns)

@@ -16,6 +16,7 @@ _DEGENERATE_CONGRUENCE = -0.85
 # In root mean squares of the response, about its mean where the model has an additive term.
 _LARGE, _RUNAWAY = 3.0, 50.0
 _MOST_LISTED = 6
+_MOST_UNREPEATED_LEVELS = 10
 
 
 def _listed(items: Sequence[str]) -> str:
@@ -29,6 +30,17 @@ def empty_levels(design: Design) -> Iterator[str]:
         if len(empty):
             levels = _listed([repr(factor.levels[code]) for code in empty])
             yield f"{factor_name(name)} has no data at level {levels}: effects and predictions there are NaN."
+
+
+def covariates(design: Design) -> Iterator[str]:
+    """Numeric columns that look like measurements, of which R would have fitted a slope."""
+    for name, factor in design.factors.items() if design.observations.shape is None else ():
+        count = len(factor.levels)
+        if factor.numeric_levels is not None and count > max(len(factor.codes) / 2, _MOST_UNREPEATED_LEVELS):
+            yield (
+                f"{factor_name(name)} has {count} different values in {len(factor.codes)} rows. Every "
+                "variable is a factor here, so each value gets its own effect. Group them, or remove it."
+            )
 
 
 def unidentified(design: Design, identification: Identification, count: int) -> str:

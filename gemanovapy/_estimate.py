@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gemanovapy._design import Design
-from gemanovapy._diagnosis import degeneracy, empty_levels, unidentified
+from gemanovapy._diagnosis import covariates, degeneracy, empty_levels, unidentified
 from gemanovapy._identification import Identification
 from gemanovapy._normal_form import additive_terms, normalise
 from multanova._arguments import check_count
@@ -85,10 +85,11 @@ def estimate(problem: Problem) -> Estimate:
 
     n_free = model.size - normalise(design, parameters)
     identification = Identification(model, np.ones(model.codes.shape[1], dtype=bool))
-    identifiable = identification.rank >= n_free
-    design_notes = list(empty_levels(design))
+    rank = identification.rank(n_free)
+    identifiable = rank == n_free
+    design_notes = [*covariates(design), *empty_levels(design)]
     if not identifiable:
-        design_notes.append(unidentified(design, identification, n_free - identification.rank))
+        design_notes.append(unidentified(design, identification, n_free - rank))
     notes = [(note, MultanovaWarning) for note in design_notes]
     if degenerate := degeneracy(design, parameters):
         notes.append((degenerate, MultanovaWarning))
@@ -107,7 +108,7 @@ def estimate(problem: Problem) -> Estimate:
         parameters,
         residuals,
         root_mean_square(residuals),
-        min(identification.rank, n_free),
+        rank,
         identifiable,
         degenerate is not None,
         tuple(design_notes),

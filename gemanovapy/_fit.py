@@ -78,8 +78,8 @@ def crossvalidate(
         fit: From `gemanova` or `gemanova_array`.
         folds: None or "loo" leaves out one observation at a time, and "cells" all replicates of one cell.
             A number gives that many random folds. Or give a fold label for each row of the data.
-        fresh: Search every fold from the random starts. By default folds share a start that has seen
-            none of them, where it is the one clear minimum, which gives the same figures much sooner.
+        fresh: Search every fold from the random starts. By default, where the model has one clear
+            minimum, folds share a start that has seen none of them, which is much faster.
         rng: For random folds: a seed or a NumPy Generator; by default the stream that `set_seed` seeds.
         n_jobs: The number of joblib workers. The result does not depend on it.
     """

@@ -21,7 +21,6 @@ class Identification:
 
     Attributes:
         thin: for each mode, which levels have fewer cells than parameters.
-        rank: past `MOST_PARAMETERS_TESTED`, only an upper bound, from counting cells.
     """
 
     def __init__(self, model: Model, observed: np.ndarray) -> None:
@@ -32,13 +31,18 @@ class Identification:
             for codes, size, need in zip(model.codes, model.sizes, needed, strict=True)
         ]
         self.thin = [shortfall > 0 for shortfall in shortfalls]
-        self.rank = min(model.size - max(int(each.sum()) for each in shortfalls), int(observed.sum()))
+        self._shortfall, self._n_cells = max(int(each.sum()) for each in shortfalls), int(observed.sum())
         self._null_space: np.ndarray | None = None
         if model.size <= MOST_PARAMETERS_TESTED:
             arbitrary = np.random.default_rng(0).uniform(-1.0, 1.0, model.size)
             self._point = arbitrary + np.copysign(0.5, arbitrary)
             self._null_space = _null_space(self._cross_product(observed))
-            self.rank = model.size - self._null_space.shape[1]
+
+    def rank(self, n_free: int) -> int:
+        """How many of the free parameters are fixed. Past `MOST_PARAMETERS_TESTED`, cells are counted."""
+        if self._null_space is None:
+            return min(n_free - self._shortfall, self._n_cells)
+        return min(n_free, self._model.size - self._null_space.shape[1])
 
     def _cross_product(self, observed: np.ndarray) -> np.ndarray:
         size, layout = self._model.size, self._model.layout

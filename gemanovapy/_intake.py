@@ -109,8 +109,14 @@ def _flattened(X: object) -> tuple[tuple[int, ...], np.ndarray]:
 
 def _axes(shape: tuple[int, ...], dimnames: Mapping[str, Iterable[object]] | None) -> dict[str, Factor]:
     """A factor without rows for each axis, under the name that a formula would give it."""
+    no_rows = np.zeros(0, dtype=np.int64)
     if dimnames is None:
-        dimnames = {f"axis{axis}": range(size) for axis, size in enumerate(shape)}
+        return {
+            f"axis{axis}": Factor(
+                no_rows, tuple(map(str, range(size))), numeric_levels=np.arange(float(size))
+            )
+            for axis, size in enumerate(shape)
+        }
     if not isinstance(dimnames, Mapping) or len(set(map(label_of, dimnames)) - {""}) != len(shape):
         raise InputError(
             f"dimnames must map a name to its levels for each of X's {len(shape)} axes, in order."
@@ -121,7 +127,7 @@ def _axes(shape: tuple[int, ...], dimnames: Mapping[str, Iterable[object]] | Non
         if len(given) != size or len(set(given.codes) - {-1}) != size:
             raise InputError(f"dimnames[{name!r}] must hold {size} different levels, as that axis of X does.")
         axes[quote_name(label_of(name))] = Factor(
-            np.zeros(0, dtype=np.int64),
+            no_rows,
             tuple(given.levels[code] for code in given.codes),
             numeric_levels=None if given.numeric_levels is None else given.numeric_levels[given.codes],
         )

@@ -134,25 +134,27 @@ def _determined(problem: Problem, left_out: np.ndarray) -> np.ndarray:
 
 
 def _refit_batch(problem: Problem, fold_of_row: np.ndarray, batch: _Batch) -> Refits:
-    design, in_batch = problem.design, np.isin(fold_of_row, batch.folds)
-    predicted, n_unconverged = np.empty(len(fold_of_row)), 0
-    for fold in batch.folds:
-        left_out = fold_of_row == fold
-        solution = _fit_without(problem, left_out, batch.start)
-        values = term_values(design.model.layout, solution.parameters, design.cell_of_row[left_out]).sum(
-            axis=0
-        )
-        if not batch.is_determined:
-            values[~_determined(problem, left_out)] = np.nan
-        predicted[left_out] = solution.units.offset + solution.units.scale * values
-        n_unconverged += not solution.converged
-    return Refits(np.flatnonzero(in_batch), predicted[in_batch], n_unconverged)
+    design, rows = problem.design, np.flatnonzero(np.isin(fold_of_row, batch.folds))
+    folds, place = np.unique(fold_of_row[rows], return_inverse=True)
+    solutions = [_refit(problem, fold_of_row != fold, batch.start) for fold in folds]
+
+    # Each row takes its parameters and units from its own fold's fit.
+    layout = design.model.layout
+    factors = np.array([each.parameters for each in solutions])[
+        place, layout.positions[:, design.cell_of_row[rows]]
+    ]
+    offsets, scales = np.array([each.units for each in solutions])[place].T
+    predicted = offsets + scales * np.multiply.reduceat(factors, layout.term_edges[:-1]).sum(axis=0)
+    for number, fold in enumerate(() if batch.is_determined else folds):
+        own = np.flatnonzero(place == number)
+        predicted[own[~_determined(problem, fold_of_row == fold)]] = np.nan
+    return Refits(rows, predicted, sum(not each.converged for each in solutions))
 
 
-def _fit_without(problem: Problem, left_out: np.ndarray, start: Solution | None) -> Solution:
+def _refit(problem: Problem, kept: np.ndarray, start: Solution | None) -> Solution:
     if start is not None:
         design = problem.design
-        solution = refine(design.model, *design.cell_means(~left_out), start, _MOST_STEPS_FROM_A_BATCH)
+        solution = refine(design.model, *design.cell_means(kept), start, _MOST_STEPS_FROM_A_BATCH)
         if solution.converged:
             return solution
-    return problem.solve(~left_out)
+    return problem.solve(kept)

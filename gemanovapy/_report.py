@@ -13,7 +13,7 @@ from gemanovapy._design import Observations
 from gemanovapy._estimate import root_mean_square
 from multanova._result import Report, Result
 from multanova.kernel.gemanova.layout import term_values
-from multanova.rbase._printing import format_numbers, frame_table, vector_table
+from multanova.rbase._printing import format_numbers, frame_table, matrix_table, vector_table
 
 if TYPE_CHECKING:
     from gemanovapy._result import Gemanova
@@ -40,12 +40,14 @@ def note_lines(fit: Gemanova, context: str = "") -> Report:
 
 def fit_report(fit: Gemanova, details: Report | None = None) -> Report:
     report: Report = ["Generalized multiplicative ANOVA", f"Formula: {fit.formula}", "", *(details or [])]
-    for label, vectors in fit.effects.items():
-        report.append(f"Effects of {label}:")
-        for name, vector in vectors.items():
-            report += (
-                [name, vector_table(vector, DIGITS)] if len(vectors) > 1 else [vector_table(vector, DIGITS)]
-            )
+    for term in fit._design.terms:
+        report.append(f"Effects of {term.label}:")
+        for mode, (name, vector) in zip(term.modes, fit.effects[term.label].items(), strict=True):
+            table = fit._design.two_way_table(mode, vector.to_numpy())
+            if table is not None:
+                report += [f"{table.index.name} (rows) by {table.columns.name}", matrix_table(table, DIGITS)]
+            else:
+                report += [*([name] if term.is_product else []), vector_table(vector, DIGITS)]
         report.append("")
     return [
         *report,

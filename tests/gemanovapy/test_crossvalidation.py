@@ -24,8 +24,8 @@ from tests.gemanovapy.designs import (
 NOISE_CHASER = ("y ~ -1 + instances(Mult(a, b, c), 2)", long_table(noisy_parafac((4, 4, 4), 1, 0.5, seed=3)))
 MODELS = {
     "equation 10": (EQUATION_10, simulate_beef(rng=1)),
-    "two products": (TWO_PRODUCTS, simulate_beef(100, rng=1)),
-    "spare main effect": (f"colour ~ {FULL_PRODUCT} + temp", simulate_beef(80, rng=0)),
+    "two products": (TWO_PRODUCTS, simulate_beef(70, rng=1)),
+    "spare main effect": (f"colour ~ {FULL_PRODUCT} + temp", simulate_beef(60, rng=0)),
     "three-way noise": NOISE_CHASER,
     "two-way noise": (
         "y ~ a + b + Mult(a, b)",
@@ -53,6 +53,22 @@ def test_leave_one_out_is_that_of_fresh_fits(name):
     assert validation.rmsecv == pytest.approx(np.sqrt(((observed - fresh) ** 2).mean()), rel=1e-4)
     assert validation.r2 == pytest.approx(np.corrcoef(observed, fresh)[0, 1] ** 2, abs=1e-5)
     assert validation.rmsecv > validation.rmsec
+
+
+@pytest.mark.parametrize(
+    ("terms", "array"),
+    [
+        ("a + b + Mult(a, b)", noisy_parafac((7, 6), 1, 1.0, seed=2)),
+        ("-1 + Mult(a, b)", noisy_parafac((12, 11), 1, 2.0, seed=0)),
+        ("-1 + instances(Mult(a, b, c), 2)", noisy_parafac((6, 6, 5), 1, 0.7, seed=14)),
+    ],
+    ids=["few rows", "weak product", "spare product"],
+)
+def test_no_start_is_shared_where_one_row_decides_between_minima(terms, array):
+    with quietly():
+        fit = gemanova(f"y ~ {terms}", long_table(array), rng=7)
+        default, fresh = (crossvalidate(fit, fresh=flag).predicted for flag in (False, True))
+    np.testing.assert_allclose(default, fresh, atol=1e-4)
 
 
 def test_starting_from_the_full_fit_would_have_flattered_the_model():

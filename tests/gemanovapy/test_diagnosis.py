@@ -53,6 +53,11 @@ def test_a_level_without_data_warns_and_is_nan(beef):
         assert predict(fit, beef).isna().equals((beef["storage"] == 7).rename("colour"))
 
 
+def test_a_measured_covariate_is_not_made_a_factor_in_silence(beef):
+    with pytest.warns(MultanovaWarning, match="weight has 324 different values in 324 rows"):
+        gemanova("colour ~ weight", beef.assign(weight=np.linspace(1, 2, 324)), rng=1)
+
+
 def test_an_empty_slice_of_an_array_warns_and_is_nan():
     X = noisy_parafac((4, 3, 5), 1, 0.1)
     X[:, 1] = np.nan

@@ -11,7 +11,7 @@ from tensorly.decomposition import parafac
 
 from gemanovapy import coef, fitted, gemanova, gemanova_array, predict, residuals, summary
 from multanova.datasets import load_TVbo
-from multanova.rbase import lm, rnorm, set_seed
+from multanova.rbase import lm, rnorm, runif, set_seed
 from tests.gemanovapy.designs import (
     EQUATION_10,
     FACTORS,
@@ -131,10 +131,11 @@ def tvbo_array():
     ("X", "rank"),
     [
         (tvbo_array(), 2),
+        (np.where(np.random.default_rng(1).random((8, 12, 15)) < 0.3, np.nan, tvbo_array()), 1),
         (noisy_parafac((8, 7, 6), 3, 0.1), 3),
         (noisy_parafac((8, 7, 6), 2, 0.1, missing=0.3), 2),
     ],
-    ids=["TVbo", "simulated", "simulated with missing cells"],
+    ids=["TVbo", "TVbo with missing cells", "simulated", "simulated with missing cells"],
 )
 def test_pure_parafac_agrees_with_tensorly(X, rank):
     observed = ~np.isnan(X)
@@ -154,7 +155,30 @@ def test_pure_parafac_agrees_with_tensorly(X, rank):
 def test_a_minimum_where_a_product_is_nearly_additive_is_found(outside):
     data = pd.read_csv(outside("digby.jointregression.txt"), sep="\t").rename(columns={"yield": "y"})
     # 4.409284 is from mummpy's variable projection; the minimum that most starts reach is 4.600926.
-    assert gemanova("y ~ instances(Mult(gen, env), 2)", data, rng=0).rss == pytest.approx(4.409284, abs=1e-6)
+    for seed in range(20):
+        fit = gemanova("y ~ instances(Mult(gen, env), 2)", data, rng=seed)
+        assert fit.rss == pytest.approx(4.409284, abs=1e-6)
+
+
+def test_a_product_far_from_zero_is_found_from_any_start(outside):
+    data = pd.read_csv(outside("digby.jointregression.txt"), sep="\t").rename(columns={"yield": "y"})
+    data = data[np.random.default_rng(4).random(len(data)) >= 0.28]
+    # Starts near zero end 4% higher.
+    best, *defaults = (
+        gemanova("y ~ instances(Mult(gen, env), 2)", data, starts, rng=seed).rss
+        for seed, starts in enumerate([40] + [4] * 10)
+    )
+    assert max(defaults) <= best * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("seed", range(2, 6))
+def test_a_minimum_that_one_start_in_ten_reaches_is_found(seed):
+    factors = ["Assessor", "TVset", "Picture"]
+    means = load_TVbo().drop(columns="Repeat").groupby(factors, observed=True).mean().reset_index()
+    data = means.melt(factors, var_name="attribute", value_name="y")[runif(1440, rng=1) >= 0.6]
+    fit = gemanova("y ~ -1 + instances(Mult(Assessor, TVset, Picture, attribute), 2)", data, rng=seed)
+    # The best of 20 starts of gnm. Most starts end at 2156.84.
+    assert fit.rss == pytest.approx(2149.749945)
 
 
 def test_an_array_too_large_to_hold_costs_only_its_observed_cells():

@@ -5,7 +5,6 @@ import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
@@ -70,7 +69,7 @@ def test_dropped_rows_are_counted_and_printed(beef):
     assert fit.fitted.index.equals(beef.index.drop([3, 8]))
     for shown in (fit, summary(fit), step(EQUATION_10, beef, steps=0, rng=1)):
         assert "(2 observations deleted due to missingness)" in str(shown)
-    assert "(486 of 810 cells missing)" in str(gemanova_array(beef_array(beef.ffill()), 1, rng=1))
+    assert "(488 of 810 cells missing)" in str(gemanova_array(beef_array(beef.dropna()), 1, rng=1))
 
 
 def test_quoted_names_calls_and_the_callers_variables(beef, fit):
@@ -98,7 +97,8 @@ def test_results_pickle_copy_and_share_nothing_with_the_data(beef, fit):
     for result in results:
         assert str(pickle.loads(pickle.dumps(result))) == str(result)
     beef.loc[:, "colour"] = 0.0
-    copy.copy(fit).effects["muscle"]["muscle"].iloc[0] = 0.0
+    copied = copy.copy(fit).effects["muscle"]["muscle"]
+    copied.iloc[0] = 0.0
     assert fit.effects["muscle"]["muscle"].iloc[0] > 30
     np.testing.assert_allclose(fit.fitted + fit.residuals, before["colour"])
     assert predict(pickle.loads(pickle.dumps(fit)), beef).equals(expected)
@@ -118,7 +118,8 @@ def test_threads_give_the_serial_results(beef):
         ("~ Mult(storage, temp)", "no response"),
         ("colour ~ -1", "no terms"),
         ("colour ~ Mult(temp, temp)", "twice"),
-        ("colour ~ Mult(temp, colour)", "also on the right"),
+        ("colour ~ temp + colour:temp", "response colour .*also"),
+        ("colour ~ Mult(temp, colour)", "response colour .*also"),
         ("colour ~ Mult(temp, light) + Mult(temp, light)", "instances"),
         ("colour ~ Mult(temp, light) + (1|muscle)", "random term"),
     ],

@@ -44,6 +44,26 @@ def test_a_factor_in_two_terms_shows_both(beef):
     assert [text.get_text() for text in figure.axes[-1].get_legend().get_texts()] == [FULL_PRODUCT, "muscle"]
 
 
+def test_a_two_way_vector_is_shown_as_a_table_and_as_lines(beef):
+    data = beef[(beef["storage"] != 3) | (beef["temp"] != 5)]
+    fit, means = gemanova("colour ~ temp:storage", data), data.pivot_table("colour", "storage", "temp")
+    (panel,) = plot(fit)
+    assert (panel.get_xlabel(), panel.get_legend().get_title().get_text()) == ("storage", "temp")
+    np.testing.assert_allclose([line.get_ydata() for line in panel.lines], means.T)
+    np.testing.assert_array_equal(panel.lines[0].get_xdata(), means.index)
+    assert "storage (rows) by temp" in str(fit)
+    assert ["3", f"{means.loc[3, 2]:.2f}", "NaN", f"{means.loc[3, 8]:.2f}"] in [
+        line.split() for line in str(fit).replace(" NA ", " NaN ").splitlines()
+    ]
+
+
+def test_long_labels_leave_the_panels_their_height(beef):
+    beef["muscle"] = beef["muscle"].cat.rename_categories(lambda k: f"Longissimus dorsi, sample {k}")
+    panel = plot(gemanova(EQUATION_10, beef, rng=1))[-1]
+    panel.figure.canvas.draw()
+    assert panel.bbox.height / panel.figure.dpi > 2.5
+
+
 def test_plots_use_the_given_axes(fit):
     axes = plt.subplots(1, 5)[1]
     assert list(fit.plot(ax=axes)) == list(axes)

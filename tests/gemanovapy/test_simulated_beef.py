@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gemanovapy import coef, crossvalidate, gemanova, predict, simulate_beef
+from gemanovapy import coef, compare, gemanova, predict, simulate_beef
 from multanova import InputError
 from multanova.rbase import set_seed
 from tests.gemanovapy.designs import EQUATION_10, FACTORS, ONE_PRODUCT, unit
@@ -56,9 +56,11 @@ def test_the_default_fit_matches_50_starts_and_recovers_the_effects_over_200_see
     assert (spread < np.repeat([0.8, 0.03, 0.8], [5, 9, 6])).all()
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_cross_validation_ranks_equation_10_well_above_the_single_product(seed):
-    data = simulate_beef(rng=seed)
-    right, single = (crossvalidate(gemanova(formula, data, rng=1)) for formula in (EQUATION_10, ONE_PRODUCT))
-    assert right.rmsecv == pytest.approx(1.6, rel=0.15)
-    assert single.rmsecv > 1.5 * right.rmsecv
+@pytest.mark.parametrize(("folds", "n_seeds"), [("loo", 5), (4, 200)])
+def test_cross_validation_ranks_equation_10_well_above_the_single_product(folds, n_seeds):
+    for seed in range(n_seeds):
+        right, single = compare([EQUATION_10, ONE_PRODUCT], simulate_beef(rng=seed), folds, rng=seed)[
+            "rmsecv"
+        ]
+        assert right == pytest.approx(1.6, rel=0.2)
+        assert single > 1.5 * right

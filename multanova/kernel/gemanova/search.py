@@ -10,7 +10,7 @@ import numpy as np
 
 from multanova.kernel.gemanova.layout import Model
 from multanova.kernel.gemanova.newton import finish
-from multanova.kernel.gemanova.starts import constrained, direct, raised, spread, unconstrained
+from multanova.kernel.gemanova.starts import constrained, direct, raised, shaken, spread, unconstrained
 
 MOST_STEPS = 500
 _STEPS_OF_A_TRIAL = 60
@@ -19,6 +19,8 @@ _SAME_RSS = 1e-6
 _NEGLIGIBLE_RSS = 1e-20
 _CLEARLY_WORSE = 1.25
 _AGREEING_SHARE = 0.7
+# Where this share of the routes end a little above the best, it has neighbours, and one may be lower.
+_RUGGED_SHARE, _SHAKES_OF_A_START = 0.2, 10
 _HEIGHTS = (15.0, -15.0)
 # (additive terms first, start of either sign)
 _DIRECT_ROUTES = ((True, False), (False, True), (False, False), (True, True))
@@ -69,7 +71,8 @@ class _Trial(NamedTuple):
 
 
 def _choose_units(model: Model, response: np.ndarray, weights: np.ndarray) -> Units:
-    shares, values = weights[weights > 0] / weights.sum(), response[weights > 0]
+    observed = weights > 0
+    shares, values = weights[observed] / weights.sum(), response[observed]
     offset = float(values[0] + shares @ (values - values[0])) if model.additive else 0.0
     # Dividing by the largest value first keeps the squares from overflowing.
     largest = float(np.abs(values - offset).max())
@@ -92,10 +95,11 @@ def _routes(
     yield from direct_routes(0)
     for height in _HEIGHTS if model.additive else ():
         yield raised(*problem, spread(draws[0], signed=False), height)
-    rough = [unconstrained(*problem, spread(start, number % 2 == 1)) for number, start in enumerate(draws)]
-    rough.sort(key=lambda fit: fit[0])
-    for _, components in rough if model.fixed.any() else rough[:1]:
-        yield constrained(*problem, components)
+    # With no mode to hold at one, the direct routes have been the paper's.
+    if model.fixed.any():
+        rough = [unconstrained(*problem, spread(start, k % 2 == 1)) for k, start in enumerate(draws)]
+        for _, components in sorted(rough, key=lambda fit: fit[0]):
+            yield constrained(*problem, components)
     for turn in range(1, len(_DIRECT_ROUTES)):
         yield from direct_routes(turn)
     for number, start in enumerate(draws) if model.additive else ():
@@ -120,6 +124,12 @@ def _is_settled(trials: list[_Trial], negligible: float) -> bool:
         and len(trials) - len(others) >= _AGREEING_SHARE * len(trials)
         and all(rss > _CLEARLY_WORSE * best.rss for rss in others)
     )
+
+
+def _is_rugged(trials: list[_Trial], negligible: float) -> bool:
+    best = min(trials, key=lambda trial: trial.rss)
+    n_close = sum(rss <= _CLEARLY_WORSE * best.rss for rss in _worse_ends(trials, negligible))
+    return best.converged and n_close >= _RUGGED_SHARE * len(trials)
 
 
 def search(
@@ -151,6 +161,12 @@ def search(
     settled = _is_settled(trials, negligible)
     if not settled:
         follow(routes)
+        if _is_rugged(trials, negligible):
+            follow(
+                shaken(model, min(trials, key=lambda trial: trial.rss).parameters, np.roll(start, -turn))
+                for turn in range(1, _SHAKES_OF_A_START + 1)
+                for start in draws
+            )
     rss, steps, converged, parameters = min(trials, key=lambda trial: trial.rss)
     n_agreeing = len(trials) - len(_worse_ends(trials, negligible))
     if not converged and max_steps > steps:

@@ -3,11 +3,12 @@
 import numpy as np
 
 from multanova.kernel.gemanova.alternating import alternate
-from multanova.kernel.gemanova.layout import Model
+from multanova.kernel.gemanova.layout import Model, split_terms
 
 _FADING_RIDGE = 2.0 * 0.6 ** np.arange(8)
 _TWO_SWEEPS = np.zeros(2)
 _PENALTY_STEPS = 6
+_SHAKE = 0.7
 
 
 def spread(draws: np.ndarray, signed: bool) -> np.ndarray:
@@ -98,3 +99,13 @@ def raised(
     parameters = direct(model, response + height, weights, start, additive_first=False)
     parameters[model.additive[0]] -= height
     return parameters
+
+
+def shaken(model: Model, parameters: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    """A minimum with noise added to the vectors of its products, from which to reach its neighbours."""
+    moved = parameters.copy()
+    terms = split_terms(model.layout, moved), split_terms(model.layout, draws.ravel()[model.free_places])
+    for vectors, noises in zip(*terms, strict=True):
+        for vector, noise in zip(vectors, noises, strict=True) if len(vectors) > 1 else ():
+            vector += _SHAKE * np.sqrt(vector @ vector / len(vector)) * noise
+    return moved
