@@ -32,6 +32,10 @@ class _Coded(NamedTuple):
     by_contrasts: bool
 
     @property
+    def is_indicator(self) -> bool:
+        return isinstance(self.variable, Factor) and not (self.variable.ordered and self.by_contrasts)
+
+    @property
     def width(self) -> int:
         if isinstance(self.variable, Numeric):
             return self.variable.values.shape[1]
@@ -61,7 +65,7 @@ def build_matrix(terms: Terms, variables: Mapping[str, Variable], n_rows: int) -
     values[:, : len(names)] = 1.0
     for term, width in zip(coded, widths, strict=True):
         if width:
-            _fill(values[:, len(names) : len(names) + width], term)
+            _fill(values, len(names), width, term)
             names += _column_names(term)
     return ModelMatrix(values, tuple(names), np.repeat(np.arange(len(coded) + 1), [terms.intercept, *widths]))
 
@@ -121,38 +125,50 @@ def _column_names(term: list[_Coded]) -> list[str]:
     return names
 
 
-def _fill(block: np.ndarray, term: list[_Coded]) -> None:
-    """Write one term into its zeroed columns, in which the first variable varies fastest.
+def _fill(values: np.ndarray, first: int, width: int, term: list[_Coded]) -> None:
+    """Write one term into its zeroed columns from `first` on, in which the first variable varies fastest.
 
     Indicator columns are never formed: they only choose, for each row, where the product of the other
     variables goes.
     """
-    n_rows = len(block)
-    product, offsets = np.ones((n_rows, 1)), np.zeros(1, dtype=np.int64)
-    starts = np.zeros(n_rows, dtype=np.int64)
-    stride = 1
+    block = values[:, first : first + width]
+    product, offsets = _dense_product(term)
+    if not any(part.is_indicator for part in term):
+        block[:] = product
+    else:
+        starts = np.arange(first, first + values.size, values.shape[1])
+        has_column, stride = np.ones(len(values), dtype=bool), 1
+        for part in term:
+            if part.is_indicator and isinstance(part.variable, Factor):
+                has_column &= part.variable.codes >= part.by_contrasts
+                starts += stride * np.maximum(part.variable.codes - part.by_contrasts, 0)
+            stride *= part.width
+        values.reshape(-1)[starts[:, None] + offsets] = np.where(has_column[:, None], product, 0.0)
+    for part in term:
+        if (missing := part.variable.missing()) is not None:
+            block[missing] = np.nan
+
+
+def _dense_product(term: list[_Coded]) -> tuple[np.ndarray | float, np.ndarray]:
+    """The products of a term's numbers and polynomial contrasts, and where each goes among its columns."""
+    product, offsets, stride = None, np.zeros(1, dtype=np.int64), 1
     for part in term:
         variable = part.variable
-        if isinstance(variable, Factor) and not (variable.ordered and part.by_contrasts):
-            columns = variable.codes - part.by_contrasts
-            product[columns < 0] = 0.0
-            starts += stride * np.maximum(columns, 0)
-        else:
+        if not part.is_indicator:
             if isinstance(variable, Numeric):
                 dense = variable.values
             else:
                 dense = polynomial_contrasts(len(variable.levels))[variable.codes]
             offsets = (stride * np.arange(part.width)[:, None] + offsets).ravel()
-            with np.errstate(over="ignore", invalid="ignore"):
-                product = (dense[:, :, None] * product[:, None, :]).reshape(n_rows, len(offsets))
+            product = dense if product is None else _row_products(dense, product, term)
         stride *= part.width
-    if len(term) > 1 and np.isinf(product).any():
+    return 1.0 if product is None else product, offsets
+
+
+def _row_products(slow: np.ndarray, fast: np.ndarray, term: list[_Coded]) -> np.ndarray:
+    with np.errstate(over="ignore", invalid="ignore"):
+        product = (slow[:, :, None] * fast[:, None, :]).reshape(len(slow), slow.shape[1] * fast.shape[1])
+    if np.isinf(product).any():
         label = ":".join(part.name for part in term)
         raise InputError(f"The product {label} overflows. Rescale its variables.")
-    if len(offsets) == block.shape[1]:
-        block[:] = product
-    else:
-        block[np.arange(n_rows)[:, None], starts[:, None] + offsets] = product
-    for part in term:
-        if (missing := part.variable.missing()) is not None:
-            block[missing] = np.nan
+    return product

@@ -53,6 +53,21 @@ _PREDICTED = (
     "y ~ poly(x, z, degree=2) + poly(z, 2, raw=TRUE)",
     "y ~ scale(m) + N + cbind(x, z)",
 )
+# Each of these means something else to formulaic, or nothing. lme4's bars are in the cases of lmer.
+_UNLIKE_FORMULAIC = [
+    "~ I(k^2)",
+    "~ scale(m)",
+    "~ B %in% A",
+    "~ A + B + B:A",
+    "~ A:O",
+    "~ (A - 1)",
+    "~ O",
+    "~ S",
+    "~ A + L + poly(x, 2)",
+    "~ log(a.b) + factor(k) + cbind(x, z) + sqrt(x) + d$z",
+    "y + z ~ x",
+    "~ C + I + T + I(T^2)",
+]
 
 
 def _listed(items: Iterable[object]) -> str:
@@ -107,6 +122,7 @@ CASES = [
         for seed in range(N_BATCHES)
     ),
     matrix_case("every function", [f"~ {call}" for call in CALLS + CALLS_WITH_NA]),
+    matrix_case("where formulaic differs from R", _UNLIKE_FORMULAIC),
     Case(
         "encodings on new data",
         data=lambda: {"texts": _PREDICTED, "d": simulated_table(), "new": simulated_table(1).head(5)},
