@@ -30,6 +30,12 @@ class AnovaTable(pd.DataFrame):
         )
         return self
 
+    def __copy__(self, deep: bool = True) -> Self:
+        return type(self)(self.copy()).__finalize__(self)
+
+    def __deepcopy__(self, memo: object = None) -> Self:
+        return self.__copy__()
+
     def _report(self) -> Report:
         frame = pd.DataFrame(self)
         # The caller may have emptied the table, or added a column of text.

@@ -203,3 +203,13 @@ def test_bad_arguments(call, message):
 def test_formulas_that_are_not_offered(formula, message):
     with pytest.raises(FormulaError, match=message):
         aov(formula, TV)
+
+
+@pytest.mark.parametrize("again", [copy.copy, copy.deepcopy])
+def test_a_copy_of_an_anova_table_prints_alike_and_is_independent(again):
+    table = anova(lm("y ~ x", {"y": [1, 2, 4, 3, None], "x": range(5)}))
+    table.attrs["note"] = "kept"
+    printed, twin = str(table), again(table)
+    assert (str(twin), twin.attrs) == (printed, table.attrs)
+    twin.iloc[0, 1] = 0.0
+    assert str(table) == printed != str(twin)
