@@ -46,17 +46,26 @@ def profile_limits(
 
 
 def resolve_parm(
-    optimum: Optimum, parm: object, positions: Mapping[str, int]
+    optimum: Optimum, parm: object, positions: Sequence[tuple[str, int]]
 ) -> tuple[list[str], list[Target]]:
-    """The labels and targets of confint's `parm`. `positions` gives each name's place in `par`."""
+    """The labels and targets of confint's `parm`. `positions` gives each name's place in `par`.
+
+    A covariate and a random term may share a name, which then stands for both.
+    """
+    names = [name for name, _ in positions]
     if parm is None or (isinstance(parm, str) and parm == "all"):
-        return list(positions), list(positions.values())
+        return names, [position for _, position in positions]
+    if isinstance(parm, Mapping):
+        parm = pd.Series(parm)
+        for name in parm.index:
+            _position(name, optimum.design.basis.names)
     items = [parm] if isinstance(parm, str) else list(parm) if np.iterable(parm) else []
     if items and not isinstance(parm, pd.DataFrame) and all(isinstance(item, str) for item in items):
         for name in items:
-            if name not in positions:
-                raise InputError(f"The fit has no parameter {name!r}. {suggestion(name, positions)}")
-        return items, [positions[name] for name in items]
+            if name not in names:
+                raise InputError(f"The fit has no parameter {name!r}. {suggestion(name, names)}")
+        chosen = [pair for name in items for pair in positions if pair[0] == name]
+        return [name for name, _ in chosen], [position for _, position in chosen]
     if not items:
         raise InputError(f"parm must be 'all', names, or a vector or matrix of weights, not {parm!r}.")
     weights = _weight_rows(optimum, parm)

@@ -68,8 +68,8 @@ class LmerFit(MixedFit):
         """Profile likelihood intervals, labelled as in lme4: .sig01, ..., .sigma, then the fixed effects."""
         design, tail = self._optimum.design, (1 - check_level("level", level)) / 2
         sds = [*(f".sig{k + 1:02}" for k in range(len(design.random))), ".sigma"]
-        positions = {label: design.n_fixed + k for k, label in enumerate(sds)}
-        positions |= {label: k for k, label in enumerate(design.basis.names)}
+        positions = [(label, design.n_fixed + k) for k, label in enumerate(sds)]
+        positions += [(label, k) for k, label in enumerate(design.basis.names)]
         labels, targets = _intervals.resolve_parm(self._ml_optimum, parm, positions)
         limits = _intervals.profile_limits(self._ml_optimum, targets, level, n_jobs)
         percents = format_numbers([100 * tail, 100 - 100 * tail], 3)

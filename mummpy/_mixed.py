@@ -67,14 +67,8 @@ class MixedFit(Result):
     @property
     def boundary(self) -> tuple[str, ...]:
         """The parameters that are estimated on the edge of their range: an SD of 0, a correlation of ±1."""
-        optimum = self._optimum
-        on_edge = optimum.sds == 0
-        if optimum.design.multiplicative:
-            on_edge[-2] |= optimum.sds[-2] > _INFINITE_SD
-        labels = [label for label, edge in zip(optimum.design.sd_labels, on_edge, strict=True) if edge]
-        if optimum.design.paired is not None and not abs(optimum.correlation) < 1:
-            labels.append("Correlation")
-        return tuple(labels)
+        labels = [*self._optimum.design.sd_labels, "Correlation"]
+        return tuple(labels[k] for k in np.flatnonzero(self._on_boundary()))
 
     def fixef(self) -> pd.Series:
         """The fixed effects."""
@@ -146,6 +140,17 @@ class MixedFit(Result):
         """The limits of agreement over the range of the items; see `plot_limits_of_agreement`."""
         return _plots.agreement(self._optimum, self._y, level, method, ax)
 
+    def _on_boundary(self) -> np.ndarray:
+        """For each SD, then for the correlation if there is one."""
+        optimum = self._optimum
+        on_edge = optimum.sds == 0
+        on_edge[-1] = optimum.residual_vanishes
+        if optimum.design.multiplicative:
+            on_edge[-2] |= optimum.sds[-2] > _INFINITE_SD
+        return (
+            on_edge if optimum.design.paired is None else np.append(on_edge, not abs(optimum.correlation) < 1)
+        )
+
     def _effect_series(self) -> dict[str, pd.Series]:
         design = self._optimum.design
         return {
@@ -209,7 +214,7 @@ def check_fixed_effects(design: Design) -> None:
 def warn_unless_converged(optimum: Optimum) -> Optimum:
     if not optimum.converged:
         advice = (
-            "The residual SD is heading for zero: the model fits these data exactly. Simplify it."
+            "The residual SD is next to zero: the model fits these data exactly, or nearly. Simplify it."
             if optimum.sds[-1] < 1e-4 * optimum.response.scale
             else "Raise the limits in control, or simplify the model."
         )

@@ -104,10 +104,16 @@ def _warn_of_numbers(frame: ModelFrame, multiplicative: Multiplicative) -> None:
 
 def _check_identified(design: Design) -> None:
     check_fixed_effects(design)
-    if design.random and design.structure.term_levels[0] == design.structure.n_obs:
+    structure = design.structure
+    if design.random and structure.term_levels[0] == structure.n_obs:
         warn(
             f"{design.random[0].label} has one row for each level, so only the sum of its variance and the "
             "residual's can be estimated. Without replicates, leave that term out."
+        )
+    if design.paired is not None and len(structure.contrasts) == 2 and structure.n_pairs == structure.n_obs:
+        warn(
+            "With two levels and no replicates, the slope's variance cannot be told from the residual's. "
+            "The fixed effects and their limits hold, but other SDs would fit as well."
         )
 
 

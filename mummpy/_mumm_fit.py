@@ -101,9 +101,7 @@ class MummFit(MixedFit):
     @functools.cached_property
     def sdreport(self) -> SdReport:
         """Standard errors of the parameters and the random effects, computed when first read."""
-        n_fixed, labels = self._optimum.design.n_fixed, self._parameter_labels()
-        on_boundary = [k >= n_fixed and label in self.boundary for k, label in enumerate(labels)]
-        return sd_report(self._optimum, np.array(on_boundary))
+        return sd_report(self._optimum, np.pad(self._on_boundary(), (self._optimum.design.n_fixed, 0)))
 
     @property
     def obj(self) -> Objective:
@@ -138,9 +136,9 @@ class MummFit(MixedFit):
 
         Args:
             parm: "all"; one or more names from `par_fix`, `sigmas` and "Correlation"; or a vector or matrix
-                whose rows are linear combinations of `par` (or of `par_fix` alone; a Series or DataFrame may
-                name just some of those). Named SDs and the correlation get limits on their natural scale,
-                and combinations on the scale of `par`.
+                whose rows are linear combinations of `par`, or of `par_fix` alone. A dict, Series or frame
+                may name just some fixed effects. Named SDs and the correlation get limits on their natural
+                scale, and combinations on the scale of `par`.
             level: The confidence level.
             n_jobs: The number of joblib workers.
         """
@@ -160,8 +158,7 @@ class MummFit(MixedFit):
 
     def plot_profile(self, parm: Any = None, level: float = 0.95, *, ax: Any = None) -> np.ndarray:
         """Profile deviances, one panel for each parameter; see `plot_profile`."""
-        positions = self._positions()
-        parm = self._parameter_labels()[self._optimum.design.n_fixed :] if parm is None else parm
+        positions = self._positions()[self._optimum.design.n_fixed if parm is None else 0 :]
         return _plots.profiles(
             self._optimum, *_intervals.resolve_parm(self._optimum, parm, positions), level, ax
         )
@@ -174,8 +171,8 @@ class MummFit(MixedFit):
         design = self._optimum.design
         return [*design.basis.names, *design.sd_labels, *["Correlation"] * (design.paired is not None)]
 
-    def _positions(self) -> dict[str, int]:
-        return {label: position for position, label in enumerate(self._parameter_labels())}
+    def _positions(self) -> list[tuple[str, int]]:
+        return [(label, position) for position, label in enumerate(self._parameter_labels())]
 
     def _report(self) -> Report:
         return _reports.mumm_report(self)

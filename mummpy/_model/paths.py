@@ -111,7 +111,7 @@ def slope_path(optimum: Optimum) -> Path:
 def residual_path(optimum: Optimum) -> Path:
     estimate, scale = optimum.point[LOG_SIGMA], optimum.response.scale
     # Below this, rounding swamps the likelihood; it has long been flat if it has not crossed.
-    ends = (min(estimate, 0.75 * -_LOG_RANGE), math.inf)
+    ends = (min(estimate - 3, 0.75 * -_LOG_RANGE), math.inf)
     weights = _unit(optimum, LOG_SIGMA)
     return Path(_plain(optimum), weights, estimate, ends, (0.0, math.inf), lambda t: scale * math.exp(t))
 

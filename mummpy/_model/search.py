@@ -16,6 +16,7 @@ _SAME_PATTERN = 0.97
 _SAME_VALUE = 1e-7
 # In standard errors.
 _PROBE = 0.05
+_SMALL_LOG_SIGMA = -8.0
 _MESSAGES = {
     CONVERGED: "relative convergence (4)",
     STALLED: "false convergence (8)",
@@ -93,6 +94,15 @@ class Optimum:
             intercepts[design.structure.paired_term] = math.hypot(point[design.paired], point[SHARED])
         slope = [abs(point[SLOPE] / point[MEAN])] if design.multiplicative else []
         return np.array([*scale * intercepts, *slope, scale * math.exp(point[LOG_SIGMA])])
+
+    @property
+    def residual_vanishes(self) -> bool:
+        """log σ never reaches its boundary. It is as good as there where a lower one fits as well."""
+        if self.point[LOG_SIGMA] > _SMALL_LOG_SIGMA:
+            return False
+        lowered = self.point.copy()
+        lowered[LOG_SIGMA] -= 0.5
+        return self.surface().evaluate(lowered)[0] < self.value + 1e-3
 
     @property
     def correlation(self) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from multanova.errors import InputError
 from multanova.kernel.mumm.chart import PLAIN
-from multanova.kernel.mumm.layout import ABSENT, SHARED, Problem, Scratch, Workspace
+from multanova.kernel.mumm.layout import ABSENT, LOG_SIGMA, SHARED, Problem, Scratch, Workspace
 from multanova.kernel.mumm.local import descend, evaluate
 from multanova.kernel.mumm.optimiser import GRADIENT, N_VECTORS
 from multanova.kernel.mumm.reduction import cell_means
@@ -21,6 +21,7 @@ _ROUNDING = 1e-13
 _SMALLEST_SQUARES = 1e-270
 # The variance assumed at first for a logarithm or an angle.
 _LINKED_VARIANCE = 0.1
+_LEAST_LOG_SIGMA = -1.5
 _NO_METRIC = np.empty((0, 0))
 
 
@@ -189,4 +190,7 @@ class Surface:
             *np.empty((2, n_cells)), *np.empty((4, n_effects)), np.empty(len(structure.contrasts))
         )
         moment_starts(self._problem, moments, int(self.design.slot_start[structure.slope_slot]), starts)
+        if self.design.multiplicative and structure.n_obs < 3 * structure.n_groups:
+            # A line through two rows leaves no residual, and log σ would never come back from there.
+            starts[:, LOG_SIGMA] = np.maximum(starts[:, LOG_SIGMA], _LEAST_LOG_SIGMA)
         return starts

@@ -76,6 +76,7 @@ def test_options(options, message):
     [
         (lambda fit: confint(fit, "residual"), "Residual"),
         (lambda fit: confint(fit, [1, 2]), "2 weights"),
+        (lambda fit: confint(fit, {"P00": 1}), "no fixed effect"),
         (lambda fit: confint(fit, 3), "parm must be"),
         (lambda fit: confint(fit, np.zeros(9)), "only zeros"),
         (lambda fit: confint(fit, [1, np.nan, 0, 0]), "parm"),

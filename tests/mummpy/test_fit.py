@@ -141,6 +141,20 @@ class TestBoundary:
         assert_allclose(fit.par_fix, 0, atol=1e-5)
         assert_allclose(fitted(fit), slope * effect, atol=0.1)
 
+    @pytest.mark.parametrize(("seed", "boundary"), [(1, ()), (10, ("Residual",))])
+    def test_two_rows_for_each_group(self, seed, boundary):
+        """The groups' lines fit such data exactly, which may or may not be the optimum."""
+        data = (
+            panel(seed, (14, 4, 1))
+            .sample(frac=1, random_state=seed)
+            .groupby("Assessor", observed=True)
+            .head(2)
+        )
+        fit, dense = MODELS["no disagreement"].fit(data), MODELS["no disagreement"].dense(data)
+        assert fit.boundary == boundary
+        assert fit.objective < dense.minimum([np.array([3, 4, 6, 7, 1, 0.5, 0.5, 0])]) + 1e-6
+        assert confint(fit).notna().all(axis=None)
+
     def test_an_interior_fit_is_not_one(self):
         fit = mumm(MODEL, panel(3, (10, 4, 2)))
         assert fit.boundary == ()

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from multanova.errors import MultanovaWarning
 from mummpy import confint, lmer, mumm, pairwise
 from r_parity.cases import _mumm as real
 from r_parity.cases.mumm_simulated import simulated_design
@@ -112,6 +113,7 @@ def test_every_way_to_ask():
     named = pd.DataFrame([[0, 0, 0, 1]], ["first"], fit.par_fix.index[::-1])
     assert_allclose(confint(fit, named).loc["first"], table.iloc[0])
     assert_allclose(confint(fit, pd.Series({"ProductP02": 1.0})), table.iloc[[2]])
+    assert_allclose(confint(fit, {"ProductP02": 1, "ProductP00": -1}), confint(fit, [-1, 0, 1, 0]))
 
 
 @pytest.mark.parametrize("formula", [MODEL, MODEL.replace("-1", "1")])
@@ -130,3 +132,30 @@ def test_lmer_limits_of_a_balanced_one_way_layout():
     within = np.square(data.y - data.groupby("Product", observed=True).y.transform("mean")).sum()
     ratios = within / df / confint(lmer("y ~ 1 + (1|Product)", data), ".sigma").iloc[0] ** 2
     assert_allclose(df * (ratios - 1 - np.log(ratios)), CUT_OFF, atol=1e-5)
+
+
+def test_a_tiny_residual_has_the_limits_of_its_sum_of_squares():
+    data = panel(0)
+    noise = data.x - data.groupby(["Assessor", "Product"], observed=True).x.transform("mean")
+    means = data.groupby(["Assessor", "Product"], observed=True).y.transform("mean")
+    limits = confint(mumm(MODEL, data.assign(y=means + 1e-7 * noise)), "Residual").iloc[0]
+    ratios = np.square(1e-7 * noise).sum() / 24 / limits**2
+    assert_allclose(24 * (ratios - 1 - np.log(ratios)), CUT_OFF, atol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_two_products_without_replicates_are_paired_differences(seed):
+    data = panel(seed, (9, 2, 1))
+    with pytest.warns(MultanovaWarning, match="two levels and no replicates"):
+        fit = MODELS["no disagreement"].fit(data)
+    gaps = data.y[::2].to_numpy() - data.y[1::2].to_numpy()
+    half = gaps.std() * np.sqrt(np.expm1(CUT_OFF / 9))
+    assert_allclose(pairwise(fit).iloc[0], gaps.mean() + np.array([0, -half, half]), atol=1e-5)
+
+
+def test_a_covariate_and_a_random_term_of_one_name_both_get_limits():
+    data = DATA.assign(seat=DATA.Assessor.cat.codes)
+    shared = mumm("y ~ seat + Product + (1|seat) + mp(Assessor, Product)", data)
+    apart = mumm("y ~ seat + Product + (1|Assessor) + mp(Assessor, Product)", data, cor=False)
+    assert len(confint(shared)) == shared.df
+    assert_allclose(confint(shared, "seat"), confint(apart, ["seat", "Assessor"]), atol=1e-5)
