@@ -12,7 +12,7 @@ from ffmanovapy._matrices import MatrixLike, column_squares
 from ffmanovapy._model import XYObj, read_model
 from ffmanovapy._numbers import as_list, check_number
 from ffmanovapy._regression import ErrorObs, Errors
-from ffmanovapy._subspaces import RANK_TOLERANCE, count_above, left_vectors
+from ffmanovapy._subspaces import RANK_TOLERANCE, count_above, left_vectors, triangle
 from ffmanovapy._test_data import read_test_data
 from multanova._arguments import check_count, check_flag
 from multanova._result import Result
@@ -119,7 +119,7 @@ class _Rule:
 def _left_components(data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """All left singular vectors and the singular values, with nothing of responses by responses."""
     if data.shape[1] > len(data):
-        data = np.linalg.qr(data.T, mode="r").T
+        data = triangle(data.T).T
     vectors, singular_values, _ = np.linalg.svd(data)
     return vectors, singular_values
 
@@ -144,7 +144,7 @@ def _canonical_statistics(tested: np.ndarray, rest: np.ndarray) -> MultiStatisti
 def _test(hypothesis: np.ndarray, errors: Errors, stand: bool, rule: _Rule) -> FFManovaTest:
     df = len(hypothesis)
     tall = len(errors.rows) > errors.rows.shape[1]
-    data = np.concatenate([hypothesis, np.linalg.qr(errors.rows, mode="r") if tall else errors.rows])
+    data = np.concatenate([hypothesis, triangle(errors.rows) if tall else errors.rows])
     lengths = np.sqrt(column_squares(hypothesis) + errors.squares)
     if df == 0 or errors.df == 0 or not lengths.any():
         return FFManovaTest(dimX=df)

@@ -29,7 +29,7 @@ def label_points(
 ) -> None:
     """Earlier labels choose first. One with no free place is left out, or goes where it covers least."""
     axes.autoscale_view()
-    extent = axes.bbox.size * 72 / axes.figure.dpi
+    extent = np.array(axes.bbox.size) * 72 / axes.figure.dpi
     places = axes.transLimits.transform(points) * extent
     taken = np.column_stack([places, np.full(places.shape, _MARKER_RADIUS)])
     tried = _GAPS[:1] if skip_crowded else _GAPS

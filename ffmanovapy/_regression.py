@@ -7,7 +7,7 @@ from typing import NamedTuple, Self, TypeAlias
 import numpy as np
 
 from ffmanovapy._matrices import Labelled, Matrix, MatrixLike, check_rows, column_squares, read_matrix
-from ffmanovapy._subspaces import invert
+from ffmanovapy._subspaces import invert, triangle
 from multanova._result import Result
 from multanova.errors import InputError
 
@@ -97,7 +97,7 @@ def _principal_rows(residuals: np.ndarray) -> np.ndarray:
     """S Vᵀ of the SVD. Seeded rotation tests equal R's because these rows take the same signs."""
     if len(residuals) >= 2 * residuals.shape[1]:
         # LAPACK starts a tall SVD with this step too, and U is not needed.
-        residuals = np.linalg.qr(residuals, mode="r")
+        residuals = triangle(residuals)
     _, singular_values, right = np.linalg.svd(residuals, full_matrices=False)
     return np.asarray(singular_values[:, None] * right)
 

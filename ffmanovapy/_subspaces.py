@@ -34,6 +34,11 @@ def left_vectors(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return vectors, singular_values
 
 
+def triangle(values: np.ndarray) -> np.ndarray:
+    """R of the QR decomposition: the same cross-products, in no more rows than columns."""
+    return np.asarray(np.linalg.qr(values, mode="r"))
+
+
 def span(values: np.ndarray, tolerance: float | None = None) -> np.ndarray:
     """An orthonormal basis of the columns."""
     vectors, singular_values = left_vectors(values)

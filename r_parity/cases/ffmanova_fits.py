@@ -1,6 +1,6 @@
 """ffmanova, ffAnova, predict and print, on each kind of design."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -80,7 +80,7 @@ def predict_case(name: str, formula: str, data: Data, newdata: Mapping[str, Any]
     )
 
 
-def tv_cells(sets: list[str | None], pictures: list[str | None]) -> dict[str, pd.Categorical]:
+def tv_cells(sets: Sequence[str | None], pictures: Sequence[str | None]) -> dict[str, pd.Categorical]:
     return {
         "TVset": pd.Categorical(sets, ["TV1", "TV2", "TV3"]),
         "Picture": pd.Categorical(pictures, ["1", "2", "3", "4"]),
