@@ -19,11 +19,11 @@ _ROUNDING_OF_DATA, _ROUNDING_OF_FIT = 2.0, 1e-12
 
 
 class Lines(NamedTuple):
-    """The regressions of a table's rows on `index`, its centred column means."""
+    """The regressions of a table's rows on `regressor`, its centred column means."""
 
     intercepts: np.ndarray
     slopes: np.ndarray
-    index: np.ndarray
+    regressor: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,7 +199,7 @@ def _standardise(observed: np.ndarray, name: str) -> tuple[float, float, np.ndar
 def _check_connected(cells: Cells) -> None:
     """Every level must be linked to every other by a chain of observed cells."""
     rows, reached = cells.counts[:, 0] > 0, 0
-    while reached < (reached := np.count_nonzero(rows)) < len(rows):
+    while reached < (reached := int(np.count_nonzero(rows))) < len(rows):
         rows = cells.counts @ (rows @ cells.counts > 0) > 0
     if reached < len(rows):
         cols = rows @ cells.counts > 0

@@ -8,15 +8,13 @@ from multanova.errors import ConvergenceWarning, InputError, warn
 from mummpy.biadditive._cells import Cells, read_cells
 from mummpy.biadditive._fitting import NOT_CONVERGED, check_rank
 from mummpy.biadditive._identification import covariance_is_identified
-from mummpy.biadditive._least_squares import Problem, solve
 from mummpy.biadditive._likelihood import Covariance, maximise
 from mummpy.biadditive._mixed_fit import MixedFit, constrained, mixed_title
-from mummpy.biadditive._models import AMMI, FINLAY_WILKINSON
+from mummpy.biadditive._residual import SUSPICIOUSLY_SMALL, refuse_exact_fit, rough_sigma
 from mummpy.biadditive._search import check_starts
 
 # The search and the test of identification hold matrices with a row and a column for each loading.
 _MOST_LOADINGS = 5000
-_NO_MAXIMUM = "so no residual variance is left and the likelihood has no maximum."
 _NOT_IDENTIFIED = (
     "The model is not identified: too few pairs of fixed levels share a random level to determine the "
     "loadings. The likelihood holds, but the loadings, the BLUPs and the predictions for missing cells are "
@@ -82,28 +80,6 @@ def mixed_finlay_wilkinson(
     return _fit(read_cells(y, fixed, random, data), False, rank, REML, interaction, starts)
 
 
-def _rough_sigma(cells: Cells, covariance: Covariance) -> float:
-    """The residual of the fixed model. Where that is zero, the likelihood grows without bound."""
-    if cells.within > cells.negligible:
-        return math.sqrt(cells.within / (cells.nobs - cells.n_cells))
-    if covariance.interaction:
-        raise InputError(f"The replicates are identical, {_NO_MAXIMUM} Drop the repeated rows.")
-    model = AMMI if covariance.main_effect else FINLAY_WILKINSON
-    problem = Problem.of(cells, starts=2)
-    solution = solve(problem, model, covariance.rank)
-    if solution.misfit <= cells.negligible:
-        if solve(problem, AMMI, 0).misfit <= cells.negligible:
-            raise InputError(
-                f"There is no interaction: the additive part fits the table exactly, {_NO_MAXIMUM} Give "
-                "replicates that differ, or fit ammi(rank=0)."
-            )
-        raise InputError(
-            f"{solution.rank} term(s) fit the table exactly, {_NO_MAXIMUM} Use a lower rank, or give "
-            "replicates that differ."
-        )
-    return math.sqrt(solution.misfit / max(cells.nobs - model.n_parameters(cells.shape, covariance.rank), 1))
-
-
 def _fit(
     cells: Cells, main_effect: bool, rank: object, REML: object, interaction: object, starts: object
 ) -> MixedFit:
@@ -122,7 +98,9 @@ def _fit(
             f"{cells.row_name} has {n_fixed} levels, too many for a fixed factor: levels x rank may be at "
             f"most {_MOST_LOADINGS:,}. Make it the random factor, or use a lower rank."
         )
-    maximum = maximise(cells, covariance, restricted, _rough_sigma(cells, covariance), check_starts(starts))
+    maximum = maximise(cells, covariance, restricted, rough_sigma(cells, covariance), check_starts(starts))
+    if not maximum.converged or maximum.sigma < SUSPICIOUSLY_SMALL:
+        refuse_exact_fit(cells, covariance)
 
     identified = covariance_is_identified(cells.counts > 0, covariance.rank, main_effect, free_diagonal)
     notes = []

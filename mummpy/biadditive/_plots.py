@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _ROW_POWERS = {"symmetric": 0.5, "row": 1.0, "col": 0.0}
 _MOST_LABELS, _MOST_LEGEND_ENTRIES, _LEGEND_ROWS = 80, 40, 20
-_GUIDE = {"color": "0.75", "linewidth": 0.8, "zorder": 0}
+_GUIDE: dict[str, Any] = {"color": "0.75", "linewidth": 0.8, "zorder": 0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +76,22 @@ def draw_biplot(view: BiplotView, polygon: bool, ax: Axes | None) -> Axes:
     ax = single_axes(ax, (6.4, 5.6))
     for side, (levels, points) in enumerate([(view.cells.rows, view.rows), (view.cells.cols, view.cols)]):
         colour = level_style(side)["color"]
-        ax.scatter(*points.T, s=22, color=colour, marker="o^"[side], label=plain(levels.name), zorder=3)
+        ax.scatter(
+            points[:, 0],
+            points[:, 1],
+            s=22,
+            color=colour,
+            marker="o^"[side],
+            label=plain(levels.name),
+            zorder=3,
+        )
         for level, point in zip(levels, points, strict=True) if len(levels) <= _MOST_LABELS else ():
-            ax.annotate(plain(level), point, (3, 3), textcoords="offset points", color=colour, fontsize=8)
+            # Labels point away from the centre, clear of the arrows.
+            x, y = np.where(point < (view.grand_mean or 0.0, 0.0), -3, 3)
+            place: dict[str, Any] = {"ha": "left" if x > 0 else "right", "va": "bottom" if y > 0 else "top"}
+            ax.annotate(
+                plain(level), point, (x, y), textcoords="offset points", color=colour, size=8, **place
+            )
     ax.axhline(0.0, **_GUIDE)
     ax.axvline(view.grand_mean or 0.0, **_GUIDE)
     ax.margins(0.12)
@@ -151,7 +164,11 @@ def draw_regressions(
         )
     ax.set(xlabel=f"Fitted mean of {plain(others.name)}", ylabel=plain(cells.response))
     if len(chosen) <= _MOST_LEGEND_ENTRIES:
-        place = {"loc": "center left", "bbox_to_anchor": (1.0, 0.5), "ncols": -(-len(chosen) // _LEGEND_ROWS)}
+        place: dict[str, Any] = {
+            "loc": "center left",
+            "bbox_to_anchor": (1.0, 0.5),
+            "ncols": -(-len(chosen) // _LEGEND_ROWS),
+        }
         ax.legend(title=plain(levels.name), frameon=False, fontsize=8, **place)
     return ax
 

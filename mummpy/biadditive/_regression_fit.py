@@ -32,7 +32,7 @@ class RegressionFit(BiadditiveFit):
     @property
     def col_index(self) -> pd.Series:
         """The columns' main effects, on which the rows are regressed. They sum to zero."""
-        index = self._cells.lines(self._solution.table).index
+        index = self._cells.lines(self._solution.table).regressor
         return pd.Series(self._cells.scale * index, self._cells.cols)
 
     def _lines(self) -> pd.DataFrame:

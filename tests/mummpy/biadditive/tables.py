@@ -103,3 +103,24 @@ def slow_least_squares(model, data, rank, near=None):
     ends = [least_squares(misfits, x, jacobian, method="lm", ftol=1e-14, max_nfev=200) for x in points]
     best = min(ends, key=lambda end: end.cost)
     return 2.0 * best.cost, best.fun + data["y"].to_numpy()
+
+
+class Dense:
+    """The model with this covariance of a column's cells, and this residual variance."""
+
+    def __init__(self, data, among_cells, residual):
+        self.rows, self.cols = indicators(data)
+        y = data["y"].to_numpy()
+        covariance = self.rows @ among_cells @ self.rows.T * (self.cols @ self.cols.T)
+        covariance += residual * np.eye(len(y))
+        weighted = np.linalg.solve(covariance, self.rows)
+        self.vcov = np.linalg.inv(self.rows.T @ weighted)
+        self.means = self.vcov @ weighted.T @ y
+        deviations = y - self.rows @ self.means
+        self.misfits = np.linalg.solve(covariance, deviations)
+        ml = -0.5 * (np.linalg.slogdet(2 * np.pi * covariance)[1] + deviations @ self.misfits)
+        self.loglik = {False: ml, True: ml + 0.5 * np.linalg.slogdet(2 * np.pi * self.vcov)[1]}
+
+    def blups(self, with_cells):
+        """For each column, of random effects that have these covariances with its cells."""
+        return with_cells @ (self.rows.T * self.misfits) @ self.cols

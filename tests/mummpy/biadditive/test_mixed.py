@@ -9,28 +9,17 @@ from scipy import optimize
 
 from multanova import InputError, MultanovaWarning
 from mummpy import biadditive
-from tests.mummpy.biadditive.tables import MIXED, fit, indicators, simulated_table, stacked, tvbo, unbalanced
-
-
-class Dense:
-    """The model with this covariance of a column's cells, and this residual variance."""
-
-    def __init__(self, data, among_cells, residual):
-        self.rows, self.cols = indicators(data)
-        y = data["y"].to_numpy()
-        covariance = self.rows @ among_cells @ self.rows.T * (self.cols @ self.cols.T)
-        covariance += residual * np.eye(len(y))
-        weighted = np.linalg.solve(covariance, self.rows)
-        self.vcov = np.linalg.inv(self.rows.T @ weighted)
-        self.means = self.vcov @ weighted.T @ y
-        deviations = y - self.rows @ self.means
-        self.misfits = np.linalg.solve(covariance, deviations)
-        ml = -0.5 * (np.linalg.slogdet(2 * np.pi * covariance)[1] + deviations @ self.misfits)
-        self.loglik = {False: ml, True: ml + 0.5 * np.linalg.slogdet(2 * np.pi * self.vcov)[1]}
-
-    def blups(self, with_cells):
-        """For each column, of random effects that have these covariances with its cells."""
-        return with_cells @ (self.rows.T * self.misfits) @ self.cols
+from tests.mummpy.biadditive.tables import (
+    MIXED,
+    Dense,
+    fit,
+    indicators,
+    simulated_table,
+    stacked,
+    tvbo,
+    unbalanced,
+    with_holes,
+)
 
 
 def reported_parts(result):
@@ -164,12 +153,19 @@ def test_loadings_that_the_pattern_leaves_open_are_said():
     assert fit("mixed_finlay_wilkinson", stacked(*(table + noise)), 1).identified
 
 
+@pytest.mark.parametrize("pattern", [np.array, with_holes])
 @pytest.mark.parametrize("model", MIXED)
-def test_a_likelihood_with_no_maximum_is_refused(model):
+@given(st.integers(0, 10**6))
+@settings(max_examples=3)
+def test_a_likelihood_with_no_maximum_is_refused(model, pattern, seed):
     with pytest.raises(InputError, match="There is no interaction"):
-        fit(model, stacked(simulated_table(0, sizes=(), noise=0.0)))
+        fit(model, stacked(pattern(simulated_table(seed, sizes=(), noise=0.0))))
     with pytest.raises(InputError, match=r"term\(s\) fit the table exactly"):
-        fit(model, stacked(simulated_table(0, sizes=(1.0,), noise=0.0)), 2)
+        fit(model, stacked(pattern(simulated_table(seed, sizes=(1.0,), noise=0.0))), 2)
+
+
+@pytest.mark.parametrize("model", MIXED)
+def test_the_interaction_needs_replicates_that_differ(model):
     table = simulated_table(0)
     with pytest.raises(InputError, match="needs replicates"):
         fit(model, stacked(table), interaction=True)
