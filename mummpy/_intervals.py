@@ -56,9 +56,9 @@ def resolve_parm(
     if parm is None or (isinstance(parm, str) and parm == "all"):
         return names, [position for _, position in positions]
     if isinstance(parm, Mapping):
-        parm = pd.Series(parm)
-        for name in parm.index:
+        for name in parm:
             _position(name, optimum.design.basis.names)
+        parm = pd.Series(parm)
     items = [parm] if isinstance(parm, str) else list(parm) if np.iterable(parm) else []
     if items and not isinstance(parm, pd.DataFrame) and all(isinstance(item, str) for item in items):
         for name in items:

@@ -153,6 +153,7 @@ def summarise(fit: MixedFit, vcov: pd.DataFrame, ratio_name: str) -> MixedSummar
     coefficients = pd.DataFrame({"Estimate": estimates, "Std. Error": errors, ratio_name: estimates / errors})
     residuals, criteria = fit.residuals() / sigma, _criteria(fit)
     quartiles = pd.Series(np.quantile(residuals, np.linspace(0, 1, 5)), ["Min", "1Q", "Median", "3Q", "Max"])
+    fixed: Report = ["\nFixed effects:", coefficient_table(coefficients, 4)] if len(estimates) else []
     blocks: Report = [
         *_heading(fit),
         "",
@@ -161,7 +162,7 @@ def summarise(fit: MixedFit, vcov: pd.DataFrame, ratio_name: str) -> MixedSummar
         vector_table(quartiles.round(4), 5),
         "",
         *_random_effects(fit, with_variances=True),
-        *(["\nFixed effects:", coefficient_table(coefficients, 4)] if len(estimates) else []),
+        *fixed,
         *fit._notes(),
     ]
     return MixedSummary(coefficients, vcov, fit.sigmas, sigma, fit.logLik(), criteria, residuals, blocks)

@@ -46,7 +46,7 @@ def _independent_columns(matrix: np.ndarray) -> np.ndarray:
     kept, norms = np.arange(matrix.shape[1]), np.linalg.norm(matrix, axis=0)
     done, rest = 0, matrix
     while True:
-        triangle = np.linalg.qr(rest, mode="r")
+        triangle = np.asarray(np.linalg.qr(rest, mode="r"))
         pivots = np.zeros(rest.shape[1])
         pivots[: len(triangle)] = np.abs(triangle.diagonal())
         aliased = np.flatnonzero(pivots <= _ALIASED * norms[kept[done:]])

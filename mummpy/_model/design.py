@@ -82,7 +82,7 @@ class Design:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Workers may be handed read-only arrays, for which every kernel would be compiled anew.
-        fields = [np.array(f) if isinstance(f, np.ndarray) else f for f in state["structure"]]
+        fields: list[Any] = [np.array(f) if isinstance(f, np.ndarray) else f for f in state["structure"]]
         vars(self).update(state, structure=Structure(*fields), row_cell=np.array(state["row_cell"]))
 
 

@@ -70,7 +70,8 @@ def standardise(design: Design, y: np.ndarray) -> Response:
     structure, basis = design.structure, design.basis
     offset = float(y[0]) if basis.constant.any() else 0.0
     means = np.zeros(len(structure.cell_size))
-    within = cell_means(np.require(y, np.float64, "CWE"), offset, design.row_cell, structure.cell_size, means)
+    y = np.require(y, np.float64, ["C", "W", "E"])
+    within = cell_means(y, offset, design.row_cell, structure.cell_size, means)
     with np.errstate(over="ignore", invalid="ignore"):
         total = within + structure.cell_size @ np.square(means)
     if not math.isfinite(total):
@@ -151,7 +152,7 @@ class Surface:
         """Minimise within the range of `metric`."""
         x, links = x.copy(), self.plain if links is None else links
         work = Workspace(links, metric.copy(), sd_errors, self._vectors)
-        outcome = descend(self._problem, work, x, tuple(limits))
+        outcome = descend(self._problem, work, x, limits[:])
         return Descent(*outcome, x, self._vectors[GRADIENT].copy(), work.metric)
 
     def search(self, points: np.ndarray, limits: Limits, same_pattern: float = 2.0) -> list[LocalOptimum]:
@@ -160,12 +161,12 @@ class Surface:
         work = Workspace(self.plain, np.empty((size, size)), np.zeros(size), self._vectors)
         records = np.zeros((len(points), 3), np.int64)
         starts = Starts(points, np.empty(len(points)), np.zeros(points.shape), records, same_pattern)
-        search(self._problem, work, starts, tuple(limits))
+        search(self._problem, work, starts, limits[:])
         ends = zip(starts.values.tolist(), records.tolist(), points, starts.sd_errors, strict=True)
         return [
-            LocalOptimum(math.inf if math.isnan(value) else value, *record, point, errors)
-            for value, record, point, errors in ends
-            if record[0] != SKIPPED
+            LocalOptimum(math.inf if math.isnan(value) else value, status, steps, evaluations, point, errors)
+            for value, (status, steps, evaluations), point, errors in ends
+            if status != SKIPPED
         ]
 
     def hessian(self, x: np.ndarray, free: np.ndarray, links: np.ndarray | None = None) -> np.ndarray:
@@ -186,9 +187,7 @@ class Surface:
         n_contrasts = structure.contrasts.shape[1]
         count = 2 + min(N_COMPONENTS, n_contrasts) if n_contrasts > 1 else 1
         starts = np.zeros((count, len(self.plain)))
-        moments = Moments(
-            *np.empty((2, n_cells)), *np.empty((4, n_effects)), np.empty(len(structure.contrasts))
-        )
+        moments = Moments(*map(np.empty, [n_cells] * 2 + [n_effects] * 4 + [len(structure.contrasts)]))
         moment_starts(self._problem, moments, int(self.design.slot_start[structure.slope_slot]), starts)
         if self.design.multiplicative and structure.n_obs < 3 * structure.n_groups:
             # A line through two rows leaves no residual, and log σ would never come back from there.

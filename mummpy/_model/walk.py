@@ -120,9 +120,10 @@ class Walk:
             starts = [(point, math.inf) for point in [*points, mirrored]]
         else:
             shrunk = [point for point in (self.rescaled(t, point) for point in points) if point is not None]
-            # Where other fixed effects are involved, the value at the start says little.
+            # With other fixed effects involved, or a steep slope, the value at the start says little.
             pure = np.abs(self.path.weights[: optimum.design.basis.n_plain]).sum() < 1e-8
-            starts = [(point, knot.value + _HOPELESS if pure else math.inf) for point in shrunk + points[1:]]
+            ceiling = knot.value + _HOPELESS if pure and abs(self.first.x[SLOPE]) < _STEEP else math.inf
+            starts = [(point, ceiling) for point in shrunk + points[1:]]
         knots = [self.restart(t, self.enter(point), ceiling) for point, ceiling in starts]
         if inner is not self.first and knot.root > inner.root + 0.1 and abs(t - inner.t) < 1e-3 * self.error:
             knots.append(self.step(t, inner))
