@@ -11,8 +11,7 @@ from multanova._arguments import check_count
 from multanova._result import Report, Result
 from multanova.errors import ConvergenceWarning, InputError, warn
 from multanova.parallel import job_map, progress
-from multanova.rbase._printing import format_number
-from multanova.rbase._stream import resolve_stream
+from multanova.rbase.internal import format_number, resolve_stream
 from mummpy._lrt import ROUNDING, nested_fits
 from mummpy._model import Design, Optimum, effects, maximise
 

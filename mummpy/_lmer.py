@@ -10,7 +10,7 @@ from multanova._arguments import check_flag, check_level
 from multanova._result import Report
 from multanova.errors import FormulaError, InputError
 from multanova.formula import caller_scope, model_frame
-from multanova.rbase._printing import format_numbers
+from multanova.rbase.internal import format_numbers
 from mummpy import _intervals, _reports, _satterthwaite
 from mummpy._mixed import MixedFit, check_fixed_effects, name_in_scope, response_of, warn_unless_converged
 from mummpy._model import Optimum, build_design

@@ -14,9 +14,8 @@ from multanova._arguments import check_count
 from multanova._result import Result
 from multanova.errors import ConvergenceWarning, FormulaError, InputError, warn
 from multanova.formula import ModelFrame, caller_scope
-from multanova.rbase._lm_fit import argument_texts
-from multanova.rbase._loglik import LogLik
-from multanova.rbase._stream import resolve_stream
+from multanova.rbase import LogLik
+from multanova.rbase.internal import argument_texts, dropped_note, resolve_stream
 from mummpy import _agreement, _plots, _predict
 from mummpy._model import Design, Optimum, effects
 from mummpy._model.search import optimise
@@ -175,11 +174,7 @@ class MixedFit(Result):
 
     def _notes(self) -> list[str]:
         """Lines that R does not print."""
-        notes = []
-        if self.n_dropped:
-            notes.append(
-                f"({self.n_dropped} observation{'s' * (self.n_dropped > 1)} deleted due to missingness)"
-            )
+        notes = [f"({note})" for note in dropped_note(self.n_dropped)]
         if self.boundary:
             notes.append(f"Boundary (singular) fit: {', '.join(self.boundary)}")
         if self.convergence:

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from multanova._result import Report, Result, Table
-from multanova.rbase._loglik import LogLik
-from multanova.rbase._printing import (
+from multanova.rbase import LogLik
+from multanova.rbase.internal import (
     coefficient_table,
     format_number,
     format_numbers,

@@ -10,7 +10,7 @@ from multanova._arguments import check_choice
 from multanova._result import Report, Result
 from multanova.errors import InputError
 from multanova.formula import as_numeric_matrix
-from multanova.rbase._printing import format_number, matrix_table
+from multanova.rbase.internal import format_number, matrix_table
 from mummpy._model import Optimum, effects
 from mummpy._model.parameters import ParScale, par_names, par_of
 from mummpy._model.surface import Surface
