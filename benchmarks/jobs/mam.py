@@ -42,8 +42,9 @@ JOBS = [
     Job(
         "coverage_study: Table 9 of the MAM paper, 66,000 profile intervals on two workers",
         data=_tvbo,
-        ours=lambda d: coverage_study(mumm(_MODEL, d), 1000, rng=1, n_jobs=2),
+        ours=lambda d: coverage_study(mumm(_MODEL, d), 1000, adjusted=True, rng=1, n_jobs=2),
         max_seconds=300,
+        once=True,
         check=_agrees_with_table_9,
     ),
 ]

@@ -9,6 +9,7 @@ difference.
 """
 
 import argparse
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from mummpy import PanelModel, coverage_study, mumm, power_study
 
 PAPER_NSIM = 1000
 PAPER_LRT_DF = 9
+METHODS = ("mumm", "MAM", "naive", "two-way")
 
 # The attribute of TVbo, and the levels of Picture that are kept.
 SCENARIOS = {1: ("Dimglasseffect", ["1", "2"]), 2: ("Colourbalance", ["2", "3"]), 3: ("Depth", ["1", "4"])}
@@ -64,7 +66,7 @@ TABLE_9 = pd.DataFrame.from_dict(
         "P2 - P7": [93.5, 93.8, 69.5, 78.5],
     },
     orient="index",
-    columns=["mumm", "MAM", "naive", "two-way"],
+    columns=list(METHODS),
 )
 
 
@@ -91,9 +93,11 @@ def power_table(scenario: int, nsim: int, n_jobs: int) -> tuple[pd.DataFrame, in
     return beside_paper(100 * pd.Series(shares), TABLES_5_AND_12.loc[scenario], nsim), study.n_failed
 
 
-def coverage_table(nsim: int, n_jobs: int) -> tuple[pd.DataFrame, int]:
-    study = coverage_study(TABLE_8, nsim, n_jobs=n_jobs)
-    return beside_paper(100 * study.coverage.T.stack(), TABLE_9.T.stack(), nsim), study.n_failed
+def coverage_table(nsim: int, n_jobs: int, methods: Sequence[str] = METHODS) -> tuple[pd.DataFrame, int]:
+    # Only the naive interval depends on the adjustment, and the paper's column is that of the adjusted model.
+    study = coverage_study(TABLE_8, nsim, methods=methods, adjusted=True, n_jobs=n_jobs)
+    paper = TABLE_9[list(methods)].T.stack()
+    return beside_paper(100 * study.coverage.T.stack(), paper, nsim), study.n_failed
 
 
 def show(title: str, table: pd.DataFrame, n_failed: int) -> None:

@@ -120,8 +120,9 @@ def test_tables_5_and_12(scenario):
     assert table["z"].abs().max() < 3.5
 
 
-def test_table_9():
+@pytest.mark.parametrize(("methods", "nsim"), [(["MAM", "naive", "two-way"], 1000), (["mumm"], 30)])
+def test_table_9(methods, nsim):
     set_seed(1)
-    table, n_failed = runpy.run_path(str(EXAMPLE))["coverage_table"](30, n_jobs=1)
+    table, n_failed = runpy.run_path(str(EXAMPLE))["coverage_table"](nsim, 1, methods)
     assert n_failed == 0
-    assert table["z"].abs().groupby(level=0).median().max() < 3
+    assert table["z"].abs().max() < 3.5

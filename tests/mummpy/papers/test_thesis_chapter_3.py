@@ -88,7 +88,7 @@ def test_the_parametric_bootstrap(flickering):
     nsim = 2000
     test = bootstrap_lrt(*flickering, nsim, rng=1)
     assert test.n_failed == 0
-    # The thesis draws 10,000 samples.
+    # The thesis draws 10,000 samples. As many give 0.16 here, since R stops short on a third of them.
     error = np.sqrt(0.1506 * (1 - 0.1506) * (1 / nsim + 1 / 10_000))
     assert test.pvalue == pytest.approx(0.1506, abs=3 * error)
 
