@@ -17,7 +17,7 @@ from multanova._result import Report, Result
 from multanova.errors import InputError
 from multanova.formula import caller_scope, column_frame, label_of, quote_name
 from multanova.parallel import job_map
-from multanova.rbase._printing import frame_table, matrix_table
+from multanova.rbase.internal import frame_table, matrix_table
 
 _COLUMNS = ("nobs", "n_parameters", "rss", "rmsec", "degenerate", "converged")
 

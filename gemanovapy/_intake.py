@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -94,7 +95,7 @@ def _check_term_count(count: int) -> None:
 
 def _flattened(X: object) -> tuple[tuple[int, ...], np.ndarray]:
     try:
-        shape = np.shape(X)  # type: ignore[arg-type]
+        shape = np.shape(cast(Any, X))
     except ValueError as error:
         raise InputError("X is not an array: its rows differ in length. Fill the gaps with NaN.") from error
     if len(shape) < 2:

@@ -27,7 +27,7 @@ class _Predictor:
         """NaN where the data do not determine the value."""
         design, model = self.design, self.design.model
         codes = np.array([design.locate(mode, factor_codes, n_rows) for mode in design.modes])
-        known = (codes >= 0).all(axis=0)
+        known = np.asarray((codes >= 0).all(axis=0))
         if self.identification is not None:
             known[known] = self.identification.determines(codes[:, known])
         layout = make_layout(codes[:, known], model.sizes, model.terms)

@@ -13,7 +13,7 @@ from gemanovapy._design import Observations
 from gemanovapy._estimate import root_mean_square
 from multanova._result import Report, Result
 from multanova.kernel.gemanova.layout import term_values
-from multanova.rbase._printing import format_numbers, frame_table, matrix_table, vector_table
+from multanova.rbase.internal import dropped_note, format_numbers, frame_table, matrix_table, vector_table
 
 if TYPE_CHECKING:
     from gemanovapy._result import Gemanova
@@ -31,7 +31,7 @@ def dropped_line(observations: Observations) -> Report:
         return []
     if observations.shape is not None:
         return [f"  ({count} of {observations.n_given} cells missing)"]
-    return [f"  ({count} observation{'s' * (count > 1)} deleted due to missingness)"]
+    return [f"  ({note})" for note in dropped_note(count)]
 
 
 def note_lines(fit: Gemanova, context: str = "") -> Report:

@@ -20,7 +20,7 @@ from gemanovapy._structure import CONSTANT, mode_name
 from multanova._result import Report, Result
 from multanova.formula import caller_scope
 from multanova.kernel.gemanova.layout import split_terms
-from multanova.rbase._stream import resolve_stream
+from multanova.rbase.internal import resolve_stream
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,7 +8,7 @@ import pandas as pd
 
 from multanova._arguments import check_count
 from multanova.errors import InputError
-from multanova.rbase._stream import resolve_stream
+from multanova.rbase.internal import resolve_stream
 
 _EFFECTS = {
     "storage": {0: 0.0, 3: -0.9, 7: -2.1, 8: -2.4, 10: -3.0},

@@ -24,7 +24,7 @@ from multanova._result import Report
 from multanova.errors import InputError, warn
 from multanova.formula import caller_scope, label_of, quote_name
 from multanova.parallel import job_map
-from multanova.rbase._printing import frame_table
+from multanova.rbase.internal import frame_table
 
 _MOST_CANDIDATES = 1024
 _TIE = 0.01
@@ -66,9 +66,9 @@ def step(
     """Add, one at a time, the term that lowers the cross-validated error most.
 
     Each step tries a constant, each main effect and the product of each subset of the factors, and refits
-    the whole model. It passes over fits that are degenerate, unconverged or not identified. Of those
-    within 1% of the lowest RMSECV it takes the one with the fewest free parameters. The chosen model's
-    RMSECV is the best of many, and so somewhat optimistic.
+    the whole model. It passes over fits that are degenerate, unconverged or not identified. Smaller
+    models are tried first, and one with more free parameters must beat their RMSECV by 1%. The chosen
+    model's RMSECV is the best of many, and so somewhat optimistic.
 
     Args:
         formula: The model to start from, as for `gemanova`; usually one product of all factors, with -1.
@@ -156,17 +156,18 @@ class _Search:
         larger = _larger_models(design.terms, subsets)
         problems = [self.settings.problem(Design(design.observations, terms)) for terms in larger.values()]
         fits = zip(larger, list(job_map(estimate, problems, self.n_jobs)), strict=True)
-        contenders, bar = [], share * current.rmsecv
-        for label, fit in sorted(fits, key=lambda pair: pair[1].rank):
+        winner: tuple[str, Estimate, CrossValidation] | None = None
+        for label, fit in sorted(fits, key=lambda pair: (pair[1].rank, pair[1].rmsec)):
+            bar = share * current.rmsecv
+            if winner is not None:
+                bar = winner[2].rmsecv * (1.0 if fit.rank == winner[1].rank else 1.0 - _TIE)
             is_sound = fit.solution.converged and fit.identifiable and not fit.degenerate
             refits = refit_unless_worse(fit, self.fold_of_row, self.n_jobs, bar) if is_sound else None
             validation = None if refits is None else scored(fit, self.fold_of_row, refits)
             self.record.append({"step": number, "term": label, **figures(fit, validation)})
             if validation is not None and validation.n_unpredicted <= current.n_unpredicted:
-                contenders.append((label, fit, validation))
-                bar = min(bar, (1 + _TIE) * validation.rmsecv)
-        tied = [contender for contender in contenders if contender[2].rmsecv <= bar]
-        return min(tied, key=lambda contender: (contender[1].rank, contender[2].rmsecv), default=None)
+                winner = label, fit, validation
+        return winner
 
 
 def _larger_models(

@@ -131,7 +131,12 @@ JOBS = [
         data=table,
         ours=lambda d: crossvalidate(gemanova(TWO_PRODUCTS, d, rng=1)),
     ),
-    Job("step: simulated beef, from one product", data=table, ours=lambda d: step(ONE_PRODUCT, d, rng=1)),
+    Job(
+        "step: simulated beef, from one product",
+        data=table,
+        ours=lambda d: step(ONE_PRODUCT, d, rng=1),
+        once=True,
+    ),
     Job(
         "gemanova: 20,000 rows in an array of 100 million cells",
         data=scattered_cells,
