@@ -20,21 +20,26 @@ from mummpy._mumm import mumm
 from mummpy._mumm_fit import MummFit
 from mummpy._reports import MixedSummary
 from mummpy._tmb import Objective, SdReport
-from mummpy.assessor import mam
+from mummpy.assessor import CoverageStudy, MamFit, PanelModel, PowerStudy, coverage_study, mam, power_study
 
 __all__ = [
     "AIC",
     "BIC",
     "BootstrapLrt",
+    "CoverageStudy",
     "LmerFit",
+    "MamFit",
     "MixedSummary",
     "MummFit",
     "Objective",
+    "PanelModel",
+    "PowerStudy",
     "SdReport",
     "anova",
     "bootstrap_lrt",
     "coef",
     "confint",
+    "coverage_study",
     "fitted",
     "fixef",
     "limits_of_agreement",
@@ -48,6 +53,7 @@ __all__ = [
     "plot_pairwise",
     "plot_profile",
     "plot_regression_lines",
+    "power_study",
     "predict",
     "ranef",
     "residuals",
