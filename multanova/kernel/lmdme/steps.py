@@ -122,9 +122,9 @@ def _add_sample(
 def _solve(
     sums: np.ndarray, squares: np.ndarray, floors: np.ndarray, explained: np.ndarray, rank: np.ndarray
 ) -> None:
-    """Overwrite `sums` with the coefficients. An empty cell gives 0 / 0, which is NaN."""
+    """Overwrite `sums` with the coefficients. That of an empty cell is NaN."""
     for gene in range(len(sums)):
-        coefficient = sums[gene] / squares[gene]
+        coefficient = sums[gene] / (squares[gene] if squares[gene] > 0.0 else math.nan)
         gain = coefficient * sums[gene]
         sums[gene] = 0.0 if gain <= floors[gene] else coefficient
         explained[gene] += gain if gain > floors[gene] else 0.0
