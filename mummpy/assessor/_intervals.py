@@ -57,7 +57,7 @@ def critical_values(df_scaling: int, df_disagreement: int, level: float) -> Crit
         lambda inverse_df: np.log(_t_quantile(1 / inverse_df, level)), _SERIES_DEGREE, inverse_df_range
     )
     offset, slope = series.mapparms()
-    coefficients = series.trim(1e-14).coef
+    coefficients = np.asarray(series.trim(1e-14).coef, dtype=np.float64)
     return CriticalValues(
         float(df_scaling), float(df_disagreement), float(slope), float(offset), coefficients
     )

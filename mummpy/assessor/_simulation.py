@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Hashable
+from typing import Any
 
 import numpy as np
 
@@ -19,9 +20,7 @@ _MOST_DRAWS_IN_BATCH = 1_000_000
 _TOLERATED_FAILURES = 0.01
 
 
-def study_model(
-    source: object, attr: Hashable, n_assessors: int | None, n_replicates: int | None
-) -> PanelModel:
+def study_model(source: Any, attr: Hashable, n_assessors: int | None, n_replicates: int | None) -> PanelModel:
     """The study's own copy of the model, at the size asked for."""
     if isinstance(source, PanelModel) and attr is not None:
         raise InputError("attr= chooses among the attributes of a mam() fit. Leave it out for a PanelModel.")
@@ -71,10 +70,10 @@ def share_with_error(successes: np.ndarray, trials: np.ndarray) -> tuple[Floats,
     return share, np.sqrt(ratio(share * (1 - share), trials))
 
 
-def count_failures(failed: np.ndarray) -> int:
+def count_failures(failed: np.ndarray | np.bool_) -> int:
     count = int(failed.sum())
-    if count > _TOLERATED_FAILURES * len(failed):
-        message = f"A fit failed in {count} of {len(failed)} simulated panels, which its method leaves out."
+    if count > _TOLERATED_FAILURES * failed.size:
+        message = f"A fit failed in {count} of {failed.size} simulated panels, which its method leaves out."
         warn(message, ConvergenceWarning)
     return count
 
