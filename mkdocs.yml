@@ -36,6 +36,7 @@ nav:
   - Tutorials:
       - tutorials/mumm.md
       - tutorials/mam.md
+      - tutorials/panel-planning.md
       - tutorials/biadditive.md
       - tutorials/ffmanova.md
       - tutorials/lmdme.md
@@ -56,6 +57,7 @@ nav:
       - differences/lmdme.md
       - differences/rbase.md
       - differences/mam.md
+      - differences/biadditive.md
   - Using it:
       - formulas.md
       - input.md
