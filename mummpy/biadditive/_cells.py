@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -35,8 +35,9 @@ class Cells:
         row_factor, col_factor: The observations' levels; `rows` and `cols` give them as an Index.
         labels: The data's labels of the kept observations.
         values: The observations.
+        extremes: The lowest and the highest of them.
         means: Of each cell; 0 where `counts` is.
-        row_within: Each row's sum of squares within its cells.
+        row_within: Each row's sum of squares within its cells; `within` is their total.
         negligible: A sum of squares that rounding alone can produce.
     """
 
@@ -51,9 +52,11 @@ class Cells:
     centre: float
     scale: float
     values: np.ndarray
+    extremes: tuple[float, float]
     counts: np.ndarray
     means: np.ndarray
     row_within: np.ndarray
+    within: float
     negligible: float
 
     @property
@@ -76,10 +79,6 @@ class Cells:
     def n_cells(self) -> int:
         """The cells with at least one observation."""
         return int(np.count_nonzero(self.counts))
-
-    @property
-    def within(self) -> float:
-        return float(self.row_within.sum())
 
     @property
     def origin(self) -> float:
@@ -137,10 +136,11 @@ def read_cells(y: Hashable, row: Hashable, col: Hashable, data: object) -> Cells
             f"{row_name} and {col_name} make a table of {shape[0]} x {shape[1]} cells; the limit is "
             f"{_MOST_CELLS:,}. Check that both columns are factors and not measurements or identifiers."
         )
-    centre, scale, values = _standardise(observed[:, 0], response)
+    centre, scale, values, extremes = _standardise(observed[:, 0], response)
     positions = row_factor.codes * shape[1] + col_factor.codes
     counts = np.bincount(positions, minlength=shape[0] * shape[1]).astype(np.float64)
     means = np.bincount(positions, values, len(counts)) / np.maximum(counts, 1.0)
+    squares = np.square(values - means[positions])
     rounding = _ROUNDING_OF_DATA * math.ulp(centre) / scale + _ROUNDING_OF_FIT
     cells = Cells(
         response=response,
@@ -150,23 +150,20 @@ def read_cells(y: Hashable, row: Hashable, col: Hashable, data: object) -> Cells
         col_factor=col_factor,
         labels=frame.row_labels,
         n_dropped=frame.n_dropped,
-        encoding=_without(response, frame.encoding),
+        # New data need only the two factors.
+        encoding=Encoding(frame.terms, {row_name: row_factor, col_name: col_factor}, frame.memory),
         centre=centre,
         scale=scale,
         values=values,
+        extremes=extremes,
         counts=counts.reshape(shape),
         means=means.reshape(shape),
-        row_within=np.bincount(row_factor.codes, (values - means[positions]) ** 2),
+        row_within=np.bincount(row_factor.codes, squares),
+        within=float(squares.sum()),
         negligible=len(values) * rounding**2,
     )
     _check_connected(cells)
     return cells
-
-
-def _without(response: str, encoding: Encoding) -> Encoding:
-    """New data need only the two factors."""
-    templates = {name: template for name, template in encoding.templates.items() if name != response}
-    return replace(encoding, templates=templates)
 
 
 def _column_names(*columns: object) -> list[str]:
@@ -182,8 +179,8 @@ def _column_names(*columns: object) -> list[str]:
     return names
 
 
-def _standardise(observed: np.ndarray, name: str) -> tuple[float, float, np.ndarray]:
-    low, high = float(observed.min()), float(observed.max())
+def _standardise(observed: np.ndarray, name: str) -> tuple[float, float, np.ndarray, tuple[float, float]]:
+    low, high = observed.item(observed.argmin()), observed.item(observed.argmax())
     if low == high:
         raise InputError(
             f"{name} is {low:g} in every row, so there is nothing to fit. Choose another response."
@@ -193,7 +190,8 @@ def _standardise(observed: np.ndarray, name: str) -> tuple[float, float, np.ndar
     centre = middle + half * float(((observed - middle) / half).sum()) / len(observed)
     shares = (observed - centre) / half
     size = math.sqrt(shares @ shares / len(shares))
-    return centre, half * size, shares / size
+    extremes = (low - centre) / half / size, (high - centre) / half / size
+    return centre, half * size, shares / size, extremes
 
 
 def _check_connected(cells: Cells) -> None:

@@ -69,9 +69,9 @@ def assemble(
     kind: type[Fit], design: Design, solution: Solution, log_variances: float, n_variances: int, *notes: str
 ) -> Fit:
     """Build the result, and warn. `log_variances` is summed over the observations, in standard units."""
-    cells, (n_mean, estimable) = design.cells, design.identification
+    cells, (n_mean, undetermined) = design.cells, design.identification
     is_exact = math.isinf(log_variances)
-    table = np.where(estimable, solution.table, np.nan)
+    table = solution.table if undetermined is None else np.where(undetermined, np.nan, solution.table)
     unidentified = [*_identification_notes(design), *_vanished_notes(design, solution)]
     degenerate = [*_degeneracy_notes(cells, table)]
     notes = (*notes, *unidentified, *degenerate)
@@ -109,10 +109,10 @@ def assemble(
 
 
 def _identification_notes(design: Design) -> Iterator[str]:
-    cells, model, rank, (n_parameters, estimable), _ = design
-    nominal = model.n_parameters(cells.shape, rank)
-    if n_parameters == nominal:
+    cells, model, rank, (n_parameters, undetermined), _ = design
+    if undetermined is None:
         return
+    nominal = model.n_parameters(cells.shape, rank)
     causes = []
     for levels, axis, needed in ((cells.rows, 1, model.row_effects), (cells.cols, 0, model.col_effects)):
         sparse = levels[np.count_nonzero(cells.counts, axis=axis) < rank + needed]
@@ -122,7 +122,7 @@ def _identification_notes(design: Design) -> Iterator[str]:
         f"The model is not identified: the observed cells determine {n_parameters} of its {nominal} "
         f"parameters ({'; '.join(causes) or 'parts of the table overlap too little'}). The RSS and the "
         "fitted values hold, but the effects and scores are one solution of many, and "
-        f"{np.count_nonzero(~estimable)} missing cells are predicted as NaN. Use a lower rank, or drop the "
+        f"{np.count_nonzero(undetermined)} missing cells are predicted as NaN. Use a lower rank, or drop the "
         "sparse levels."
     )
 
@@ -143,10 +143,10 @@ def _vanished_notes(design: Design, solution: Solution) -> Iterator[str]:
 
 
 def _degeneracy_notes(cells: Cells, table: np.ndarray) -> Iterator[str]:
-    low, high = cells.values.min(), cells.values.max()
-    distances = np.fmax(np.abs(table - (low + high) / 2) / (high - low) - 0.5, 0.0)
-    if distances.max() > _ABSURD_DISTANCE:
-        row, col = np.unravel_index(distances.argmax(), table.shape)
+    low, high = cells.extremes
+    distances = np.abs(table - (low + high) / 2)
+    if np.count_nonzero(distances > (0.5 + _ABSURD_DISTANCE) * (high - low)):
+        row, col = np.unravel_index(np.nanargmax(distances), table.shape)
         yield (
             "The best fit is degenerate: a term diverges in the missing cells, and predicts "
             f"{cells.in_response_units(table[row, col]):.4g} for {cells.rows[row]!r} in {cells.cols[col]!r}. "

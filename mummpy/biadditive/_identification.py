@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from multanova.kernel.biadditive.pattern import spreads_from_core
 from mummpy.biadditive._models import Model
 from mummpy.biadditive._projector import Projector
 from mummpy.biadditive._search import start_generator
@@ -15,27 +16,21 @@ _PROBE, _MOVED = 1e-7, 1e-10
 
 
 class Identification(NamedTuple):
-    """The number of parameters that the data determine, and the cells whose values they do."""
+    """The number of parameters that the data determine, and the cells whose values they do not, if any."""
 
     n_parameters: int
-    estimable: np.ndarray
-
-
-def _spreads_from_core(model: Model, rank: int, observed: np.ndarray) -> bool:
-    """A quick sufficient condition: a few full columns determine enough rows to determine every column."""
-    # A shift is a special case of row effects.
-    per_row, per_col = rank + (model.row_effects or model.is_shifted), rank + model.col_effects
-    core = np.argsort(observed.sum(axis=0))[-per_row:]
-    known_rows = observed[observed[:, core].all(axis=1)]
-    return bool(known_rows.sum(axis=0).min() >= per_col and observed.sum(axis=1).min() >= per_row)
+    undetermined: np.ndarray | None
 
 
 def identify(model: Model, rank: int, counts: np.ndarray) -> Identification:
-    observed, nominal = counts > 0, model.n_parameters(counts.shape, rank)
-    everything = Identification(nominal, np.ones(counts.shape, dtype=bool))
+    nominal = model.n_parameters(counts.shape, rank)
+    everything = Identification(nominal, None)
+    # A shift is a special case of row effects.
+    per_row, per_col = rank + (model.row_effects or model.is_shifted), rank + model.col_effects
     # The table is connected, which settles the additive models.
-    if rank == 0 or observed.all() or _spreads_from_core(model, rank, observed):
+    if rank == 0 or np.count_nonzero(counts) == counts.size or spreads_from_core(counts, per_row, per_col):
         return everything
+    observed = counts > 0
     pattern = observed.astype(np.float64)
     projector, generator = Projector(model, rank, pattern, pattern), start_generator()
     parameters = generator.standard_normal(projector.n_iterated)
@@ -55,7 +50,7 @@ def identify(model: Model, rank: int, counts: np.ndarray) -> Identification:
     direction = np.linalg.eigh(information)[1][:, :n_null] @ generator.standard_normal(n_null)
     exact = Projector(model, rank, table, pattern)
     moved = np.abs(exact.fitted(parameters + _PROBE * direction) - table) > _MOVED
-    return Identification(n_parameters, observed | ~moved)
+    return Identification(n_parameters, moved & ~observed)
 
 
 def covariance_is_identified(observed: np.ndarray, rank: int, constant: bool, free_diagonal: bool) -> bool:

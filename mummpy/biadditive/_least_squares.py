@@ -1,6 +1,5 @@
 """The least-squares fit of a fixed model to weighted cell means, in standard units."""
 
-import functools
 import itertools
 import math
 from dataclasses import dataclass, replace
@@ -57,9 +56,9 @@ class Problem:
     def of(cls, cells: Cells, starts: int | None = None) -> "Problem":
         return cls(cells.means, cells.counts, cells.origin, cells.negligible, starts)
 
-    @functools.cached_property
+    @property
     def is_balanced(self) -> bool:
-        return bool((self.weights == self.weights[0, 0]).all())
+        return not np.count_nonzero(self.weights != self.weights.item(0))
 
     def has_closed_form(self, model: Model) -> bool:
         return self.is_balanced and not model.is_shifted

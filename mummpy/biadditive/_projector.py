@@ -52,7 +52,8 @@ class Projector:
         # A row with no more cells than regressors is fitted exactly, and says nothing about the columns.
         self.telling = self.row_sizes > self.n_regressors
         self._telling_values, self._telling_roots = self.values, self.roots
-        if not self.telling.all():
+        self._all_tell = np.count_nonzero(self.telling) == len(self.telling)
+        if not self._all_tell:
             self._telling_values, self._telling_roots = self.values[self.telling], self.roots[self.telling]
         self._scratch = allocate(self.form, *self._telling_values.shape)
 
@@ -71,7 +72,7 @@ class Projector:
 
     def fitted(self, parameters: np.ndarray, coefficients: np.ndarray | None = None) -> np.ndarray:
         """Every cell's value, from the rows' least-squares coefficients or from the given ones."""
-        fit = allocate(self.form, *self.values.shape)
+        fit = self._scratch if self._all_tell else allocate(self.form, *self.values.shape)
         regress(self.form, self.values, self.roots, parameters, fit)
         table = (fit.coefficients if coefficients is None else coefficients) @ fit.regressors + fit.offsets
         return self.turn(table)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 from multanova.kernel.biadditive import factor_analytic
 from multanova.kernel.biadditive.newton import descend, differentiate
+from multanova.kernel.biadditive.pattern import spreads_from_core
 from multanova.kernel.biadditive.projection import FREE_SHIFT, HELD_SHIFT, UNSHIFTED, Form, allocate, regress
 from multanova.kernel.biadditive.quasi_newton import minimise
 from multanova.kernel.biadditive.starts import decomposed_start, fill
@@ -163,3 +164,15 @@ def test_bfgs_ends_at_a_stationary_point_and_holds_what_it_is_told_to():
     assert value == pytest.approx(slow_deviance(problem, parameters))
     assert value < slow_deviance(problem, start)
     assert_allclose(slopes(lambda x: slow_deviance(problem, x), parameters, 1e-5)[:-1], 0.0, atol=1e-4)
+
+
+@given(seeds, st.integers(1, 3), st.integers(1, 3), st.sampled_from([0.1, 0.25, 0.5]))
+@settings(max_examples=60)
+def test_the_spread_from_the_fullest_columns(seed, per_row, per_col, share_missing):
+    generator = np.random.default_rng(seed)
+    observed = generator.random((ROWS, COLUMNS)) > share_missing
+    core = np.argsort(-observed.sum(axis=0), kind="stable")[:per_row]
+    known_rows = observed[observed[:, core].all(axis=1)]
+    expected = known_rows.sum(axis=0).min() >= per_col and observed.sum(axis=1).min() >= per_row
+    counts = observed * generator.integers(1, 4, observed.shape).astype(float)
+    assert spreads_from_core(counts, per_row, per_col) == expected
