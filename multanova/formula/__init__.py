@@ -4,7 +4,7 @@ The names exported here are for the sibling packages. They are no promise to use
 release: users reach formulas through the fits and `multanova.rbase.model_matrix`.
 """
 
-from multanova.formula._checks import check_levels
+from multanova.formula._checks import warn_if_reordered
 from multanova.formula._columns import as_factor, as_numeric, label_of, read_variable
 from multanova.formula._foreign import from_foreign
 from multanova.formula._frame import Encoding, ModelFrame
@@ -40,7 +40,6 @@ __all__ = [
     "as_numeric",
     "as_numeric_matrix",
     "caller_scope",
-    "check_levels",
     "collation_key",
     "column_frame",
     "cross",
@@ -54,4 +53,5 @@ __all__ = [
     "quote_name",
     "read_variable",
     "unique_labels",
+    "warn_if_reordered",
 ]

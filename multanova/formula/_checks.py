@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from multanova.errors import InputError
+from multanova.errors import InputError, warn
 from multanova.formula._variables import Factor, Numeric, Variable
 
 
@@ -30,6 +30,14 @@ def common_length(variables: Mapping[str, Variable], n_data_rows: int) -> int:
     raise InputError(
         f"Lengths differ: {reference} has {lengths[reference]} rows, but {odd} has {lengths[odd]}. {fix}"
     )
+
+
+def warn_if_reordered(name: str, index: pd.Index, other_name: str, other: pd.Index) -> None:
+    if not index.equals(other) and index.is_unique and other.is_unique and set(index) == set(other):
+        warn(
+            f"{name} and {other_name} have the same row labels in different orders. Rows are matched "
+            "by position, as in R; to match them by label, reorder one with .loc[other.index]."
+        )
 
 
 def check_finite(variable: Numeric, name: str, row_labels: pd.Index | None) -> None:

@@ -1,6 +1,6 @@
 """The doors through which every fit reads its data."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -31,6 +31,7 @@ def model_frame(
     drop_unused_levels: bool = True,
     as_factors: bool = False,
     data_name: str = "data",
+    select: Callable[[ModelFrame], ModelFrame] | None = None,
 ) -> ModelFrame:
     """Evaluate and check every variable of a formula, and drop and count the rows with NA.
 
@@ -43,6 +44,7 @@ def model_frame(
         drop_unused_levels: As lm does, and model.matrix does not.
         as_factors: Make every predictor a factor.
         data_name: The argument that holds `data`, for messages.
+        select: Picks rows from the frame of all rows, before they are checked and those with NA dropped.
     """
     table = Table(data, data_name)
     terms = parse_terms(formula, table.variable_names(), specials)
@@ -54,6 +56,8 @@ def model_frame(
     for name, variable in frame.variables.items():
         if isinstance(variable, Factor) and name in fixed and name not in factors:
             check_text_predictor(variable, name)
+    if select is not None:
+        frame = select(frame)
     frame = _usable_rows(frame, {*fixed, *factors, terms.response}, na_action, drop_unused_levels)
     warn_if_misread(data, frame.kept_rows)
     return frame

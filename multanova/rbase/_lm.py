@@ -46,7 +46,8 @@ def lm(
     Args:
         formula: Text in R's syntax. The response may be a matrix, or `cbind(y1, y2)`.
         data: A pandas, polars or pyarrow frame, or a mapping. Other names are the caller's variables.
-        subset: The rows to use: a boolean mask, positions from 0, or labels of the index.
+        subset: The rows to use: a boolean mask, positions from 0, or labels of the index. Whole
+            numbers are labels only in a pandas Index, such as `d.index[mask]`.
         weights: A weight for each row of the data, or the name of a column that holds them.
         na_action: "omit" drops and counts the rows with missing values, and "fail" refuses them.
     """

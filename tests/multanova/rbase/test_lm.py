@@ -213,3 +213,30 @@ def test_a_copy_of_an_anova_table_prints_alike_and_is_independent(again):
     assert (str(twin), twin.attrs) == (printed, table.attrs)
     twin.iloc[0, 1] = 0.0
     assert str(table) == printed != str(twin)
+
+
+def test_rows_outside_the_subset_are_not_checked():
+    d = TV.assign(dose=np.arange(48) % 6, w=np.where(np.arange(48) % 6, TV.Depth + 1, -1))
+    fit = lm("Noise ~ log(dose)", d, subset=d.dose > 0, weights="w")
+    kept = d[d.dose > 0]
+    slope, intercept = np.polyfit(np.log(kept.dose), kept.Noise, 1, w=np.sqrt(kept.w))
+    assert_allclose(fit.coefficients, [intercept, slope])
+    assert fit.n_dropped == 0
+    assert_allclose(predict(fit, {"dose": [1]}), intercept)
+
+
+def test_an_index_of_whole_numbers_holds_labels():
+    d = TV.iloc[::-1]
+    fit = lm("Noise ~ Depth", d, subset=d.index[:10])
+    assert fit.residuals.index.tolist() == list(range(47, 37, -1))
+
+
+@pytest.mark.parametrize("options", [{"weights": TV.Depth + 1}, {"subset": TV.Depth > 3}])
+def test_a_series_in_another_order_warns(options):
+    with pytest.warns(MultanovaWarning, match="different orders"):
+        lm("Noise ~ Depth", TV.iloc[::-1], **options)
+
+
+def test_swapped_arguments_are_named():
+    with pytest.raises(InputError, match="formula comes first"):
+        lm(TV, MODEL)
