@@ -25,6 +25,8 @@ from multanova.formula._variables import (
 )
 
 _SCALARS = (str, bytes, numbers.Real, Decimal, np.bool_)
+# It is private to pandas, so a later release may lack it.
+_HAS_SHORT_CUT = hasattr(pd.DataFrame, "_get_column_array")
 _FIX_FOR_LABELS = "leave it out, or if they name the rows, make it the index with .set_index()"
 _DATES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
 
@@ -96,7 +98,17 @@ def to_list(values: pd.Index | np.ndarray | pd.api.extensions.ExtensionArray) ->
     return list(values.tolist())
 
 
+def column_values(frame: pd.DataFrame, position: int) -> np.ndarray | pd.api.extensions.ExtensionArray:
+    """The frame's own array, for reading only."""
+    if _HAS_SHORT_CUT:
+        return frame._get_column_array(position)
+    column = frame.iloc[:, position]
+    return column.values if isinstance(column.dtype, np.dtype) else column.array
+
+
 def _as_array(value: object, name: str) -> np.ndarray | pd.api.extensions.ExtensionArray | pd.DataFrame:
+    if type(value) is pd.Categorical:
+        return value
     if isinstance(value, pd.Series | pd.Index) and not isinstance(value, pd.MultiIndex):
         value = value.values if isinstance(value.dtype, np.dtype) else value.array
     if isinstance(value, pd.arrays.ArrowExtensionArray) and str(value.dtype).startswith("dictionary"):
@@ -153,6 +165,12 @@ def _read_categorical(array: pd.Categorical) -> Factor:
 
 
 def _read_extension(array: pd.api.extensions.ExtensionArray, name: str, as_factor: bool) -> Variable:
+    if isinstance(array, pd.arrays.ArrowStringArray) and len(array):
+        text = array.__arrow_array__()
+        if text.num_chunks == 1 and not text.null_count:
+            # The usual text column, without the fixed costs of pd.factorize.
+            encoded = text.chunk(0).dictionary_encode()
+            return factor_from_labels(encoded.indices.to_numpy(), encoded.dictionary.to_pylist(), "text")
     kind = array.dtype.kind
     if kind == "b":
         return logical(array.to_numpy(dtype=bool, na_value=False), np.asarray(array.isna()))

@@ -1,11 +1,12 @@
 """The functions with which a formula makes factors, numbers and matrices."""
 
 from dataclasses import replace
+from typing import TypeGuard
 
 import numpy as np
 
 from multanova._arguments import suggestion
-from multanova.errors import warn
+from multanova.errors import InputError, warn
 from multanova.formula._calls import CallSite, Function
 from multanova.formula._columns import as_factor, as_numeric
 from multanova.formula._diagnosis import NUMBER, not_numeric
@@ -124,15 +125,21 @@ def _as_character(_: CallSite, x: Operand) -> Factor:
 def _as_number(site: CallSite, x: Operand) -> Numeric:
     """A factor gives its codes, as in R; text gives the numbers that it spells."""
     value = x[0]
+    # What was a factor in the fit gives its codes in new data too, however they hold its labels.
+    if site.remember(lambda: value.levels if _is_declared(value) else ()):
+        return _codes(_in_fitted_levels(site, as_factor(*x)))
     if isinstance(value, Numeric) or value.origin in ("logical", "date"):
         return vector(as_numeric(*x).values.T)
-    if value.origin == "factor":
-        return _codes(_in_fitted_levels(site, value))
     value = value.drop_unused_levels()
     spelt = ["nan" if level.strip() in ("", "NA") else level for level in value.levels]
     if not all(level == "nan" or NUMBER.fullmatch(level) for level in spelt):
         raise not_numeric(value, x[1])
     return vector(np.array([*(float(level.strip()) for level in spelt), np.nan])[value.codes])
+
+
+def _is_declared(value: Variable) -> TypeGuard[Factor]:
+    """Whether `value` is a factor in R's sense, and not text or a logical."""
+    return isinstance(value, Factor) and value.origin == "factor"
 
 
 def _codes(factor: Factor) -> Numeric:
@@ -153,7 +160,7 @@ def _cbind(site: CallSite, x: Operand, *others: Operand) -> Numeric:
     blocks, labels = [], []
     for argument, operand in zip(site.call.arguments, operands, strict=True):
         value = operand[0]
-        if isinstance(value, Factor) and value.origin == "factor":
+        if _is_declared(value):
             warn(
                 f"{operand[1]} is a factor (categorical), so cbind takes its codes 1, 2, ..., as in R. "
                 f"For its values use .astype(float); for the codes write as.numeric({operand[1]})."
@@ -194,6 +201,12 @@ def _on_one_list(operands: tuple[Operand, ...]) -> tuple[list[np.ndarray], list[
 
 
 def _ifelse(_: CallSite, test: Operand, yes: Operand, no: Operand) -> Variable:
+    for value, text in (yes, no):
+        if _is_declared(value) and not (is_labelled(yes[0]) and is_labelled(no[0])):
+            raise InputError(
+                f"ifelse() would mix the factor {text} with numbers. Write as.numeric({text}) for its codes, "
+                f"which R takes, or as.character({text}) for its labels."
+            )
     if is_labelled(yes[0]) or is_labelled(no[0]):
         check_lengths([test, yes, no])
         flags = as_factor(as_numeric(*test), test[1])

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from multanova._arguments import suggestion
-from multanova.errors import FormulaError, InputError, warn
+from multanova.errors import FormulaError, InputError
 from multanova.formula import _syntax as syntax
 from multanova.formula._calls import CallSite, call_offered, call_users
+from multanova.formula._checks import warn_if_reordered
 from multanova.formula._columns import read_variable
 from multanova.formula._conversions import CONVERSIONS, READS_LABELS
 from multanova.formula._foreign import from_foreign
@@ -45,6 +46,8 @@ class Evaluator:
     def variable(self, node: Node, as_factor: bool = False) -> Variable:
         """The value of one variable. `as_factor` is a hint that saves a conversion to floats."""
         if isinstance(node, syntax.Name):
+            if node.name in self.table:
+                return self._read(self.table.values(node.name), node, as_factor)
             # A term T is a column, perhaps a misspelt one, and never TRUE.
             return self._read(self._named(node, may_be_base_value=False), node, as_factor)
         # As in R, 1/0 is Inf and 0/0 is NaN; the frame reports them by name.
@@ -63,11 +66,7 @@ class Evaluator:
             return pd.RangeIndex(n_rows)
         (first_name, first), *others = indexes
         for name, index in others:
-            if not index.equals(first) and index.is_unique and first.is_unique and set(index) == set(first):
-                warn(
-                    f"{name} and {first_name} have the same row labels in different orders. Rows are matched "
-                    "by position, as in R; to match them by label, reorder one with .loc[other.index]."
-                )
+            warn_if_reordered(name, index, first_name, first)
         return first
 
     def _value(self, node: Node, as_factor: bool = False) -> Variable:

@@ -9,7 +9,7 @@ from multanova.errors import FormulaError, InputError
 from multanova.formula._columns import as_factor, as_numeric
 from multanova.formula._labels import collation_key
 from multanova.formula._limits import MAX_MATRIX_COLUMNS, MAX_SEQUENCE_LENGTH, check_cells
-from multanova.formula._variables import Factor, Numeric, Variable, logical, unique_labels, vector
+from multanova.formula._variables import Factor, Numeric, Variable, as_double, logical, unique_labels, vector
 
 ARITHMETIC = {
     "+": np.add,
@@ -123,6 +123,8 @@ def _ranks(left: Operand, right: Operand, needs_order: bool) -> list[Operand]:
     """Both sides as positions in one list of labels."""
     factors = [as_factor(*left), as_factor(*right)]
     labels = {*factors[0].levels, *factors[1].levels}
+    if not needs_order:
+        labels = set(map(as_double, labels))
     levels: Sequence[str] = sorted(labels, key=collation_key)
     if needs_order and not all(factor.origin in ("text", "date") for factor in factors):
         levels = next((factor.levels for factor in factors if factor.ordered), ())

@@ -63,15 +63,12 @@ class Factor:
 
     def codes_among(self, levels: Sequence[str]) -> np.ndarray:
         """Each row's position in other `levels`, or -1."""
-        position = {level: code for code, level in enumerate(levels)}
-        return recode(self.codes, [position.get(level, -1) for level in self.levels])
+        return recode(self.codes, _positions_among(self.levels, levels))
 
     def with_levels(self, levels: Sequence[str], name: str) -> "Factor":
         """New data in the `levels` of a fit."""
         used = self.drop_unused_levels()
-        position = {_as_double(level): code for code, level in enumerate(levels)}
-        position |= {level: code for code, level in enumerate(levels)}
-        new_codes = [position.get(level, position.get(_as_double(level), -1)) for level in used.levels]
+        new_codes = _positions_among(used.levels, levels)
         if -1 in new_codes:
             level = used.levels[new_codes.index(-1)]
             raise InputError(
@@ -150,7 +147,16 @@ def factor_from_numbers(numbers: np.ndarray) -> Factor:
     return replace(factor, numeric_levels=np.array([by_label[level] for level in factor.levels], dtype=float))
 
 
-def _as_double(label: str) -> str:
+def _positions_among(labels: Sequence[str], levels: Sequence[str]) -> list[int]:
+    """Each label's position in `levels`, or -1."""
+    position = {level: code for code, level in enumerate(levels)}
+    if all(label in position for label in labels):
+        return [position[label] for label in labels]
+    by_double = {as_double(level): code for level, code in position.items()}
+    return [position.get(label, by_double.get(as_double(label), -1)) for label in labels]
+
+
+def as_double(label: str) -> str:
     """The integer 100000 and the double 1e+05 are one level."""
     return number_label(float(label)) if re.fullmatch("-?[1-9][0-9]{5,14}", label) else label
 

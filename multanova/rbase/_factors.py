@@ -26,8 +26,8 @@ def factor(
     given = as_factor(x, "x").drop_unused_levels()
     names = list(given.levels) if levels is None else _labels(levels, "levels")
     if exclude is not None:
-        excluded = set(_labels(exclude, "exclude"))
-        names = [name for name in names if name not in excluded]
+        matches = factor_from_labels(np.arange(len(names)), names).codes_among(_labels(exclude, "exclude"))
+        names = [name for name, match in zip(names, matches, strict=True) if match < 0]
     if labels is None and len(set(names)) < len(names):
         repeated = next(name for name in names if names.count(name) > 1)
         raise InputError(f"levels holds {repeated!r} twice. Give each level once.")

@@ -168,3 +168,16 @@ def test_named_columns_are_never_parsed():
     frame = column_frame(data, ["a:b + c"], ["log(y)", 7], na_action="pass")
     assert list(frame.variables) == ["a:b + c", "log(y)", "7"]
     assert_array_equal(frame.numeric("log(y)").values[:, 0], [1, np.nan, 3])
+
+
+def test_columns_are_read_without_the_short_cut_of_pandas(monkeypatch):
+    expected = frame_of("y ~ A + x + L")
+    monkeypatch.setattr("multanova.formula._columns._HAS_SHORT_CUT", False)
+    assert_same_frames(frame_of("y ~ A + x + L"), expected)
+
+
+def test_arrow_text_is_read_when_sliced_or_in_chunks():
+    text = pd.Series(["z", "b", "a", "b"], dtype="string[pyarrow]")
+    for column in (text.iloc[1:], pd.concat([text.iloc[1:2], text.iloc[2:]])):
+        read = as_factor(column, "A")
+        assert (read.levels, read.codes.tolist()) == (("a", "b"), [1, 0, 1])

@@ -178,3 +178,26 @@ def test_columns_of_a_mixed_frame_can_be_picked():
     assert response.column_labels == ("y", "x", "z")
     assert_array_equal(response.values, d[["y", "x", "z"]])
     assert_array_equal(frame_of("y[x > 5] ~ z[x > 5]").response.values[:, 0], d.y[d.x > 5])
+
+
+def test_a_round_integer_matches_the_formulas_double():
+    data = {"g": [100000, 2, 1]}
+    for term in ("factor(g, levels = c(1, 2, 100000))", "I(factor(g) == 100000)", "I(factor(g) %in% 100000)"):
+        assert_array_equal(matrix_of(f"~ {term}", data).iloc[:, -1], [1, 0, 0])
+
+
+@pytest.mark.parametrize("new", [[40], ["40"], pd.Categorical(["40"])])
+def test_the_codes_of_a_factor_stay_codes_in_new_data(new):
+    encoding = frame_of("~ as.numeric(f)", {"f": pd.Categorical([10, 20, 40])}).encoding
+    assert_array_equal(encoding.frame({"f": new}, {}).matrix().values, [[1, 3]])
+
+
+def test_numbers_stay_numbers_where_new_data_hold_them_as_a_factor():
+    encoding = frame_of("~ as.numeric(f)", {"f": [10, 20, 40]}).encoding
+    assert_array_equal(encoding.frame({"f": pd.Categorical([40])}, {}).matrix().values, [[1, 40]])
+
+
+def test_ifelse_does_not_mix_a_factor_with_numbers():
+    with pytest.raises(InputError, match=r"as\.numeric\(factor\(A\)\)"):
+        frame_of("~ ifelse(z > 0, factor(A), 0)")
+    assert matrix_of("~ ifelse(z > 0, factor(A), 'none')").shape == (9, 3)

@@ -69,3 +69,9 @@ def test_levels_mistaken_for_labels_warn():
 def test_bad_arguments(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize(("x", "level"), [([1e5, 1.0], 100000), ([100000, 1], 1e5)])
+def test_a_round_number_is_one_level_as_an_integer_and_as_a_double(x, level):
+    assert factor(x, levels=[1, level]).codes.tolist() == [1, 0]
+    assert factor(x, exclude=level).codes.tolist() == [-1, 0]
