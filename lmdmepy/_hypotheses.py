@@ -12,6 +12,7 @@ _ALIASED = 1e-7
 # A permutation that only relabels equal samples ties with the observed value, up to rounding.
 _ROUNDING = 1e-9
 _NOISE_SHARE = 1e-24
+_BLOCK_SAMPLES = 256
 
 
 class Hypothesis(NamedTuple):
@@ -21,13 +22,13 @@ class Hypothesis(NamedTuple):
         contrasts: An orthonormal basis of what the term adds.
         others: One of the reduced model, which has all other effects.
         residuals: The reduced model's residuals, with a sum of squares of 1. The columns stand for the genes.
-        is_even: Whether each sample weighs as much in the term as in the error.
+        kurtosis: Half the errors' excess kurtosis, or 0. Samples that are noisy in all genes raise it too.
     """
 
     contrasts: np.ndarray
     others: np.ndarray
     residuals: np.ndarray
-    is_even: bool
+    kurtosis: float
 
 
 def span(steps: Sequence[Step]) -> np.ndarray:
@@ -47,8 +48,7 @@ def term_hypothesis(
     step: Step, steps: Sequence[Step], full: np.ndarray, root: np.ndarray
 ) -> Hypothesis | None:
     """None where there is nothing to test. `full` is the span of all steps."""
-    error_df = len(full) - full.shape[1]
-    if error_df == 0:
+    if len(full) == full.shape[1]:
         return None
     before = [other for other in steps if not step.variables.keys() <= other.variables.keys()]
     contrasts = _range(outside(span(before), span([*before, step])))
@@ -60,8 +60,8 @@ def term_hypothesis(
     total = np.sum(residuals**2)
     if total <= _NOISE_SHARE * np.sum(root**2):
         return None
-    excess = np.mean(contrasts**2, axis=1) - (1 - np.sum(full**2, axis=1)) / error_df
-    return Hypothesis(contrasts, others, residuals / np.sqrt(total), np.abs(excess).max() < _ROUNDING)
+    residuals /= np.sqrt(total)
+    return Hypothesis(contrasts, others, residuals, _kurtosis(others, residuals))
 
 
 def count_reaching(batch: tuple[Hypothesis, np.ndarray]) -> np.ndarray:
@@ -72,28 +72,47 @@ def count_reaching(batch: tuple[Hypothesis, np.ndarray]) -> np.ndarray:
 
 
 def _statistics(hypothesis: Hypothesis, orders: np.ndarray) -> np.ndarray:
-    contrasts, others, residuals, is_even = hypothesis
-    moved = contrasts[orders]
-    shares = _sums_of_squares(moved, residuals)
-    # Residuals are correlated, so each order gives the share a mean and variance of its own. Summed over many
-    # genes, that would drown the effect. Both follow from the part of the contrasts that residuals can reach.
-    lost = others.T @ moved
-    reached = np.eye(contrasts.shape[1]) - lost.transpose(0, 2, 1) @ lost
+    """The term's share of the residuals, standardised as for normal errors and as for their own kurtosis.
+
+    Residuals are correlated, so each order gives the share a mean and a variance of its own. Summed over many
+    genes, that would drown the effect. The share less its mean is a quadratic form e'Ae in the errors, whose
+    variance is in proportion to the sum of A², plus the kurtosis times the sum of diag(A)².
+    """
+    contrasts, others, residuals, kurtosis = hypothesis
     size = len(others) - others.shape[1]
-    means = np.trace(reached, axis1=1, axis2=2) / size
-    variances = np.sum(reached**2, axis=(1, 2)) - size * means**2
-    standardised = (shares - means) / np.sqrt(np.where(variances > _ROUNDING, variances, np.inf))
-    if is_even:
-        return np.stack([standardised, standardised])
-    # An outlier in a sample that weighs more in the term looks like an effect. The F ratio resists that
-    # better; the term's share of term and error together ranks as it does.
-    together = 1 - _sums_of_squares(others[orders], residuals)
-    return np.stack([standardised, shares / np.where(together > _ROUNDING, together, np.inf)])
+    moved = outside(others, contrasts[orders])
+    shares = np.sum(np.tensordot(moved, residuals, (1, 0)) ** 2, axis=(1, 2))
+    weights = np.sum(moved**2, axis=2)
+    means = weights.sum(axis=1) / size
+    normal = np.sum((moved.transpose(0, 2, 1) @ moved) ** 2, axis=(1, 2)) - size * means**2
+    diagonal = np.sum((weights - np.outer(means, _kept_shares(others))) ** 2, axis=1)
+    variances = np.stack([normal, normal + kurtosis * diagonal])
+    return np.asarray((shares - means) / np.sqrt(np.where(normal > _ROUNDING, variances, np.inf)))
 
 
-def _sums_of_squares(bases: np.ndarray, residuals: np.ndarray) -> np.ndarray:
-    effects = np.tensordot(bases, residuals, (1, 0))
-    return np.asarray(np.einsum("ijk,ijk->i", effects, effects))
+def _kurtosis(others: np.ndarray, residuals: np.ndarray) -> float:
+    """By the method of moments, from how far the samples' cross-products are from those of equal noise.
+
+    With M the projection on the residuals, m its diagonal and K = M² - mm' / size (squared by entry), the sum
+    of the squared deviations has the mean s (directions + kurtosis * trace K), and that of the diagonal ones
+    s (trace K + kurtosis * sum K²).
+    """
+    size, kept = len(others) - others.shape[1], _kept_shares(others)
+    directions = size * (size + 1) / 2 - 1
+    trace, squares = np.sum(kept**2) * (1 - 1 / size), 0.0
+    for start in range(0, len(others), _BLOCK_SAMPLES):
+        block = slice(start, start + _BLOCK_SAMPLES)
+        projection = np.eye(len(kept[block]), len(kept), start) - others[block] @ others.T
+        squares += np.sum((projection**2 - np.outer(kept[block], kept) / size) ** 2)
+    everywhere = np.sum((residuals.T @ residuals) ** 2) - 1 / size
+    on_diagonal = np.sum((np.sum(residuals**2, axis=1) - kept / size) ** 2)
+    excess = on_diagonal * directions - everywhere * trace
+    return float(max(excess, 0.0) / max(everywhere * squares - on_diagonal * trace, _ROUNDING))
+
+
+def _kept_shares(basis: np.ndarray) -> np.ndarray:
+    """One less each sample's leverage."""
+    return np.asarray(1 - np.sum(basis**2, axis=1))
 
 
 def _range(columns: np.ndarray) -> np.ndarray:

@@ -32,9 +32,10 @@ def permutation_test(
 
     A term is tested after all terms that do not contain it, by permuting the residuals of the reduced model,
     which has every other effect (the Freedman-Lane scheme). The statistic is the term's share of those
-    residuals' sum of squares, standardised by the mean and variance that the permutation gives it. Where
-    samples weigh unequally, as in an unbalanced design, the F ratio of the summed squares is permuted too,
-    and the larger p-value is given. The test is exact for one term, and close to its level for several.
+    residuals' sum of squares, standardised by the mean and variance that the permutation gives it. The
+    variance is taken both as for normal errors and with the residuals' own kurtosis, and the larger p-value
+    is given. The test is exact for one term, and close to its level for several. In a cell with a single
+    sample, an outlier cannot be told from an effect.
 
     Args:
         model: As for `lmdme`.
@@ -94,7 +95,7 @@ def _denominators(facts: dict[str, float]) -> Report:
         f"percent: of the total sum of squares about the variables' means, {facts['total_SS']:.7g}",
         f"pvalue: out of {facts['NPermutations']} permutations of the reduced model's residuals, plus 1",
         f"statistic: a term's sum of squares over itself plus the residual one, {facts['residual_SS']:.7g} "
-        f"on {facts['residual_df']} df",
+        f"on {facts['residual_df']} df, standardised",
     ]
 
 
@@ -112,7 +113,7 @@ def _complete_genes(experiment: Experiment) -> np.ndarray:
 
 
 def _p_value(hypothesis: Hypothesis, count: int, stream: Stream, n_jobs: int | None) -> float:
-    values_each = hypothesis.contrasts.size + hypothesis.others.size
+    values_each = hypothesis.contrasts.size
     largest = min(_LARGEST_BATCH, 1 + _MOST_BATCH_VALUES // values_each)
     sizes = [min(largest, count - start) for start in range(0, count, largest)]
     batches = ((hypothesis, stream.permutations(len(hypothesis.residuals), size)) for size in sizes)

@@ -33,13 +33,7 @@ def pure_effects(design):
     return dict(zip(TERMS, [time, oxygen, (time[:, :, None] * oxygen[:, None]).reshape(-1, 4)], strict=True))
 
 
-def null_p_values(
-    null,
-    present,
-    n_genes,
-    errors,
-    rows,
-):
+def null_p_values(null, present, n_genes, errors, rows):
     design, generator = two_way()[1].iloc[rows], np.random.default_rng(0)
     effects = np.hstack([pure_effects(design)[term] for term in present])
     tables = []
@@ -53,14 +47,16 @@ def null_p_values(
 
 
 @pytest.mark.parametrize(
-    ("null", "present", "n_genes", "errors"),
+    ("null", "present", "n_genes", "errors", "rows"),
     [
-        ("time", ["oxygen", "time:oxygen"], 30, "correlated"),
-        ("time:oxygen", ["time", "oxygen"], 300, "normal"),
+        ("time", ["oxygen", "time:oxygen"], 30, "correlated", BALANCED),
+        ("time:oxygen", ["time", "oxygen"], 300, "normal", BALANCED),
+        ("oxygen", ["time"], 300, "normal", UNBALANCED),
+        ("time:oxygen", ["time", "oxygen"], 300, "normal", UNBALANCED),
     ],
 )
-def test_p_values_are_uniform_for_normal_errors(null, present, n_genes, errors):
-    p_values = null_p_values(null, present, n_genes, errors, BALANCED)
+def test_p_values_are_uniform_for_normal_errors(null, present, n_genes, errors, rows):
+    p_values = null_p_values(null, present, n_genes, errors, rows)
     assert stats.binomtest(int(np.sum(p_values <= 0.05)), RUNS, 0.05).pvalue > 0.01
     # The p-values come in steps of 0.01.
     assert stats.kstest(p_values - 0.005, "uniform").pvalue > 0.01
@@ -79,9 +75,10 @@ def test_the_level_holds_for_other_errors_and_designs(null, present, n_genes, er
     assert stats.binomtest(int(np.sum(p_values <= 0.05)), RUNS, 0.05, alternative="greater").pvalue > 0.01
 
 
-def test_a_weak_interaction_is_found_beside_strong_main_effects():
-    design, generator = two_way()[1], np.random.default_rng(0)
-    M = generator.normal(size=(2000, 18))
+@pytest.mark.parametrize("rows", [BALANCED, UNBALANCED])
+def test_a_weak_interaction_is_found_beside_strong_main_effects(rows):
+    design, generator = two_way()[1].iloc[rows], np.random.default_rng(0)
+    M = generator.normal(size=(2000, len(rows)))
     for basis, size in zip(pure_effects(design).values(), [5, 5, 0.1], strict=True):
         M += size * generator.normal(size=(2000, basis.shape[1])) @ basis.T
     assert permutation_test("~ time * oxygen", M, design, 199, rng=1)["pvalue"].max() <= 0.01
