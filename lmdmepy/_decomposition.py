@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
+from lmdmepy._dots import PLSR, check_dots
 from lmdmepy._pca import TermComponents
 from lmdmepy._pls import NOISE_SHARE, PartialLeastSquares, partial_least_squares
 from lmdmepy._selection import choose_steps, component_positions, gene_positions, only_term
@@ -42,6 +43,7 @@ def decomposition(
     tol: float | None = None,
     retx: bool = True,
     ncomp: int | None = None,
+    **dots: Any,
 ) -> Fit:
     """Find the main patterns of each term. They are stored on `fit`, in place of earlier ones, as in R.
 
@@ -64,10 +66,13 @@ def decomposition(
         tol: Leave out principal components whose standard deviation is at most `tol` times the first's.
         retx: Whether PCA keeps the genes' scores.
         ncomp: The most PLS components to find.
+        **dots: R's other arguments for `plsr`. Its `method` may be "kernelpls", "widekernelpls" or
+            "oscorespls", which agree. Other methods and `validation` are not available, and raise an error.
 
     Returns:
         `fit` itself. Read the results with `components`.
     """
+    _check_dots(dots)
     settings = {
         "decomposition": check_choice("decomposition", decomposition, ("pca", "plsr")),
         # The paper writes "residuals", and the help page "residual".
@@ -78,7 +83,7 @@ def decomposition(
     if is_pca and (Omatrix is not None or ncomp is not None):
         warn('Omatrix and ncomp are ignored, as in R: they belong to decomposition="plsr". PCA has rank_.')
     if not is_pca and (scale_ is not False or rank_ is not None or tol is not None):
-        warn('scale_, rank_ and tol are ignored, as in R: they belong to "pca". PLS has scale and ncomp.')
+        warn('scale_, rank_ and tol are ignored: they belong to "pca". PLS has scale and ncomp.')
     genes = gene_positions(subset, check_fit(fit)._genes)
     found: dict[str, Components] = {}
     for step in choose_steps(fit, term):
@@ -119,6 +124,11 @@ def leverage(
     real = [position for position in positions if position < scores.shape[1]]
     values[table.notna().all(axis=1).to_numpy()] = (scores.to_numpy()[:, real] ** 2).sum(axis=1)
     return pd.DataFrame({"leverage": values, "over": values > np.nanquantile(values, level)}, table.index)
+
+
+def _check_dots(dots: dict[str, Any]) -> None:
+    """Within `decomposition`, that name is an argument."""
+    check_dots(decomposition, dots, PLSR)
 
 
 def _term_table(fit: FitState, step: int, on_residuals: bool) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lmdmepy import _biplot, _decomposition, _getters, _printing, _profile_plots, _scoreplot
+from lmdmepy._dots import LMFIT, check_dots
 from lmdmepy._experiment import Experiment, read_experiment
 from lmdmepy._slots import ByTerm
 from lmdmepy._state import FitState
@@ -55,7 +56,13 @@ class LmdmeFit(FitState):
 
 
 def lmdme(
-    model: str, data: Any, design: Any = None, Bayes: bool = False, verbose: bool = False, weights: Any = None
+    model: str,
+    data: Any,
+    design: Any = None,
+    Bayes: bool = False,
+    verbose: bool = False,
+    weights: Any = None,
+    **dots: Any,
 ) -> LmdmeFit:
     """Split every row of `data` into the terms of a model, one term at a time, and test each.
 
@@ -73,6 +80,8 @@ def lmdme(
         verbose: Whether to print each step's formula.
         weights: Precision weights: one for each sample, each variable, or each value (in the shape of
             `data`). A vector that fits both ways is by variable, as in limma; a single row is by sample.
+        **dots: R's other arguments for `lmFit`. Robust fits (`method`), correlated samples (`block`,
+            `correlation`) and duplicate spots (`ndups`, `spacing`) are not available, and raise an error.
 
     Returns:
         The fit, with R's slots.
@@ -81,6 +90,7 @@ def lmdme(
         MultanovaWarning: The design is unbalanced, so the order of terms matters, or a combination of
             levels has no sample.
     """
+    check_dots(lmdme, dots, LMFIT)
     Bayes, verbose = check_flag("Bayes", Bayes), check_flag("verbose", verbose)
     return _original(read_experiment(model, data, design, weights), Bayes, verbose)
 
@@ -97,6 +107,7 @@ def permutation(
     *,
     n_jobs: int | None = None,
     rng: Any = None,
+    **dots: Any,
 ) -> dict[str, LmdmeFit]:
     """The fit, and fits to the data with their columns shuffled as R shuffles them.
 
@@ -115,10 +126,12 @@ def permutation(
         n_jobs: If given, all models are fitted at once by this many joblib workers, and keep their
             estimates. That takes memory, and pays only where each model is read many times.
         rng: A seed or a NumPy Generator, in place of the stream that `set_seed` seeds.
+        **dots: As for `lmdme`.
 
     Returns:
         The fits by name: "Original", "1", "2", ...
     """
+    check_dots(permutation, dots, LMFIT)
     Bayes, verbose = check_flag("Bayes", Bayes), check_flag("verbose", verbose)
     count, stream = check_count("NPermutations", NPermutations, minimum=0), resolve_stream(rng)
     check_count("nCpus", nCpus)

@@ -1,5 +1,6 @@
 """Arguments that choose genes, terms and components."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -64,6 +65,8 @@ def gene_positions(subset: Any, genes: pd.Index) -> np.ndarray:
 def _as_series(subset: Any, genes: pd.Index) -> pd.Series:
     if isinstance(subset, pd.Series):
         return subset
+    if isinstance(subset, Mapping):
+        raise InputError('subset is a mapping. Give one mask, such as F_p_values(fit, "time") < 0.001.')
     if isinstance(subset, slice):
         return pd.Series(np.arange(len(genes))[subset])
     values = np.atleast_1d(sorted(subset) if isinstance(subset, set | frozenset) else subset)

@@ -168,6 +168,21 @@ CASES = [
     term_case("pca, TVbo", 'term = "TVset:Picture"', televisions, "~ TVset * Picture", term="TVset:Picture"),
     term_case("plsr, all components", '"plsr", "A"', term="A", **PLS),
     term_case(
+        "plsr, widekernelpls",
+        '"plsr", "A", method = "widekernelpls"',
+        term="A",
+        method="widekernelpls",
+        **PLS,
+    ),
+    # R's iteration would stop at 1e-8.
+    term_case(
+        "plsr, oscorespls",
+        '"plsr", "A", method = "oscorespls", tol = 1e-13',
+        term="A",
+        method="oscorespls",
+        **PLS,
+    ),
+    term_case(
         "plsr, all of the residuals'",
         '"plsr", "A", type = "residual"',
         partial(simulated, 6),

@@ -143,6 +143,7 @@ def test_arguments_without_effect_warn(fit, options, message):
         ({"subset": [0.5, 2]}, "whole numbers"),
         ({"subset": ["g1", "G2"]}, "Did you mean 'g2'"),
         ({"subset": np.ones((30, 3), dtype=bool)}, "is a matrix"),
+        ({"subset": {"time": np.ones(30, dtype=bool)}}, "Give one mask"),
         ({"subset": [4]}, "two or more"),
         ({"subset": [4, 4], "scale": "column"}, "does not vary"),
         ({"decomposition": "plsr", "Omatrix": np.eye(4)}, "each of the 3 coefficients of time"),
