@@ -114,6 +114,10 @@ def build_design(blocks: list[Matrix], powers: np.ndarray, names: pd.Index | Non
     tolerance = model_tolerance(frame)
     contains = containment(powers)
     for_testing, for_predicting = adjusted_for(~contains.T), adjusted_for(contains & ~contains.T)
+    for tested, own in zip(for_testing, for_predicting, strict=True):
+        # As in R, a term left with one dimension keeps its direction, which signs t and steers rotations.
+        if tested.shape[1] == own.shape[1] == 1 and np.vdot(tested, own) < 0:
+            tested *= -1
     raw = invert(np.hstack([block.values for block in blocks]))
     return XObj(for_testing, for_predicting, names, blocks, raw, invert(np.hstack(for_predicting)))
 
