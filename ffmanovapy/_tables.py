@@ -15,7 +15,7 @@ from ffmanovapy._hierarchy import find_term
 from ffmanovapy._numbers import as_list
 from multanova._arguments import check_count, suggestion
 from multanova.errors import InputError, warn
-from multanova.formula import Factor, quote_name
+from multanova.formula import Factor, caller_scope, parse_terms, quote_name
 
 if TYPE_CHECKING:
     from ffmanovapy._result import FFManova
@@ -108,6 +108,19 @@ def _default_values(name: str, model: FormulaModel) -> list[object]:
     return list(np.linspace(values.min(), values.max(), 3 if curved else 2).tolist())
 
 
+def _warn_of_idle_variables(model: FormulaModel, newdata: pd.DataFrame) -> None:
+    """In `A + A:x` the only term with x is averaged away unless A has values too."""
+    matrix = model.frame.encoding.frame(newdata, caller_scope(), allow_missing=True).matrix()
+    given = np.unique(matrix.assign[~np.isnan(matrix.values).all(axis=0)])
+    labels = ["1", *model.frame.terms.labels]
+    acting = parse_terms(" + ".join(["~ 1", *(labels[term] for term in given)])).predictor_names
+    for name in newdata.columns.difference(list(acting)):
+        warn(
+            f"The means do not vary with {name}: each of its terms holds a variable that is averaged over. "
+            f"Choose those variables too, or give {name} a term of its own in the formula."
+        )
+
+
 def mean_predictions(fit: FFManova, variables: Variables) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The means and their standard errors, indexed by every combination of the variables' values."""
     check_fit(fit)
@@ -135,6 +148,7 @@ def mean_predictions(fit: FFManova, variables: Variables) -> tuple[pd.DataFrame,
             raise InputError(f"{name} has no values. Give some, or None for its levels or extremes.")
     newdata = pd.DataFrame(itertools.product(*grid.values()), columns=list(grid))
     prediction = fit.predict(newdata)
+    _warn_of_idle_variables(model, newdata)
     index = newdata.set_index(list(grid)).index
     return prediction.YnewPred.set_axis(index), prediction.YnewStd.set_axis(index)
 
@@ -154,6 +168,9 @@ def adjusted_means(fit: FFManova, variables: Variables) -> pd.DataFrame:
     Returns:
         The columns `Mean` and `Std` (the standard error); with several responses, each holds a column for
         each of them.
+
+    Warns:
+        MultanovaWarning: If a variable has no effect without others, as `x` has in `A + A:x`.
     """
     means, errors = mean_predictions(fit, variables)
     table = pd.concat({"Mean": means, "Std": errors}, axis=1)

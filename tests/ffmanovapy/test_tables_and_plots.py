@@ -1,5 +1,7 @@
 """The paper's tables and figures as calls."""
 
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -31,6 +33,17 @@ def test_tidy_has_the_rows_of_print(fit):
     assert table["term"].tolist() == [line.split()[0] for line in str(fit).splitlines()[2:9]]
     assert table.iloc[-1].isna().tolist() == [False] * 3 + [True] * 5
     assert tidy(ffmanova("Y ~ 0 + Fish", fish()))["term"].tolist() == ["Fish", "Residuals"]
+
+
+@pytest.mark.parametrize("terms", ["A + A:x", "A / poly(x, degree)", "z + A:x - 1"])
+def test_means_that_cannot_vary_with_a_variable_are_not_given_in_silence(terms):
+    degree = 2  # noqa: F841
+    fit = ffmanova(f"Y ~ {terms}", simulated())
+    with pytest.warns(MultanovaWarning, match="do not vary with x: .*Choose those variables too"):
+        flat = fit.adjusted_means({"x": [0, 1]})
+    np.testing.assert_allclose(flat.iloc[0], flat.iloc[1])
+    with warnings.catch_warnings(action="error"):
+        assert fit.adjusted_means({"x": [0, 1], "A": None})["Mean"]["y1"].nunique() > 3
 
 
 def test_ranked_pvalues(fit):
