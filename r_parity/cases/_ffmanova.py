@@ -1,11 +1,12 @@
 """What the ffmanova cases share."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ffmanovapy import rotationtest
 from multanova.datasets import load_cheese, load_dressing, load_fish_pudding
 from r_parity import Case, outside_file
 from r_parity import tolerances as tol
@@ -30,21 +31,39 @@ ANOVA = {
 FISH_SURFACE = "Day + Fish * Cost + I(Fish^2) + I(Cost^2)"
 DRESSING_SURFACE = "(press + stab + emul)^2 + I(press^2) + I(stab^2) + I(emul^2) + day"
 
-# Seeded rotations depend on the signs of the residuals' singular vectors, which rounding can turn, in R too.
-# The first column of the error observations shows whether both sides took the same.
-R_SIGNS = (
-    "errors <- fit$ffModel$errorObs; fit$signs <- t((if (is.list(errors)) errors[[1]] else errors)[, 1])"
-)
-SIGNS = {"signs": tol.CLOSED_FORM.up_to_sign()}
+# Seeded rotations depend on the signs of singular vectors. R alone finds out whether rounding decides those:
+# it decomposes again with noise of the size of rounding, and withholds a result if a sign ever turns.
+R_ROUNDING = """
+shaken <- function(x, size = x) x + 1e-15 * max(abs(size)) * rnorm(length(x))
+error_rows <- function(errors) if (is.list(errors)) errors[[1]] else errors
+withheld <- function(values, turns) if (any(replicate(40, turns()))) NA + values else values
+errors_turn <- function(fit) {
+  model <- fit$ffModel
+  Y <- if (fit$stand) sweep(fit$Y, 2, model$scaleY, "/") else fit$Y
+  again <- ffmanova:::linregEnd(shaken(model$xObj$Umodel), shaken(Y))
+  any(rowSums(error_rows(again$errorObs) * error_rows(model$errorObs)) < 0)
+}
+with_fixed_signs <- function(fit, terms, simN) {
+  rows <- error_rows(fit$ffModel$errorObs)
+  test <- function(H) rotationtest(H * sign(H[, 1]), rows * sign(rows[, 1]), simN, tail(fit$df, 1), FALSE)
+  matrix(as.numeric(unlist(lapply(fit$ffModel$hypObs[terms], function(H) test(H)$pAdjFDR))), ncol = 1)
+}
+"""
 
 
-def error_signs(fit: Any) -> dict[str, np.ndarray]:
-    errors = fit.ffModel.errorObs
-    return {"signs": (errors["errorObs"] if isinstance(errors, dict) else errors)[:, :1].T}
+def unless_withheld(field: str, limit: Tolerance = tol.EXACT) -> dict[str, Tolerance]:
+    return {field: limit.when(lambda _, theirs: theirs(field).size == 0 or not np.isnan(theirs(field)).all())}
 
 
-def same_signs(ours: Callable[[str], np.ndarray], theirs: Callable[[str], np.ndarray]) -> bool:
-    return bool((ours("signs") * theirs("signs") > 0).all())
+def with_fixed_signs(fit: Any, terms: Iterable[int], simN: int) -> np.ndarray:
+    """`pAdjFDR` of some terms, once the first entry of every observation is made positive."""
+    errors, df = fit.ffModel.errorObs, fit.df.iloc[-1]
+    rows = errors["errorObs"] if isinstance(errors, dict) else errors
+    hypotheses = [np.asarray(fit.ffModel.hypObs[term]) for term in terms]
+    tests = [
+        rotationtest(H * np.sign(H[:, :1]), rows * np.sign(rows[:, :1]), simN, df, False) for H in hypotheses
+    ]
+    return np.reshape([test.pAdjFDR for test in tests], (-1, 1))
 
 
 def case(

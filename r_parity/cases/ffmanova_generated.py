@@ -7,19 +7,17 @@ import numpy as np
 import pandas as pd
 
 from ffmanovapy import ffmanova
-from multanova.rbase import model_matrix
+from multanova.rbase import model_matrix, set_seed
 from r_parity import Case
 from r_parity import tolerances as tol
 from r_parity.cases._ffmanova import (
     PREDICTION,
-    R_SIGNS,
-    SIGNS,
+    R_ROUNDING,
     TABLE,
     UNIVARIATE,
-    UNNAMED_ROWS,
     case,
-    error_signs,
-    same_signs,
+    unless_withheld,
+    with_fixed_signs,
 )
 
 MODELS = [
@@ -30,17 +28,54 @@ MODELS = [
 ]  # fmt: skip
 ROTATIONS = 19
 
-R_CODE = """
+R_FIT = """
 set.seed({seed})
-fit <- ffmanova(Y ~ {model}, d, stand = {stand}, nSim = {rotations}, verbose = FALSE, newdata = new)
-signed <- sapply(fit$ffModel$xObj$D, ncol) == 1
-fit$stat[!signed, ] <- abs(fit$stat[!signed, ])
-fit$pAdjFDR <- fit$pAdjFDR[signed, , drop = FALSE]
-fit$pAdjusted <- fit$pAdjusted[signed, , drop = FALSE]
-{signs}
-fit$complete <- rbind(fit$YnewPred[1, ], fit$YnewStd[1, ])
+fit <- ffmanova(Y ~ {model}, d, {stand}, nSim = {rotations}, verbose = FALSE, returnY = TRUE, newdata = new)
+fit$fixed_signs <- with_fixed_signs(fit, which(head(fit$df, -1) == 1), {rotations})
+x <- fit$ffModel$xObj
+"""
+# A single column has a direction. One degree of freedom in several columns has that of a singular vector.
+# With one response R's pAdjusted is NA, and the two error rates are the same thing.
+R_SIGNED = """
+single <- sapply(x$D, ncol) == 1
+aliased <- !single & x$df_D_test == 1
+terms_turn <- function() {
+  again <- x_Obj(lapply(x$D, shaken), fit$ffModel$model)
+  any(unlist(Map(crossprod, again$D_test[aliased], x$D_test[aliased])) < 0)
+}
+fit$aliased_stat <- fit$stat[aliased, , drop = FALSE]
+if (any(aliased)) fit$aliased_stat <- withheld(fit$aliased_stat, terms_turn)
+fit$stat[!single, ] <- abs(fit$stat[!single, ])
+if (ncol(fit$Y) == 1) fit$pAdjusted <- fit$pAdjFDR
+settled <- withheld(0, function() errors_turn(fit))
+for (name in c("pAdjusted", "pAdjFDR")) fit[[name]] <- fit[[name]][single, , drop = FALSE] + settled
+"""
+# Beside an empty cell, R's predict gives NA or a number according to the order of the levels. The new rows
+# are fitted rows with gaps, so Appendix B's mean can be read from R's own orthogonalised columns instead.
+R_MEANS = """
+for (row in which(is.na(fit$YnewPred[, 1]))) {
+  given <- c("Intercept", names(new)[!is.na(new[row, ])])
+  part <- function(term, columns) {
+    if (all(all.vars(str2lang(term)) %in% given)) columns[row, ] else colMeans(columns)
+  }
+  at <- unlist(Map(part, x$termNames, x$D_om))
+  if (any(abs(at %*% x$VextraDivS1) > 1e-9)) next
+  scores <- at %*% x$VmodelDivS
+  unit <- if (fit$stand) fit$ffModel$scaleY else 1
+  fit$YnewPred[row, ] <- scores %*% fit$ffModel$BetaU * unit
+  fit$YnewStd[row, ] <- sqrt(sum(scores^2) * fit$ffModel$msError) * unit
+}
 fit
 """
+FIELDS = (
+    TABLE
+    | UNIVARIATE
+    | PREDICTION
+    | {"fixed_signs": tol.EXACT}
+    | unless_withheld("pAdjusted")
+    | unless_withheld("pAdjFDR")
+    | unless_withheld("aliased_stat", tol.CLOSED_FORM)
+)
 
 
 @functools.cache
@@ -82,39 +117,29 @@ def predictors(rng: np.random.Generator, rows: int) -> dict[str, Any]:
 
 
 def ours(d: Any, new: pd.DataFrame, model: str, stand: bool, seed: int) -> dict[str, Any]:
-    """Signs and rotations are R's where a term is a single column, which fixes its basis."""
-    fit = ffmanova(f"Y ~ {model}", d, stand, ROTATIONS, verbose=False, newdata=new, rng=seed)
-    signed = np.array([block.shape[1] == 1 for block in fit.ffModel.xObj.D])
-    fit.stat[~signed] = fit.stat[~signed].abs()
-    rotations = {"pAdjFDR": fit.pAdjFDR[signed], "pAdjusted": fit.pAdjusted[signed]}
-    complete = np.array([fit.YnewPred.iloc[0], fit.YnewStd.iloc[0]])
-    return dict(fit) | error_signs(fit) | rotations | {"complete": complete}
-
-
-def r_has_familywise(ours: Any, theirs: Any) -> bool:
-    """R gives NA for a single response."""
-    return same_signs(ours, theirs) and theirs("pRaw").shape[1] > 1
-
-
-def r_has_means(ours: Any, theirs: Any) -> bool:
-    """Beside an empty cell, R gives or withholds adjusted means according to the order of the levels."""
-    return bool((np.isnan(theirs("YnewPred")) <= np.isnan(ours("YnewPred"))).all())
+    set_seed(seed)
+    fit = ffmanova(f"Y ~ {model}", d, stand, ROTATIONS, verbose=False, newdata=new)
+    single = np.array([block.shape[1] == 1 for block in fit.ffModel.xObj.D])
+    one_df = fit.df.to_numpy()[:-1] == 1
+    stat = fit.stat.copy()
+    stat[~single] = stat[~single].abs()
+    return dict(fit) | {
+        "stat": stat,
+        "aliased_stat": fit.stat[one_df & ~single],
+        "pAdjFDR": fit.pAdjFDR[single],
+        "pAdjusted": fit.pAdjusted[single],
+        "fixed_signs": with_fixed_signs(fit, np.flatnonzero(one_df), ROTATIONS),
+    }
 
 
 def generated(seed: int) -> Case:
     model, stand = MODELS[seed % len(MODELS)], seed // len(MODELS) % 2 == 0
-    fields = (
-        TABLE
-        | UNIVARIATE
-        | {name: limit.when(r_has_means) for name, limit in PREDICTION.items()}
-        | SIGNS
-        | {"pAdjFDR": tol.EXACT.when(same_signs), "complete": UNNAMED_ROWS}
-    )
+    fit = R_FIT.format(seed=seed, model=model, stand=str(stand).upper(), rotations=ROTATIONS)
     return case(
         f"{seed}: {model}",
-        R_CODE.format(seed=seed, model=model, stand=str(stand).upper(), rotations=ROTATIONS, signs=R_SIGNS),
+        R_ROUNDING + fit + R_SIGNED + R_MEANS,
         functools.partial(ours, model=model, stand=stand, seed=seed),
-        fields | {"pAdjusted": tol.EXACT.when(r_has_familywise)},
+        FIELDS,
         functools.partial(design, seed),
     )
 

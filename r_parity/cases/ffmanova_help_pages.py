@@ -9,7 +9,17 @@ from ffmanovapy import ffAnova, ffmanova, fixModelMatrix, matlabColon, predict, 
 from multanova.rbase import lm, rnorm, set_seed
 from r_parity import Case
 from r_parity import tolerances as tol
-from r_parity.cases._ffmanova import ANOVA, DRESSING_SURFACE, FIT, PREDICTION, ROTATION, case, dressing
+from r_parity.cases._ffmanova import (
+    ANOVA,
+    DRESSING_SURFACE,
+    FIT,
+    PREDICTION,
+    R_ROUNDING,
+    ROTATION,
+    case,
+    dressing,
+    with_fixed_signs,
+)
 
 R_ANOVA_DATA = """
 set.seed(123); a <- rep(c(0, 10, 1), each = 3); b <- seq_along(a); y <- a + rnorm(9) / 10
@@ -59,17 +69,20 @@ def dressing_case(formula: str, stand: bool = True) -> Case:
 
 
 def rotation_case(name: str, nSim: Any) -> Case:
-    """All but `day`, which has several degrees of freedom."""
+    """Rounding decides the signs of the four hypothesis observations of `day`, so it is compared apart."""
 
     def twin(d: Any, nSim: Any) -> dict[str, Any]:
         set_seed(1)
         fit = ffmanova(f"rheo ~ {DRESSING_SURFACE}", nSim=nSim, data=d)
-        return dict(fit) | {name: fit[name].drop("day") for name in ("pAdjusted", "pAdjFDR")}
+        others = {name: fit[name].drop("day") for name in ("pAdjusted", "pAdjFDR")}
+        return dict(fit) | others | {"day": with_fixed_signs(fit, [7], 99)}
 
     r = f"""set.seed(1); fit <- ffmanova(rheo ~ {DRESSING_SURFACE}, nSim = nSim, data = d)
         for (name in c("pAdjusted", "pAdjFDR")) fit[[name]] <- fit[[name]][fit$termNames != "day", ]
+        fit$day <- with_fixed_signs(fit, which(fit$termNames == "day"), 99)
         fit"""
-    return case(f"ffmanova: {name}", r, twin, FIT | ROTATION, lambda: dressing() | {"nSim": nSim})
+    fields = FIT | ROTATION | {"day": tol.EXACT}
+    return case(f"ffmanova: {name}", R_ROUNDING + r, twin, fields, lambda: dressing() | {"nSim": nSim})
 
 
 def standardised() -> dict[str, Any]:

@@ -11,14 +11,13 @@ from r_parity import tolerances as tol
 from r_parity.cases._ffmanova import (
     DRESSING_SURFACE,
     FISH_SURFACE,
-    R_SIGNS,
+    R_ROUNDING,
     ROTATION,
-    SIGNS,
     case,
     dressing,
-    error_signs,
     fish,
-    same_signs,
+    unless_withheld,
+    with_fixed_signs,
 )
 
 SEEDED = ROTATION | {"next": tol.EXACT}
@@ -48,15 +47,24 @@ def single(df: int, rows: int, responses: int, df_error: int, simulations: int) 
     )
 
 
-def smooth_curves(d: Any) -> dict[str, Any]:
-    fit = ffmanova(f"pvol ~ {DRESSING_SURFACE}", d, stand=False, nSim={"press": 199, "stab:emul": 199})
-    return dict(fit) | error_signs(fit)
+def smooth_curves(stand: bool) -> Case:
+    """241 responses and 15 error degrees of freedom, which lets rounding decide signs."""
 
+    def twin(d: Any) -> dict[str, Any]:
+        set_seed(7)
+        fit = ffmanova(f"pvol ~ {DRESSING_SURFACE}", d, stand, nSim={"press": 199, "stab:emul": 199})
+        return dict(fit) | {"fixed_signs": with_fixed_signs(fit, [1, 10], 199), "next": runif(2)}
 
-def with_fixed_signs(d: Any) -> Any:
-    """Standardised, these curves give R other signs when the data change in their last bit."""
-    model = ffmanova(f"pvol ~ {DRESSING_SURFACE}", d).ffModel
-    return rotationtest(model.hypObs[1], model.errorObs * np.sign(model.errorObs[:, :1]), 999, dispsim=False)
+    r = f"""set.seed(7)
+        nSim <- c(0, 199, rep(0, 8), 199)
+        fit <- ffmanova(pvol ~ {DRESSING_SURFACE}, d, {str(stand).upper()}, nSim, FALSE, returnY = TRUE)
+        fit$fixed_signs <- with_fixed_signs(fit, c(2, 11), 199)
+        fit$`next` <- runif(2)
+        settled <- withheld(0, function() errors_turn(fit))
+        for (name in c("pAdjusted", "pAdjFDR")) fit[[name]] <- fit[[name]] + settled
+        fit"""
+    fields = SEEDED | {"fixed_signs": tol.EXACT} | unless_withheld("pAdjusted") | unless_withheld("pAdjFDR")
+    return case(f"ffmanova: smooth curves, stand = {stand}", R_ROUNDING + r, twin, fields, dressing)
 
 
 def monte_carlo(d: Any) -> dict[str, Any]:
@@ -108,21 +116,8 @@ CASES = [
         lambda d: ffmanova("Y3 ~ Day + Cost", d, nSim=[9, 19]),
         fish,
     ),
-    seeded(
-        "ffmanova: smooth curves",
-        f"{{fit <- ffmanova(pvol ~ {DRESSING_SURFACE}, d, stand = FALSE, nSim = c(0, 199, rep(0, 8), 199))\n"
-        f"{R_SIGNS}; fit}}",
-        smooth_curves,
-        dressing,
-        SEEDED | SIGNS | dict.fromkeys(["pAdjusted", "pAdjFDR"], tol.EXACT.when(same_signs)),
-    ),
-    seeded(
-        "ffmanova: smooth curves, with the signs of the errors fixed",
-        f"with(ffmanova(pvol ~ {DRESSING_SURFACE}, d)$ffModel,"
-        " rotationtest(hypObs[[2]], errorObs * sign(errorObs[, 1]), 999, dispsim = FALSE))",
-        with_fixed_signs,
-        dressing,
-    ),
+    smooth_curves(stand=False),
+    smooth_curves(stand=True),
     seeded(
         "rotationtests",
         "rotationtests(ffmanova(Y ~ Day + Cost, d)$ffModel, c(9, 99, 199), FALSE)",

@@ -162,6 +162,8 @@ def test_adjusted_means_do_not_depend_on_which_cell_is_empty():
     effects = np.linalg.lstsq(np.hstack([a, b]), table["y"], rcond=None)[0]
     means = ffmanova("y ~ A * B", table).adjusted_means("A")["Mean"]
     np.testing.assert_allclose(means, effects[:3] + b.mean(axis=0) @ effects[3:])
+    # R gives these once B has another first level.
+    np.testing.assert_allclose(means, [1.34375, 5.21875, 4.71875])
 
 
 def test_a_column_of_zeros_does_not_count_in_the_family():
