@@ -14,7 +14,8 @@ from mummpy.biadditive._search import best_trial
 from mummpy.biadditive._starts import scattered_starts, valley_starts
 
 # A single term that leaves less than this share of the interaction seldom has a rival, and needs few starts.
-_DOMINANT_LEAVES = 0.1
+# That holds only with cells to spare: in a nearly saturated model every minimum leaves little.
+_DOMINANT_LEAVES, _CELLS_PER_PARAMETER = 0.1, 1.75
 _FEW_STARTS, _USUAL_STARTS = 4, 12
 _SAME_RSS = 1e-7
 _MOST_STEPS = 5000
@@ -128,7 +129,11 @@ def _search(problem: Problem, model: Model, rank: int) -> Solution:
         )
         trials = map(projector.descend, scattered_starts(projector, projector.turn(complete), problem.origin))
         first = next(trials)
-        fewest = _FEW_STARTS if rank == 1 and first.value < _DOMINANT_LEAVES * interaction else _USUAL_STARTS
+        cells_needed = _CELLS_PER_PARAMETER * model.n_parameters(complete.shape, rank)
+        dominates = rank == 1 and first.value < _DOMINANT_LEAVES * interaction
+        fewest = (
+            _FEW_STARTS if dominates and np.count_nonzero(problem.weights) >= cells_needed else _USUAL_STARTS
+        )
         best, n_optima = best_trial(
             itertools.chain([first], trials), problem.starts if rank else 1, fewest, same
         )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -127,13 +126,13 @@ class TwoWayFit(Result):
         """The log-likelihood, with its degrees of freedom."""
         return LogLik(self.loglik, self.n_parameters, self.nobs)
 
-    def AIC(self) -> float:
-        """Akaike's information criterion."""
-        return 2.0 * (self.n_parameters - self.loglik)
+    def AIC(self, k: float = 2) -> float:
+        """Akaike's information criterion, with a penalty of `k` for each parameter."""
+        return self.logLik().AIC(k)
 
     def BIC(self) -> float:
         """The Bayesian information criterion, on the number of observations."""
-        return math.log(self.nobs) * self.n_parameters - 2.0 * self.loglik
+        return self.logLik().BIC()
 
     def _row_parameters(self) -> pd.DataFrame:
         raise NotImplementedError

@@ -100,7 +100,8 @@ def slow_least_squares(model, data, rank, near=None):
         scores = near.row_scores * near.singular_values, near.col_scores
         parts = near.mu, near.row_effects, near.col_effects, *scores
         points[0] = np.concatenate(list(map(np.ravel, parts))) + 0.02 * points[0]
-    ends = [least_squares(misfits, x, jacobian, method="lm", ftol=1e-14, max_nfev=200) for x in points]
+    method = "lm" if len(data) >= points.shape[1] else "trf"
+    ends = [least_squares(misfits, x, jacobian, method=method, ftol=1e-14, max_nfev=200) for x in points]
     best = min(ends, key=lambda end: end.cost)
     return 2.0 * best.cost, best.fun + data["y"].to_numpy()
 

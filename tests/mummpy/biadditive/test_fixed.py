@@ -1,5 +1,7 @@
 """The fixed models against the SVD and a general optimiser, under the constraints of their equations."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -122,6 +124,9 @@ def test_the_likelihood_and_its_criteria():
     assert logLik(result) == pytest.approx(loglik)
     assert (logLik(result).df, result.df_residual) == (n_mean + 1, len(data) - n_mean)
     assert AIC(result) == pytest.approx(2 * (n_mean + 1) - 2 * loglik)
+    assert AIC(result, k=3) == pytest.approx(3 * (n_mean + 1) - 2 * loglik)
+    with pytest.raises(InputError, match="call AIC on each"):
+        AIC(result, result)
     assert BIC(result) == pytest.approx(np.log(len(data)) * (n_mean + 1) - 2 * loglik)
     assert result.sigma == pytest.approx(np.sqrt(result.rss / result.df_residual))
 
@@ -197,3 +202,16 @@ def test_the_assessor_model_without_replicates_is_a_local_maximum_or_is_refused(
     assert_allclose(result.sigmas.to_numpy().reshape(2, 15).mean(axis=1), [0.5, 1.0], rtol=0.12)
     with pytest.raises(InputError, match=r"no maximum.*finlay_wilkinson"):
         fit("assessor_model", stacked(simulated_table(0, (3, 8), (1.0,))))
+
+
+def test_a_nearly_saturated_model_is_searched_from_enough_starts():
+    """33 cells for 29 parameters. The first four starts all end in a local minimum of 0.9775."""
+    generator = np.random.default_rng(61)
+    row, col = np.nonzero(generator.random((9, 9)) < 0.5)
+    levels, index, slopes = generator.normal(size=(3, 9))
+    y = 5 + levels[row] + index[col] * (1 + 0.5 * slopes[row]) + generator.normal(0, 0.4, len(row))
+    data = pd.DataFrame({"y": y, "row": row, "col": col})
+    with warnings.catch_warnings(action="ignore", category=MultanovaWarning):
+        result, short, long = (fit("ammi", data, starts=starts) for starts in (None, 4, 100))
+    assert result.rss == pytest.approx(slow_least_squares("ammi", data, 1, near=long)[0], rel=1e-7)
+    assert result.rss < 0.95 * short.rss
