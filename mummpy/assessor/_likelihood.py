@@ -6,8 +6,12 @@ import numpy as np
 import pandas as pd
 
 from multanova.formula import model_frame
+from mummpy._intervals import pairwise_table
+from mummpy._mixed import warn_unless_converged
 from mummpy._model import Design, Optimum, Profiles, build_design, maximise
 from mummpy._model.design import Multiplicative
+from mummpy._model.search import optimise
+from mummpy._model.surface import standardise
 from mummpy.assessor._intervals import Intervals, pair_differences
 from mummpy.assessor._squares import Floats
 
@@ -23,7 +27,15 @@ def _design(shape: tuple[int, ...], has_products: bool) -> Design:
     return build_design(frame, Multiplicative(("A",), ("P",)) if has_products else None, cor=has_products)
 
 
+def mumm_intervals(scores: Floats, level: float) -> Intervals:
+    """For a real panel: the full search and the warnings of `pairwise(mumm(...))`."""
+    design = _design(scores.shape, True)
+    optimum = warn_unless_converged(optimise(design, standardise(design, scores.flatten())))
+    return Intervals(*pairwise_table(optimum, level, None).to_numpy().T)
+
+
 def fit_panel(scores: Floats, has_products: bool = True) -> Optimum:
+    """For a simulated panel: a shorter search, with no warnings."""
     return maximise(_design(scores.shape, has_products), scores.flatten())
 
 

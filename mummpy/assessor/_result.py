@@ -13,10 +13,9 @@ import pandas as pd
 from multanova._arguments import check_choice, check_count, check_level, suggestion
 from multanova._result import Report, Result
 from multanova.errors import InputError
-from mummpy._mixed import warn_unless_converged
 from mummpy.assessor._analysis import Analysis, Variant
 from mummpy.assessor._intervals import INTERVAL_METHODS, anova_intervals, extremes, pair_labels
-from mummpy.assessor._likelihood import fit_panel, profile_intervals
+from mummpy.assessor._likelihood import mumm_intervals
 from mummpy.assessor._names import check_choices, name_list
 from mummpy.assessor._panel import Panels
 from mummpy.assessor._plots import draw_intervals, draw_panel
@@ -162,7 +161,7 @@ class MamFit(Result):
         method, level = check_choice("method", method, INTERVAL_METHODS), check_level("level", level)
         panel = self._panels.by_attribute[attribute]
         if method == "mumm":
-            intervals = profile_intervals(warn_unless_converged(fit_panel(panel.scores)), level)
+            intervals = mumm_intervals(panel.scores, level)
         else:
             intervals = anova_intervals(self._analyses[attribute], method, level)
         return pd.DataFrame(np.column_stack(intervals), pair_labels(panel.products), list(intervals._fields))

@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from multanova import InputError, MultanovaWarning
+from multanova import ConvergenceWarning, InputError, MultanovaWarning
 from mummpy import mam
+from mummpy._model import Profiles
 from tests.mummpy.assessor.panels import all_numbers, fit_scores, simulated_scores, tvbo, tvbo_attributes
 
 seeds = st.integers(0, 10**6)
@@ -218,3 +219,10 @@ def test_threads_agree_with_one_call():
 def test_confint_refuses(arguments, message):
     with pytest.raises(InputError, match=message):
         mam(["Depth", "Noise"], "Product", "Assessor", tvbo()).confint(**arguments)
+
+
+def test_a_profile_limit_that_is_not_found_comes_with_a_warning(monkeypatch):
+    monkeypatch.setattr(Profiles, "limits", lambda *_: (-1.0, np.nan))
+    with pytest.warns(ConvergenceWarning, match="6 of the profile limits failed"):
+        intervals = fit_scores(simulated_scores(11)).confint(method="mumm")
+    assert intervals["upper"].isna().all()
