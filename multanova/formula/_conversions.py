@@ -90,6 +90,10 @@ def _as_factor(_: CallSite, x: Operand) -> Factor:
     return _declared(x)
 
 
+def _droplevels(_: CallSite, x: Operand) -> Factor:
+    return _declared(x).drop_unused_levels()
+
+
 def _as_ordered(site: CallSite, x: Operand) -> Factor:
     factor = _declared(x)
     return factor if factor.ordered else _ordered(site, x)
@@ -231,6 +235,7 @@ CONVERSIONS: dict[str, Function] = {
     "ordered": _ordered,
     "as.ordered": _as_ordered,
     "relevel": _relevel,
+    "droplevels": _droplevels,
     "interaction": _interaction,
     "as.character": _as_character,
     "as.numeric": _as_number,

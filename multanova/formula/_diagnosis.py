@@ -56,7 +56,7 @@ def check_text_predictor(factor: Factor, name: str) -> None:
             f"{name} holds numbers read as text, and would be fitted as a factor. {_cause(factor.levels)} "
             f"If it is meant as a factor, write factor({name})."
         )
-    if _has_slips(factor) or _has_one_unit(factor.levels):
+    if _has_slips(factor) or _is_unreplicated_count(factor) or _has_one_unit(factor.levels):
         warn(
             f"{name} is fitted as a factor, but looks like numbers read as text. {_cause(factor.levels)} "
             f"If it is meant as a factor, write factor({name})."
@@ -115,6 +115,13 @@ def _has_slips(factor: Factor) -> bool:
     counts = np.bincount(factor.codes + 1, minlength=len(is_number) + 1)[1:]
     odd = (level for level, plain in zip(factor.levels, is_number, strict=True) if not plain)
     return all(map(_DIGIT.search, odd)) or counts[~is_number].sum() <= _FEW_ROWS * counts.sum()
+
+
+def _is_unreplicated_count(factor: Factor) -> bool:
+    """Whole numbers that label groups have two rows or more each; ages and counts mostly have one."""
+    n_levels = len(factor.levels)
+    is_sparse = n_levels >= _MANY_NUMBERS and 2 * n_levels > len(factor)
+    return is_sparse and all(map(_WHOLE_NUMBER.fullmatch, factor.levels))
 
 
 def _has_one_unit(levels: Sequence[str]) -> bool:

@@ -13,7 +13,7 @@ from multanova.formula._columns import as_factor, as_numeric, label_of, read_var
 from multanova.formula._diagnosis import check_text_predictor, warn_of_doubtful_levels
 from multanova.formula._evaluate import Evaluator
 from multanova.formula._frame import ModelFrame
-from multanova.formula._misreading import warn_if_misread
+from multanova.formula._misreading import warn_if_misread, warn_of_unnamed_columns
 from multanova.formula._scope import Scope
 from multanova.formula._syntax import Name
 from multanova.formula._tables import Table
@@ -56,6 +56,7 @@ def model_frame(
     for name, variable in frame.variables.items():
         if isinstance(variable, Factor) and name in fixed and name not in factors:
             check_text_predictor(variable, name)
+    warn_of_unnamed_columns(formula, fixed)
     if select is not None:
         frame = select(frame)
     frame = _usable_rows(frame, {*fixed, *factors, terms.response}, na_action, drop_unused_levels)

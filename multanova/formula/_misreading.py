@@ -1,7 +1,7 @@
 """Tables that were read wrongly from a file, and the fix for each."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -59,6 +59,16 @@ def warn_if_misread(data: object, kept_rows: np.ndarray | None) -> None:
             f"The last row is labelled {label!r}, and is fitted as an observation. If it sums up the others, "
             "drop it with .iloc[:-1]."
         )
+
+
+def warn_of_unnamed_columns(formula: str, variables: Iterable[str]) -> None:
+    """A dot also stands for the row numbers that to_csv and write.csv save without a header."""
+    for name in variables:
+        if name.startswith("`Unnamed: ") and name not in formula:
+            warn(
+                f"The dot in the formula includes {name}, a column without a header. If it holds row "
+                "numbers, read the file with index_col=0; if it is meant, rename it."
+            )
 
 
 def _holds_header(data: pd.DataFrame, name: str) -> bool:

@@ -26,6 +26,8 @@ _TOKEN = re.compile(
 _VALUES = ("number", "name", "quoted", "string")
 _PREFIXES = ("+", "-", "!", "~")
 _ESCAPED = {"n": "\n", "t": "\t", "r": "\r"}
+# What a formula copied from a typeset page holds in place of plain characters.
+_TYPESET = dict(zip("∼˜～−–—∗×∣“”‘’", "~~~---**|\"\"''", strict=True))
 
 
 class Lexeme(NamedTuple):
@@ -91,7 +93,10 @@ def _scan(formula: str) -> Iterator[Lexeme]:
 def _unreadable(character: str) -> str:
     if character in "`'\"":
         return f"The quote {character} is never closed, or holds no name."
-    return f"{character!r} cannot be used in a formula. Put a name that holds it in back quotes: `name`."
+    typed = f"If it stands for {_TYPESET[character]}, type that. " if character in _TYPESET else ""
+    return (
+        f"{character!r} cannot be used in a formula. {typed}Put a name that holds it in back quotes: `name`."
+    )
 
 
 class _Reader:

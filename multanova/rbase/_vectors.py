@@ -19,6 +19,8 @@ def as_floats(value: object, name: str) -> np.ndarray:
 
 def as_vector(value: Any, name: str) -> Any:
     """A flat array of any type, perhaps the caller's own. A matrix is read by column, as in R."""
+    if isinstance(value, pd.MultiIndex):
+        return value.to_numpy()
     if isinstance(value, pd.Series | pd.Index):
         value = value.array
     if isinstance(value, pd.api.extensions.ExtensionArray):

@@ -197,3 +197,19 @@ def test_named_columns_get_the_same_errors():
 def test_matrices_get_the_same_errors(value, words):
     with refuses(words):
         as_numeric_matrix(value, "M")
+
+
+def test_unreplicated_whole_numbers_as_text_warn():
+    ages = [str(20 + 3 * number) for number in range(9)]
+    with pytest.warns(MultanovaWarning, match="age is fitted as a factor.*to_numeric"):
+        frame_of("~ age", {"age": ages})
+    # Subjects measured twice are groups.
+    assert frame_of("~ subject", {"subject": ages * 2}).matrix().values.shape == (18, 9)
+
+
+def test_saved_row_numbers_under_a_dot_warn():
+    saved = small_table().reset_index(names="Unnamed: 0")
+    with pytest.warns(MultanovaWarning, match="index_col=0"):
+        frame_of("y ~ .", saved)
+    assert len(frame_of("y ~ . - `Unnamed: 0`", saved).terms.labels) == 5
+    assert len(frame_of("y ~ `Unnamed: 0`", saved).terms.labels) == 1

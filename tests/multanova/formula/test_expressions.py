@@ -201,3 +201,15 @@ def test_ifelse_does_not_mix_a_factor_with_numbers():
     with pytest.raises(InputError, match=r"as\.numeric\(factor\(A\)\)"):
         frame_of("~ ifelse(z > 0, factor(A), 0)")
     assert matrix_of("~ ifelse(z > 0, factor(A), 'none')").shape == (9, 3)
+
+
+def test_droplevels_keeps_the_order_of_the_rest():
+    data = {"f": pd.Categorical(["c", "a", "c"], categories=["c", "b", "a"])}
+    matrix = matrix_of("~ droplevels(f)", data, drop_unused_levels=False)
+    assert list(matrix) == ["(Intercept)", "droplevels(f)a"]
+
+
+@pytest.mark.parametrize(("formula", "plain"), [("y ∼ x", "~"), ("y ~ x − 1", "-"), ("y ~ A ∗ B", "*")])
+def test_a_typeset_character_is_named(formula, plain):
+    with pytest.raises(FormulaError, match=re.escape(f"stands for {plain},")):
+        frame_of(formula)

@@ -240,3 +240,8 @@ def test_a_series_in_another_order_warns(options):
 def test_swapped_arguments_are_named():
     with pytest.raises(InputError, match="formula comes first"):
         lm(TV, MODEL)
+
+
+def test_a_subset_of_a_two_level_index():
+    d = TV.set_axis(pd.MultiIndex.from_product([range(6), list("abcdefgh")]))
+    assert lm("Noise ~ Depth", d, subset=d.index[5:15]).residuals.index.equals(d.index[5:15])
