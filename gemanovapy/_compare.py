@@ -51,7 +51,8 @@ def compare(
 
     Returns:
         A row for each model, with `n_parameters`, `rmsec`, `rmsecv`, `r2` (of the cross-validation),
-        `degenerate`, `converged` and `n_dropped`.
+        `degenerate`, `converged`, `n_unpredicted` and `n_dropped`. The `rmsecv` of a model with
+        unpredicted observations rests on fewer rows than the others'.
     """
     names, texts = _named(formulas)
     scope, settings = caller_scope(), Settings(starts, maxit, rng)
@@ -64,7 +65,8 @@ def compare(
         validation = cross_validate(fit, fold_of_row, n_jobs)
         if validation.n_unpredicted:
             warn(validation._unpredicted_note())
-        rows.append({**figures(fit, validation), "n_dropped": validation.n_dropped})
+        left_out = {"n_unpredicted": validation.n_unpredicted, "n_dropped": validation.n_dropped}
+        rows.append(figures(fit, validation) | left_out)
     return pd.DataFrame(rows, index=pd.Index(names, name="model"))
 
 

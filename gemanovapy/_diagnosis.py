@@ -46,7 +46,7 @@ def covariates(design: Design) -> Iterator[str]:
 def unidentified(design: Design, identification: Identification, count: int) -> str:
     thin = [
         f"{mode_name(mode)} {label!r}"
-        for mode, marks in zip(design.modes, identification.thin, strict=True)
+        for mode, marks in zip(design.modes, identification.shortfalls, strict=True)
         for label in itertools.compress(design.level_labels(mode), marks)
     ]
     cause = (

@@ -84,7 +84,7 @@ def estimate(problem: Problem) -> Estimate:
     residuals = (units.standardise(design.observations.response) - fitted) * units.scale
 
     n_free = model.size - normalise(design, parameters)
-    identification = Identification(model, np.ones(model.codes.shape[1], dtype=bool))
+    identification = Identification(model)
     rank = identification.rank(n_free)
     identifiable = rank == n_free
     design_notes = [*covariates(design), *empty_levels(design)]

@@ -1,5 +1,7 @@
 """What a set of observed cells can determine. It depends on the design alone, not on the response."""
 
+import functools
+
 import numpy as np
 
 from multanova.kernel.gemanova.layout import Layout, Model, make_layout, term_values
@@ -11,40 +13,46 @@ _LARGEST_DRIFT = 1e-6
 _CELLS_AT_ONCE = 1024
 
 
+@functools.lru_cache(maxsize=16)
+def _arbitrary_values(count: int) -> np.ndarray:
+    """Of either sign, and away from zero."""
+    values = np.random.default_rng(0).uniform(-1.0, 1.0, count)
+    return np.asarray(values + np.copysign(0.5, values))
+
+
 def _slopes(layout: Layout, parameters: np.ndarray) -> np.ndarray:
     products = np.repeat(term_values(layout, parameters), np.diff(layout.term_edges), axis=0)
     return np.asarray(products / parameters[layout.positions])
 
 
 class Identification:
-    """The rank and null space of the Jacobian, at parameters that are arbitrary and so typical.
+    """The rank and null space of the Jacobian, at parameters that are arbitrary and so typical."""
 
-    Attributes:
-        thin: for each mode, which levels have fewer cells than parameters.
-    """
-
-    def __init__(self, model: Model, observed: np.ndarray) -> None:
+    def __init__(self, model: Model, observed: np.ndarray | slice = slice(None)) -> None:
         self._model = model
-        needed = np.bincount(np.concatenate(model.terms), minlength=len(model.sizes))
-        shortfalls = [
-            np.maximum(need - np.bincount(codes[observed], minlength=size), 0)
-            for codes, size, need in zip(model.codes, model.sizes, needed, strict=True)
-        ]
-        self.thin = [shortfall > 0 for shortfall in shortfalls]
-        self._shortfall, self._n_cells = max(int(each.sum()) for each in shortfalls), int(observed.sum())
+        self._codes = model.codes[:, observed]
         self._null_space: np.ndarray | None = None
         if model.size <= MOST_PARAMETERS_TESTED:
-            arbitrary = np.random.default_rng(0).uniform(-1.0, 1.0, model.size)
-            self._point = arbitrary + np.copysign(0.5, arbitrary)
+            self._point = _arbitrary_values(model.size)
             self._null_space = _null_space(self._cross_product(observed))
+
+    @functools.cached_property
+    def shortfalls(self) -> list[np.ndarray]:
+        """For each mode, how many cells each level lacks to have one for each of its parameters."""
+        sizes = self._model.sizes
+        needed = np.bincount(np.concatenate(self._model.terms), minlength=len(sizes))
+        return [
+            np.maximum(need - np.bincount(codes, minlength=size), 0)
+            for codes, size, need in zip(self._codes, sizes, needed, strict=True)
+        ]
 
     def rank(self, n_free: int) -> int:
         """How many of the free parameters are fixed. Past `MOST_PARAMETERS_TESTED`, cells are counted."""
         if self._null_space is None:
-            return min(n_free - self._shortfall, self._n_cells)
+            return min(n_free - max(int(each.sum()) for each in self.shortfalls), self._codes.shape[1])
         return min(n_free, self._model.size - self._null_space.shape[1])
 
-    def _cross_product(self, observed: np.ndarray) -> np.ndarray:
+    def _cross_product(self, observed: np.ndarray | slice) -> np.ndarray:
         size, layout = self._model.size, self._model.layout
         slopes, positions = _slopes(layout, self._point)[:, observed], layout.positions[:, observed]
         product = np.zeros(size * size)
@@ -55,7 +63,7 @@ class Identification:
     def determines(self, codes: np.ndarray) -> np.ndarray:
         """Whether the data fix the model's value in each of these cells (modes x cells)."""
         if self._null_space is None:
-            return ~np.any([thin[own] for thin, own in zip(self.thin, codes, strict=True)], axis=0)
+            return ~np.any([lack[own] for lack, own in zip(self.shortfalls, codes, strict=True)], axis=0)
         determined = np.empty(codes.shape[1], dtype=bool)
         for start in range(0, codes.shape[1], _CELLS_AT_ONCE):
             part = slice(start, start + _CELLS_AT_ONCE)

@@ -19,9 +19,7 @@ _CELLS_AT_ONCE = 65_536
 class _Predictor:
     def __init__(self, estimate: Estimate) -> None:
         self.design, self.parameters = estimate.problem.design, estimate.parameters
-        model = self.design.model
-        observed = np.ones(model.codes.shape[1], dtype=bool)
-        self.identification = None if estimate.identifiable else Identification(model, observed)
+        self.identification = None if estimate.identifiable else Identification(self.design.model)
 
     def __call__(self, factor_codes: Mapping[str, np.ndarray], n_rows: int) -> np.ndarray:
         """NaN where the data do not determine the value."""

@@ -52,11 +52,10 @@ def refit_all(fit: Estimate, fold_of_row: np.ndarray, n_jobs: int | None, fresh:
 def refit_unless_worse(
     fit: Estimate, fold_of_row: np.ndarray, n_jobs: int | None, rmsecv: float
 ) -> Refits | None:
-    """As `refit_all`, but None as soon as the error is sure to reach `rmsecv`.
-
-    A fold's errors are never smaller than its residuals in the full fit, so those stand in until it is done.
-    """
-    response, errors = fit.problem.design.observations.response, fit.residuals.copy()
+    """As `refit_all`, but None as soon as the error is sure to reach `rmsecv`."""
+    if not fit.rmsec < rmsecv:
+        return None
+    response, errors = fit.problem.design.observations.response, least_errors(fit, fold_of_row)
     done: list[Refits] = []
     hopeful = root_mean_square(errors) < rmsecv
     if not hopeful:
@@ -68,6 +67,25 @@ def refit_unless_worse(
         known = errors[~np.isnan(errors)]
         hopeful = hopeful and len(known) > 0 and root_mean_square(known) < rmsecv
     return _joined(done) if hopeful else None
+
+
+def least_errors(fit: Estimate, fold_of_row: np.ndarray) -> np.ndarray:
+    """For each row, a floor under the root mean square error of its fold.
+
+    A refit's RSS on all rows is at least the full fit's, and on the kept rows at most that of any other
+    parameters. The difference falls on the fold. Those others predict nothing, so they may start from the
+    full fit.
+    """
+    design, units = fit.problem.design, fit.solution.units
+    response = units.standardise(design.observations.response)
+    rss, sizes = np.sum((fit.residuals / units.scale) ** 2), np.bincount(fold_of_row)
+    floors = np.empty(len(sizes))
+    for fold in range(len(sizes)):
+        kept = fold_of_row != fold
+        moved = refine(design.model, *design.cell_means(kept), fit.solution, _MOST_STEPS_FROM_A_BATCH)
+        fitted = term_values(design.model.layout, moved.parameters).sum(axis=0)[design.cell_of_row]
+        floors[fold] = rss - np.sum((response - fitted)[kept] ** 2)
+    return np.asarray(units.scale * np.sqrt(np.maximum(floors, 0.0) / sizes)[fold_of_row])
 
 
 def _joined(parts: list[Refits]) -> Refits:
@@ -154,7 +172,8 @@ def _refit_batch(problem: Problem, fold_of_row: np.ndarray, batch: _Batch) -> Re
 def _refit(problem: Problem, kept: np.ndarray, start: Solution | None) -> Solution:
     if start is not None:
         design = problem.design
-        solution = refine(design.model, *design.cell_means(kept), start, _MOST_STEPS_FROM_A_BATCH)
+        max_steps = min(problem.maxit, _MOST_STEPS_FROM_A_BATCH)
+        solution = refine(design.model, *design.cell_means(kept), start, max_steps)
         if solution.converged:
             return solution
     return problem.solve(kept)

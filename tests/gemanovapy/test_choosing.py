@@ -6,7 +6,9 @@ import pandas as pd
 import pytest
 
 from gemanovapy import by_group, coef, compare, crossvalidate, gemanova, predict, simulate_beef, step
+from gemanovapy._refits import least_errors
 from multanova import InputError, MultanovaWarning
+from multanova.rbase import model_matrix
 from tests.gemanovapy.designs import (
     EQUATION_10,
     FULL_PRODUCT,
@@ -53,6 +55,35 @@ def test_compare_gives_each_models_own_figures_on_common_rows(beef):
 def test_compare_uses_the_same_random_folds_for_all(beef):
     first, second = compare([EQUATION_10, f"colour ~ -1 + muscle + {PRODUCT}"], beef, 5, rng=1)["rmsecv"]
     assert first == pytest.approx(second)
+
+
+def test_compare_shows_that_a_model_is_scored_on_fewer_rows():
+    data = long_table(noisy_parafac((4, 3, 2), 1, 0.1))[1:]
+    with pytest.warns(MultanovaWarning, match="1 of 23 observations cannot be predicted"):
+        table = compare(["y ~ a + b", "y ~ a:b"], data, rng=1)
+    assert table["n_unpredicted"].tolist() == [0, 1]
+
+
+def test_the_floor_by_which_step_gives_up_is_exact_in_a_linear_model(beef):
+    data = pd.concat([beef[::9], beef[::18].assign(colour=30.0)], ignore_index=True)
+    fit = gemanova("colour ~ temp + light", data, rng=1)
+    basis = np.linalg.qr(model_matrix("~ factor(temp) + factor(light)", data).to_numpy())[0]
+    # Leaving out a row lowers the RSS by e² / (1 - h), and its prediction is off by e / (1 - h).
+    expected = fit.residuals.abs() / np.sqrt(1 - (basis**2).sum(axis=1))
+    np.testing.assert_allclose(least_errors(fit._estimate, np.arange(len(data))), expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("added", ["b", "Mult(a, c)", "Mult(a, b, c, inst = 2)"])
+def test_that_floor_lies_between_residuals_and_fresh_errors(added, product_and_main_effect):
+    data, folds = product_and_main_effect, np.arange(120) % 7
+    with quietly():
+        fit = gemanova(f"{START} + {added}", data, rng=1)
+        errors = data["y"] - crossvalidate(fit, folds).predicted
+    low, floor, high = (
+        np.bincount(folds, each**2) for each in (fit.residuals, least_errors(fit._estimate, folds), errors)
+    )
+    assert (low < floor).all()
+    assert (floor < high).all()
 
 
 def test_step_finds_the_missing_term_and_stops(product_and_main_effect):

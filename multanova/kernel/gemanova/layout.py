@@ -1,6 +1,7 @@
 """Where each observed cell finds its parameters in a sum of multiplicative terms."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,11 +21,14 @@ class Layout(NamedTuple):
     term_edges: np.ndarray
 
 
+def _edges(lengths: Iterable[int]) -> np.ndarray:
+    return np.array([0, *itertools.accumulate(lengths)], dtype=np.int64)
+
+
 def make_layout(codes: np.ndarray, sizes: Sequence[int], terms: Sequence[Sequence[int]]) -> Layout:
     """Lay out `terms`, each a list of modes. `codes` is modes x cells, with levels below `sizes`."""
     modes = [mode for term in terms for mode in term]
-    vector_edges = np.cumsum([0, *(sizes[mode] for mode in modes)], dtype=np.int64)
-    term_edges = np.cumsum([0, *map(len, terms)], dtype=np.int64)
+    vector_edges, term_edges = _edges(sizes[mode] for mode in modes), _edges(map(len, terms))
     # Unsigned positions spare the kernels a test for negative indices.
     positions = np.ascontiguousarray(codes[modes] + vector_edges[:-1, None], dtype=np.uint32)
     return Layout(positions, vector_edges, term_edges)

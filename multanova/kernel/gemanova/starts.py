@@ -3,11 +3,11 @@
 import numpy as np
 
 from multanova.kernel.gemanova.alternating import alternate
-from multanova.kernel.gemanova.layout import Model, split_terms
+from multanova.kernel.gemanova.layout import Model
 
 _FADING_RIDGE = 2.0 * 0.6 ** np.arange(8)
 _TWO_SWEEPS = np.zeros(2)
-_PENALTY_STEPS = 6
+_PENALTY_SHARES = np.linspace(0.0, 1.0, 6) ** 2
 _SHAKE = 0.7
 
 
@@ -58,8 +58,7 @@ def pull_to_one(
     """
     parameters = _assign_components(model, components)
     final_pulls = model.fixed.ravel() * float(weights @ response**2)
-    for step in range(_PENALTY_STEPS):
-        pulls = final_pulls * (step / (_PENALTY_STEPS - 1)) ** 2
+    for pulls in _PENALTY_SHARES[:, None] * final_pulls:
         alternate(model.parafac, response, weights, parameters, pulls, _TWO_SWEEPS)
     return parameters
 
@@ -103,9 +102,8 @@ def raised(
 
 def shaken(model: Model, parameters: np.ndarray, draws: np.ndarray) -> np.ndarray:
     """A minimum with noise added to the vectors of its products, from which to reach its neighbours."""
-    moved = parameters.copy()
-    terms = split_terms(model.layout, moved), split_terms(model.layout, draws.ravel()[model.free_places])
-    for vectors, noises in zip(*terms, strict=True):
-        for vector, noise in zip(vectors, noises, strict=True) if len(vectors) > 1 else ():
-            vector += _SHAKE * np.sqrt(vector @ vector / len(vector)) * noise
-    return moved
+    _, edges, term_edges = model.layout
+    lengths, n_vectors = np.diff(edges), np.diff(term_edges)
+    sizes = np.sqrt(np.add.reduceat(parameters**2, edges[:-1]) / lengths)
+    spreads = _SHAKE * sizes * np.repeat(n_vectors > 1, n_vectors)
+    return np.asarray(parameters + np.repeat(spreads, lengths) * draws.ravel()[model.free_places])
