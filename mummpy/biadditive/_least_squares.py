@@ -127,7 +127,7 @@ def _search(problem: Problem, model: Model, rank: int) -> Solution:
         complete, interaction = fill(
             problem.means, problem.weights, int(model.row_effects), int(model.col_effects)
         )
-        trials = map(projector.descend, scattered_starts(projector, projector.turn(complete), problem.origin))
+        trials = projector.descents(scattered_starts(projector, projector.turn(complete), problem.origin))
         first = next(trials)
         cells_needed = _CELLS_PER_PARAMETER * model.n_parameters(complete.shape, rank)
         dominates = rank == 1 and first.value < _DOMINANT_LEAVES * interaction

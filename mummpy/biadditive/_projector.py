@@ -1,6 +1,7 @@
 """A model and a pattern of weights, laid out for the variable projection kernel."""
 
 import math
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -65,10 +66,21 @@ class Projector:
         """A start from the singular vectors of a complete table in the kernel's orientation."""
         return decomposed_start(self.form, np.ascontiguousarray(table), tilt)
 
-    def descend(self, start: np.ndarray, max_steps: int = _STEPS_OF_A_TRIAL) -> Trial:
+    def descend(
+        self, start: np.ndarray, max_steps: int = _STEPS_OF_A_TRIAL, known: float = math.inf
+    ) -> Trial:
         """Follow `start`, which is overwritten, to a minimum of the weighted RSS."""
         values, roots = self._telling_values, self._telling_roots
-        return Trial(*descend(self.form, values, roots, start, self._scratch, max_steps), start)
+        return Trial(*descend(self.form, values, roots, start, self._scratch, max_steps, known), start)
+
+    def descents(self, starts: Iterable[np.ndarray]) -> Iterator[Trial]:
+        """A trial from each start. Of those with the lowest value, only the first has exact parameters."""
+        lowest = math.inf
+        for start in starts:
+            trial = self.descend(start, known=lowest)
+            if trial.converged:
+                lowest = min(lowest, trial.value)
+            yield trial
 
     def fitted(self, parameters: np.ndarray, coefficients: np.ndarray | None = None) -> np.ndarray:
         """Every cell's value, from the rows' least-squares coefficients or from the given ones."""

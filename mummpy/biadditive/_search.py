@@ -31,7 +31,7 @@ def start_generator() -> np.random.Generator:
 def best_trial(
     trials: Iterable[Trial], starts: int | None, fewest: int, same: tuple[float, float]
 ) -> tuple[Trial, int]:
-    """The best of `starts` trials, and the number of distinct optima among them.
+    """The best of `starts` trials (the first, in a tie), and the number of distinct optima among them.
 
     With `starts` None, `fewest` trials are run if they all agree. Each further optimum that turns up hints
     at others with small basins, and adds to the number of trials. `same` holds the

@@ -16,6 +16,8 @@ _RIDGE = 1e-13
 _TOLERANCE = 1e-13
 _SQUARED_ROUNDING = 1e-30
 _LARGEST_TILT = 2.0
+# A Newton step is homing in on a minimum if it ends this near it, as a share of the RSS and of its own gain.
+_HOMING_GAP, _HOMING_SHARE = 1e-5, 0.1
 
 
 @kernel()
@@ -127,10 +129,12 @@ def descend(
     parameters: np.ndarray,
     fit: Regressions,
     max_steps: int,
+    known: float,
 ) -> tuple[float, bool]:
     """Improve `parameters` in place, for values of about unit size. Returns the RSS and whether it ended.
 
-    `fit` is scratch space: call `regress` to have it describe the final parameters.
+    `fit` is scratch space: call `regress` to have it describe the final parameters. `known` is the RSS
+    of a minimum that is already found, or infinity. A descent that homes in on it stops, and returns `known`.
     """
     count, rows, columns = len(parameters), values.shape[0], values.shape[1]
     descent, step, trial = np.zeros(count), np.zeros(count), np.zeros(count)
@@ -164,6 +168,8 @@ def descend(
             parameters[a] = trial[a]
         if is_last:
             return trial_rss, True
+        if curved and 0.0 <= trial_rss - known < min(_HOMING_GAP * known, _HOMING_SHARE * (rss - trial_rss)):
+            return known, True
         if form.shift == FREE_SHIFT and abs(parameters[-1]) > _LARGEST_TILT:
             _turn_tilt(parameters, form.rank, columns)
             trial_rss = regress(form, values, roots, parameters, fit)

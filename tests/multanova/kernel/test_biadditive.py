@@ -97,7 +97,10 @@ def test_the_start_and_the_descent_both_reach_the_svd_of_a_complete_table(form):
     rest -= form.intercepts * rest.mean(axis=1, keepdims=True)
     expected = pytest.approx((np.linalg.svd(rest, compute_uv=False)[form.rank :] ** 2).sum(), rel=1e-7)
     assert (slow_residuals(form, values, roots, decomposed_start(form, values, 0.6)) ** 2).sum() == expected
-    assert descend(form, values, roots, random_parameters(form, generator), fit, 100) == (expected, True)
+    assert descend(form, values, roots, random_parameters(form, generator), fit, 100, np.inf) == (
+        expected,
+        True,
+    )
 
 
 def test_a_free_shift_passes_through_infinity():
@@ -105,7 +108,9 @@ def test_a_free_shift_passes_through_infinity():
     values = np.outer(3.0 + left / 3, 3.0 + right[:COLUMNS] / 3) - 9.0
     form = Form(1, 0, 0, FREE_SHIFT)
     parameters = decomposed_start(form, values, -0.1)  # a shift of +9.9
-    assert descend(form, values, np.ones_like(values), parameters, allocate(form, ROWS, COLUMNS), 100)[1]
+    assert descend(
+        form, values, np.ones_like(values), parameters, allocate(form, ROWS, COLUMNS), 100, np.inf
+    )[1]
     assert parameters[-1] - 1.0 / parameters[-1] == pytest.approx(-9.0)
 
 
@@ -176,3 +181,17 @@ def test_the_spread_from_the_fullest_columns(seed, per_row, per_col, share_missi
     expected = known_rows.sum(axis=0).min() >= per_col and observed.sum(axis=1).min() >= per_row
     counts = observed * generator.integers(1, 4, observed.shape).astype(float)
     assert spreads_from_core(counts, per_row, per_col) == expected
+
+
+def test_a_descent_stops_early_at_a_known_minimum_and_passes_a_higher_one():
+    generator, values, _ = simulated(1)
+    form, roots = FORMS[0], np.ones_like(values)
+    start, fit = random_parameters(form, generator), allocate(form, ROWS, COLUMNS)
+    rest = values - values.mean(axis=0) - values.mean(axis=1, keepdims=True) + values.mean()
+    least = (np.linalg.svd(rest, compute_uv=False)[1:] ** 2).sum()
+
+    def steps_needed(known):
+        return next(n for n in range(99) if descend(form, values, roots, start.copy(), fit, n, known)[1])
+
+    assert steps_needed(least) < steps_needed(np.inf)
+    assert descend(form, values, roots, start, fit, 100, 1.001 * least) == (pytest.approx(least), True)
