@@ -24,14 +24,14 @@ plugins:
       handlers:
         python:
           options:
-            filters: ["!^_"]
+            filters: ["!^_", "!^(copy|keys)$"]
             inherited_members: true
             show_bases: false
             show_source: false
             separate_signature: true
             line_length: 100
 nav:
-  - index.md
+  - Home: index.md
   - which-method.md
   - Tutorials:
       - tutorials/mumm.md
@@ -39,7 +39,7 @@ nav:
       - tutorials/panel-planning.md
       - tutorials/biadditive.md
       - tutorials/ffmanova.md
-      - tutorials/lmdme.md
+      - ANOVA with PCA and PLS: tutorials/lmdme.md
       - tutorials/gemanova.md
   - Porting from R:
       - porting/index.md
