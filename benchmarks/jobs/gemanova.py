@@ -38,15 +38,16 @@ def array() -> dict[str, Any]:
 
 
 def scattered_cells() -> dict[str, Any]:
-    """Noisy products in 20,000 cells of an array of 10⁸, and in as many of one of 160,000."""
+    """Noisy products in 20,000 cells of an array of 10⁸, and of one of 370,000. Both have 400 parameters."""
     generator = np.random.default_rng(1)
 
-    def cells(levels: int) -> pd.DataFrame:
-        codes = generator.integers(levels, size=(4, 20_000))
-        product = np.prod([generator.uniform(0.5, 1.5, levels)[own] for own in codes], axis=0)
+    def cells(*shape: int) -> pd.DataFrame:
+        codes = np.array([generator.integers(size, size=20_000) for size in shape])
+        vectors = (generator.uniform(0.5, 1.5, size) for size in shape)
+        product = np.prod([vector[own] for vector, own in zip(vectors, codes, strict=True)], axis=0)
         return pd.DataFrame(codes.T, columns=list("abcd")).assign(y=generator.normal(product, 0.1))
 
-    return {"sparse": cells(100), "dense": cells(20)}
+    return {"sparse": cells(100, 100, 100, 100), "dense": cells(370, 10, 10, 10)}
 
 
 def tensorly_rss(X: np.ndarray, rank: int) -> float:
@@ -142,7 +143,7 @@ JOBS = [
         data=scattered_cells,
         ours=lambda sparse, dense: gemanova("y ~ -1 + Mult(a, b, c, d)", sparse, rng=1),
         rival=Python(
-            "ours, in 160,000 cells",
+            "ours, as many rows and parameters in 370,000 cells",
             lambda sparse, dense: gemanova("y ~ -1 + Mult(a, b, c, d)", dense, rng=1),
         ),
         target=1 / 3,

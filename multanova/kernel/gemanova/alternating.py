@@ -72,18 +72,27 @@ def balance(layout: Layout, parameters: np.ndarray, pulls: np.ndarray) -> None:
 
 
 @inner_kernel(_nrt=False)
-def _add_regression_sums(
+def add_regression_sums(
     positions: np.ndarray,
     partial: np.ndarray,
     weights: np.ndarray,
     others: np.ndarray,
-    sums: np.ndarray,
+    crosses: np.ndarray,
+    squares: np.ndarray,
 ) -> None:
     """Add up, for each level, the two sides of the regression of `partial` on `others`."""
+    # Cells are sorted, so levels come in runs. A run's sums stay in registers, which halves the time.
+    level = positions[0]
+    cross, square = crosses[level], squares[level]
     for i in range(len(partial)):
+        if positions[i] != level:
+            crosses[level], squares[level] = cross, square
+            level = positions[i]
+            cross, square = crosses[level], squares[level]
         weighted = weights[i] * others[i]
-        sums[positions[i], 0] += weighted * partial[i]
-        sums[positions[i], 1] += weighted * others[i]
+        cross += weighted * partial[i]
+        square += weighted * others[i]
+    crosses[level], squares[level] = cross, square
 
 
 @inner_kernel()
@@ -100,7 +109,7 @@ def sweep(
     positions, edges, term_edges = layout
     n_cells = len(weights)
     head, others = np.empty(n_cells), np.empty(n_cells)
-    sums = np.zeros((len(parameters), 2))
+    crosses, squares = np.zeros(len(parameters)), np.zeros(len(parameters))
     for term in range(len(term_edges) - 1):
         first, end = term_edges[term], term_edges[term + 1]
         for i in range(n_cells):
@@ -110,15 +119,17 @@ def sweep(
             if v + 1 < end:
                 for i in range(n_cells):
                     others[i] = head[i] * tails[v + 1, i]
-            _add_regression_sums(positions[v], residuals, weights, others if v + 1 < end else head, sums)
+            add_regression_sums(
+                positions[v], residuals, weights, others if v + 1 < end else head, crosses, squares
+            )
             ridge = 0.0
             if end - first > 1:
                 for j in range(edges[v], edges[v + 1]):
-                    ridge += shrinkage * sums[j, 1] / (edges[v + 1] - edges[v])
+                    ridge += shrinkage * squares[j] / (edges[v + 1] - edges[v])
             for j in range(edges[v], edges[v + 1]):
-                information = sums[j, 1] + pulls[v] + ridge
+                information = squares[j] + pulls[v] + ridge
                 if information > 0.0:
-                    parameters[j] = (sums[j, 0] + pulls[v]) / information
+                    parameters[j] = (crosses[j] + pulls[v]) / information
             for i in range(n_cells):
                 head[i] *= parameters[positions[v, i]]
         for i in range(n_cells):

@@ -16,6 +16,8 @@ _LEAST_DAMPING, _MOST_DAMPING = 1e-14, 1e8
 _TOLERANCE, _TOLERANCE_WHEN_NEAR = 1e-11, 1e-8
 _SQUARED_ROUNDING = 1e-30
 _STEPS_OF_GRACE, _STEPS_TO_CATCH_UP = 10, 100
+# A route with this many times the best RSS has lost its way, and gets less grace.
+_LOST, _STEPS_OF_GRACE_WHEN_LOST = 20.0, 3
 
 
 @kernel()
@@ -78,7 +80,9 @@ def finish(
         if ended:
             return rss, steps, True
         pace = 0.5 * (pace + gain)
-        if steps >= _STEPS_OF_GRACE and rss - _STEPS_TO_CATCH_UP * pace > rival:
+        hoped = rss - _STEPS_TO_CATCH_UP * pace
+        grace = _STEPS_OF_GRACE_WHEN_LOST if hoped > _LOST * rival else _STEPS_OF_GRACE
+        if steps >= grace and hoped > rival:
             return rss, steps, False
         if gain > 0.5 * promised:
             damping = max(0.2 * damping, _LEAST_DAMPING)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from multanova.kernel.dense import cholesky, cholesky_solve, leading_dot
-from multanova.kernel.gemanova.alternating import inner_kernel
+from multanova.kernel.gemanova.alternating import add_regression_sums, inner_kernel
 from multanova.kernel.gemanova.layout import Layout
 
 _SMALLEST_DIVISOR = 1e-100
@@ -53,10 +53,7 @@ def differentiate(
                 slopes[v + 1, i] = slopes[v, i] * parameters[positions[v, i]]
                 slopes[v, i] *= tails[v + 1, i]
     for v in range(len(positions)):
-        for i in range(n_cells):
-            weighted = weights[i] * slopes[v, i]
-            descent[positions[v, i]] += weighted * residuals[i]
-            diagonal[positions[v, i]] += weighted * slopes[v, i]
+        add_regression_sums(positions[v], residuals, weights, slopes[v], descent, diagonal)
     for i in range(n_cells):
         misfits[i] = weights[i] * residuals[i] if exact else 0.0
     for j in range(size):
@@ -118,9 +115,10 @@ def add_hessian_product(
         for term in range(len(term_edges) - 1):
             for v in range(term_edges[term], term_edges[term + 1]):
                 growth = 0.0
-                for u in range(term_edges[term], term_edges[term + 1]):
-                    if u != v:
-                        growth += direction[positions[u, i]] * reciprocals[positions[u, i]]
+                if misfits[i] != 0.0:
+                    for u in range(term_edges[term], term_edges[term + 1]):
+                        if u != v:
+                            growth += direction[positions[u, i]] * reciprocals[positions[u, i]]
                 product[positions[v, i]] += slopes[v, i] * (weights[i] * change - misfits[i] * growth)
 
 

@@ -115,6 +115,21 @@ def test_the_papers_route_alone_pulls_fixed_modes_to_one_and_leads_to_the_minimu
     assert ends[0] == pytest.approx(ends[1])
 
 
+def test_a_route_far_above_its_rival_is_given_up_sooner():
+    # Additive data draw a product and a constant on for ever, and the three-way part is beyond them.
+    codes = grid((4, 3, 2))
+    model = Model(np.vstack([codes, 0 * codes[0]]), (4, 3, 2, 1), [(0, 1), (3,)])
+    response = codes[0] + codes[1] + (-1.0) ** codes.sum(axis=0)
+    floor, start = 24.0, np.array([2.0, 2.5, 3.0, 3.5, 2.0, 2.5, 3.0, -4.0])
+    near, far = (
+        finish(model.layout, response, np.ones(24), start.copy(), False, 50, floor / ratio)[1:]
+        for ratio in (2, 100)
+    )
+    assert far[0] < near[0] < 50
+    assert not far[1]
+    assert not near[1]
+
+
 def test_conjugate_gradients_reach_the_singular_vectors():
     generator = np.random.default_rng(0)
     table = np.outer(generator.normal(size=250), [1, 2, -1]) + generator.normal(size=(250, 3))
