@@ -9,8 +9,7 @@ import math
 import numpy as np
 
 from multanova.kernel.dense import backward_solve, cholesky, leading_dot
-from multanova.kernel.jit import kernel
-from multanova.kernel.mumm.compilation import inner_kernel
+from multanova.kernel.mumm.compilation import inner_kernel, leaf_kernel
 from multanova.kernel.mumm.layout import (
     ABSENT,
     LOG_SIGMA,
@@ -24,7 +23,7 @@ from multanova.kernel.mumm.layout import (
 from multanova.kernel.mumm.sparse import factorise, invert, solve
 
 
-@kernel(_nrt=False)
+@leaf_kernel
 def add_scaled(target: np.ndarray, factor: float, source: np.ndarray) -> None:
     """Compiled for speed, since this loop grows with the number of fixed effects."""
     for k in range(len(source)):
