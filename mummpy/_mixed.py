@@ -209,7 +209,8 @@ def check_fixed_effects(design: Design) -> None:
 def warn_unless_converged(optimum: Optimum) -> Optimum:
     if not optimum.converged:
         advice = (
-            "The residual SD is next to zero: the model fits these data exactly, or nearly. Simplify it."
+            "The residual SD is next to zero beside the other variation. If the model fits these data "
+            "exactly, simplify it; if one random term has a huge SD, make that term fixed."
             if optimum.sds[-1] < 1e-4 * optimum.response.scale
             else "Raise the limits in control, or simplify the model."
         )

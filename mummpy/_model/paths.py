@@ -20,6 +20,9 @@ _LOG_RANGE = 12.0
 # Descents under a link start off the boundary, from which they could not return.
 _LEAST_SD_SHARE = 0.02
 _LARGEST_ANGLE = 1.4
+# In standard errors of c.
+_LEAST_EFFECT = 0.1
+_NO_EFFECT = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,15 @@ def _plain(optimum: Optimum) -> np.ndarray:
     return np.full(len(optimum.point), PLAIN)
 
 
+def with_some_effect(optimum: Optimum) -> np.ndarray:
+    """The optimum, moved off c = 0: scaled to c = 1 there, the effects vanish and have no direction."""
+    point = optimum.point.copy()
+    if optimum.design.multiplicative:
+        least = _LEAST_EFFECT * abs(point[SLOPE]) / math.sqrt(optimum.design.structure.n_groups)
+        point[MEAN] = math.copysign(max(abs(point[MEAN]), least), point[MEAN])
+    return point
+
+
 def coordinates(
     optimum: Optimum, point: np.ndarray, links: np.ndarray, trades_mean: bool = False
 ) -> np.ndarray:
@@ -57,6 +69,7 @@ def coordinates(
     design, x = optimum.design, point.copy()
     x[design.n_fixed : SLOPE] = np.abs(x[design.n_fixed : SLOPE])
     if design.multiplicative:
+        x[MEAN] = x[MEAN] or _NO_EFFECT
         gauge = math.copysign(abs(x[MEAN]) + trades_mean * abs(x[SLOPE]), x[MEAN])
         x[design.basis.n_plain : design.n_fixed] *= gauge
         x[[SLOPE, MEAN]] /= gauge

@@ -101,7 +101,7 @@ class Profiles:
     @functools.cached_property
     def _inverse_hessian(self) -> np.ndarray:
         """With c held, but given a variance of its own so that a constraint can hold it again."""
-        x = paths.coordinates(self.optimum, self.optimum.point, self.surface.plain)
+        x = paths.coordinates(self.optimum, paths.with_some_effect(self.optimum), self.surface.plain)
         metric = np.diag(self.surface.metric(x).diagonal())
         free = np.flatnonzero(metric.diagonal())
         free = free[free != len(x) + MEAN]

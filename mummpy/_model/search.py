@@ -14,6 +14,8 @@ from mummpy._model.surface import Limits, LocalOptimum, Response, Surface, stand
 _DEFAULT_LIMITS = Limits()
 _SAME_PATTERN = 0.97
 _SAME_VALUE = 1e-7
+# An error of this size in the objective moves an estimate by about 1% of its standard error.
+_SLIGHT_ROUNDING = 1e-4
 # In standard errors.
 _PROBE = 0.05
 _SMALL_LOG_SIGMA = -8.0
@@ -141,6 +143,16 @@ def _variations(design: Design, point: np.ndarray, errors: np.ndarray) -> np.nda
     return np.vstack([varied, loosened])
 
 
+def _is_confirmed(surface: Surface, stalled: LocalOptimum, others: list[LocalOptimum]) -> bool:
+    """Where one SD dwarfs the residual's, rounding stops the line search at the optimum.
+
+    That is so if the rounding is slight, and a descent from elsewhere ends at the same value.
+    """
+    nearby = [surface.evaluate(stalled.point * (1 + 1e-13 * k))[0] for k in range(8)]
+    agrees = any(end.value < stalled.value + _SLIGHT_ROUNDING for end in others)
+    return agrees and bool(np.ptp(nearby) < _SLIGHT_ROUNDING)
+
+
 def _best_of(design: Design, response: Response, restricted: bool, found: list[LocalOptimum]) -> Optimum:
     best, *others = sorted(found, key=lambda end: end.value)
     rivals = tuple(end.point for end in others if end.value > best.value + _SAME_VALUE)
@@ -160,9 +172,12 @@ def optimise(
     if start is None or limits.iterations:
         found += surface.search(surface.moment_starts(), limits, _SAME_PATTERN)
     best = min(found, key=lambda end: end.value)
-    if best.status == CONVERGED:
+    if best.status in (CONVERGED, STALLED) and math.isfinite(best.value):
         varied = surface.search(_variations(design, best.point, best.sd_errors), limits)
         found += [end for end in varied if abs(end.value - best.value) > _SAME_VALUE]
+        best = min(found, key=lambda end: end.value)
+        if best.status == STALLED and _is_confirmed(surface, best, varied[1:]):
+            found = [best._replace(status=CONVERGED), *found]
     return _best_of(design, response, restricted, found)
 
 

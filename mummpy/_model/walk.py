@@ -21,8 +21,10 @@ _FAR = 1e7
 # Another branch is followed if it starts no further than this above the limit's objective.
 _HOPELESS = 8.0
 _BETTER = 1e-6
+_SLIP = 1e-6
 # With a slope SD above this, a fixed effect may change more cheaply by scaling all of them.
 _STEEP = 1.5
+_ENDLESS = 30.0
 
 
 class _Knot(NamedTuple):
@@ -52,7 +54,7 @@ class Walk:
         self.constraints = np.zeros((2 if optimum.design.multiplicative else 1, len(path.weights)))
         self.constraints[0], self.constraints[1:, MEAN] = path.weights, 1.0
         self.rates = np.array([1.0, -path.trades_mean])[: len(self.constraints)]
-        x = self.enter(optimum.point)
+        x = self.enter(paths.with_some_effect(optimum) if self.on_fixed_effects else optimum.point)
         metric = surface.metric(x, path.links) if metric is None else metric
         self.sd_errors = surface.sd_errors(metric) * (path.links == 0) * (path.weights == 0)
         gain, held = self.hold(metric)
@@ -78,7 +80,7 @@ class Walk:
     def step(self, t: float, near: _Knot, other: _Knot | None = None) -> _Knot:
         """The knot at t, started on the line through two known ones."""
         tangent = self.tangent
-        if other is not None and other is not self.first and near is not self.first:
+        if other is not None and other is not self.first and near is not self.first and other.t != near.t:
             tangent = (other.x - near.x) / (other.t - near.t)
         x = near.x + tangent * (t - self.path.weights @ near.x)
         knot = self.descend(t, x + self.tangent * (t - self.path.weights @ x), near.metric)
@@ -95,7 +97,12 @@ class Walk:
             x = x + self.hold(self.surface.metric(x, self.path.links))[0] @ self.rates * gap
         if not self.surface.evaluate(x, self.path.links)[0] < ceiling:
             return None
-        return self.descend(t, x, self.hold(self.surface.metric(x, self.path.links))[1])
+        knot = self.descend(t, x, self.hold(self.surface.metric(x, self.path.links))[1])
+        # From a start with next to no effect, rounding can let the constraints slip.
+        slip = self.constraints @ (knot.x - self.first.x) - self.rates * (
+            t - self.path.weights @ self.first.x
+        )
+        return knot if np.abs(slip).max() < _SLIP * (1 + abs(t)) else None
 
     def rescaled(self, t: float, point: np.ndarray) -> np.ndarray | None:
         """The point that reaches t by shrinking or reversing all effects; the slopes keep the pattern."""
@@ -110,6 +117,15 @@ class Walk:
         point[MEAN] = share / reach
         return point
 
+    def past_no_effect(self, knot: _Knot) -> list[np.ndarray]:
+        """With c held at 1, a descent cannot reverse the effects, and ends at an endless slope instead."""
+        self.surface.evaluate(knot.x, self.path.links)
+        point = self.surface.scratch.point.copy()
+        if not abs(point[SLOPE]) > _ENDLESS * abs(point[MEAN]):
+            return []
+        point[MEAN] = -math.copysign(point[SLOPE] / _STEEP, point[MEAN])
+        return [point]
+
     def lowest_branch(self, knot: _Knot, inner: _Knot) -> _Knot:
         """The constrained likelihood has local optima of its own: try the other places where one may lie."""
         optimum, t = self.optimum, knot.t
@@ -117,7 +133,7 @@ class Walk:
         if not self.on_fixed_effects:
             mirrored = optimum.point.copy()
             mirrored[MEAN] *= -0.1
-            starts = [(point, math.inf) for point in [*points, mirrored]]
+            starts = [(point, math.inf) for point in [*points, mirrored, *self.past_no_effect(knot)]]
         else:
             shrunk = [point for point in (self.rescaled(t, point) for point in points) if point is not None]
             # With other fixed effects involved, or a steep slope, the value at the start says little.

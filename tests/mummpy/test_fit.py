@@ -202,6 +202,26 @@ class TestStartAndControl:
             MODELS["no disagreement"].fit(data)
 
 
+class TestAnInterceptThatDwarfsTheResidual:
+    @staticmethod
+    def fit(name, ratio):
+        data, shifts = panel(6), np.random.default_rng(105).normal(size=6)
+        return MODELS[name].fit(data.assign(y=data.y + ratio * shifts[data.Assessor.cat.codes]))
+
+    @pytest.mark.parametrize("name", ["usual", "crossed"])
+    @pytest.mark.parametrize("ratio", [1e4, 1e5])
+    def test_slight_rounding_is_no_failure(self, name, ratio):
+        """In the limit, stretching the intercepts adds the log of the stretch for each assessor."""
+        fit, milder = self.fit(name, ratio), self.fit(name, 1e3)
+        assert fit.convergence == 0
+        assert_allclose(fit.objective, milder.objective + 6 * np.log(ratio / 1e3), atol=2e-3)
+        assert_allclose(fit.sigmas.iloc[-2:], milder.sigmas.iloc[-2:], rtol=2e-3)
+
+    def test_rounding_that_hides_the_optimum_warns(self):
+        with pytest.warns(ConvergenceWarning, match="make that term fixed"):
+            self.fit("usual", 1e7)
+
+
 def test_memory_grows_with_the_rows_alone():
     """Dense, rows by assessors alone would take 190 MB, and rows by rows 4.6 GB."""
     formula, small, data = f"{MODEL} + (1|Day)", panel(0, (8, 4, 3)), panel(0, (1000, 8, 3))

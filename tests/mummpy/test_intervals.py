@@ -159,3 +159,25 @@ def test_a_covariate_and_a_random_term_of_one_name_both_get_limits():
     apart = mumm("y ~ seat + Product + (1|Assessor) + mp(Assessor, Product)", data, cor=False)
     assert len(confint(shared)) == shared.df
     assert_allclose(confint(shared, "seat"), confint(apart, ["seat", "Assessor"]), atol=1e-5)
+
+
+def test_a_limit_at_which_the_effects_are_reversed():
+    data = simulated_design(292)[0].astype({"Assessor": "category", "Product": "category"})
+    fit, weights = MODELS["usual"].fit(data), np.eye(8)[4]
+    limit, rng = confint(fit, "Assessor").lower.item(), np.random.default_rng(0)
+    starts = [[*rng.normal(5, 1, 3), 0.5, limit, 2, 1.2, 0.9 * sign] for sign in (1, -1) * 3]
+    found = MODELS["usual"].dense(data).minimum(starts, weights, limit)
+    assert_allclose(2 * (found - fit.objective), CUT_OFF, atol=1e-3)
+
+
+@pytest.mark.parametrize("effect", [0, 1e-9, 1e-4])
+def test_contrasts_of_products_that_do_not_differ_at_all(effect):
+    data = panel(0)
+    data["y"] += effect * data.Product.cat.codes - data.groupby("Product", observed=True).y.transform("mean")
+    fit, weights = mumm(MODEL, data), np.array([1.0, -1, 0, 0, 0, 0, 0, 0, 0])
+    patterns = np.random.default_rng(0).normal(0, 0.5, (6, 4))
+    for limit in confint(fit, weights).iloc[0]:
+        starts = np.array([[*pattern, 0.5, 1, 1, 0.5, 0] for pattern in patterns])
+        starts += np.outer(limit - starts @ weights, weights) / 2
+        found = MODELS["usual"].dense(data).minimum(starts, weights, limit)
+        assert_allclose(2 * (found - fit.objective), CUT_OFF, atol=1e-3)
