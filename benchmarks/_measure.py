@@ -9,6 +9,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from joblib.externals.loky import get_reusable_executor
+
 from benchmarks._job import Python, R, all_jobs
 from multanova import MultanovaWarning
 from r_parity._r_session import r_session
@@ -78,6 +80,8 @@ def measure_by_name(name: str, with_rival: bool) -> Measurement:
     compares_memory = job.max_memory_ratio is not None
     with_memory = compares_memory or job.max_megabytes is not None
     ours, result = _time(lambda: job.ours(**data), with_memory, 0.0 if job.once else math.inf)
+    # joblib keeps its workers for minutes, and this process would wait for them to end.
+    get_reusable_executor(reuse=True).shutdown()
     if rival is None:
         return Measurement(ours, None, bool(job.check(result, None)) if job.check else None)
     if not with_rival:
