@@ -43,11 +43,13 @@ dense_minimum <- function(d, groups, paired, starts = 12) {
   min(ends) + n * (log(2 * pi) / 2 + log(unit))
 }
 """
-# R sets no bound where it stops with an error. Nor where it drives a log SD below -354: the variance then
-# underflows, R reports no convergence, and its objective can fall by thousands.
+# Every objective that R returns is a bound, converged or not, but for one kind: a variance has underflowed
+# (a log SD below -354), R reports no convergence, and its objective is hundreds below the dense minimum.
+# 1e300 stands for those, and 1e301 for an error in R.
 COMPARISON = """
-objective_of <- function(fit) {
-  if (fit$convergence != 0 && min(fit$sigmas)^2 < .Machine$double.xmin) NA else fit$objective
+bound_of <- function(fit, dense) {
+  underflow <- fit$convergence != 0 && min(fit$sigmas)^2 < .Machine$double.xmin
+  if (underflow && fit$objective < dense - 100) 1e300 else fit$objective
 }
 set.seed(1)
 fits <- lapply(seq_along(formulas), function(k) {
@@ -55,8 +57,9 @@ fits <- lapply(seq_along(formulas), function(k) {
   f <- as.formula(formulas[[k]])
   groups <- lapply(lme4::findbars(f), all.vars)
   paired <- cors[[k]] && any(vapply(groups, identical, TRUE, "Assessor"))
-  objective <- tryCatch(suppressWarnings(objective_of(mumm(f, d, cor = cors[[k]]))), error = function(e) NA)
-  c(if (is.finite(objective)) objective else 1e300, dense_minimum(d, groups, paired))
+  dense <- dense_minimum(d, groups, paired)
+  bound <- tryCatch(suppressWarnings(bound_of(mumm(f, d, cor = cors[[k]]), dense)), error = function(e) NA)
+  c(if (is.finite(bound)) bound else 1e301, dense)
 })
 list(objective = sapply(fits, `[`, 1), dense = sapply(fits, `[`, 2))
 """
