@@ -48,6 +48,10 @@ def predict(fit):
     return fit.predict(NEW)
 
 
+def components(method):
+    return lmdmepy.components(lmdmepy.decomposition(lmdme(), method, term="TVset:Picture"), "TVset:Picture")
+
+
 def decompose(fit):
     return lmdmepy.components(lmdmepy.decomposition(fit.copy(), term="TVset:Picture"), "TVset:Picture").sdev
 
@@ -85,6 +89,9 @@ EXAMPLES = {
     ),
     "lmdme": (lmdme, decompose),
     "lmdme, pls": (lambda: lmdmepy.decomposition(lmdme(), "plsr", term="TVset:Picture"), decompose),
+    "lmdme, pls components": (lambda: components("plsr"), str),
+    "lmdme, pca components": (lambda: components("pca"), str),
+    "lmdme, pca summary": (lambda: components("pca").summary(), str),
     "permutation": (
         lambda: lmdmepy.permutation("~ TVset", SCORES.T, TV, NPermutations=2, rng=1),
         lambda models: lmdmepy.coef(models["2"], "TVset"),

@@ -1,0 +1,62 @@
+import copy
+import gzip
+import inspect
+import pickle
+
+import pytest
+
+from multanova._result import PICKLE_FORMAT, Result
+from tests.release.public import public_objects
+from tests.release.results import EXAMPLES, assert_holds, plain
+from tests.release.store import FOLDER
+
+STORED = {file.name: pickle.loads(gzip.decompress(file.read_bytes())) for file in sorted(FOLDER.glob("*.gz"))}
+# What is computed after loading may round differently on another machine, and some of it is iterated.
+ANOTHER_MACHINE = 1e-5
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize(
+    "again", [lambda x: pickle.loads(pickle.dumps(x)), copy.copy], ids=["pickle", "copy"]
+)
+def test_a_result_survives(name, again):
+    make, use = EXAMPLES[name]
+    result = make()
+    twin = again(result)
+    assert type(twin) is type(result)
+    assert_holds(plain([twin, use(twin), str(twin)]), plain([result, use(result), str(result)]))
+
+
+@pytest.mark.parametrize(
+    ("release", "name"), [(release, name) for release in STORED for name in STORED[release]]
+)
+def test_what_a_release_stored_opens_whole(release, name):
+    stored = STORED[release][name]
+    result, use = pickle.loads(stored["pickle"]), EXAMPLES[name][1]
+    assert_holds(plain(result), stored["fields"], ANOTHER_MACHINE)
+    if use is str:
+        assert str(result)  # The wording may change.
+    else:
+        assert_holds(plain(use(result)), stored["use"], ANOTHER_MACHINE)
+
+
+def _results_within(value):
+    if isinstance(value, Result):
+        yield type(value)
+        value = {name: value[name] for name in value.keys()}  # noqa: SIM118
+    for item in value.values() if isinstance(value, dict) else ():
+        yield from _results_within(item)
+
+
+def test_every_kind_of_result_is_stored_in_the_present_format():
+    present = [stored for release, stored in STORED.items() if f"-format-{PICKLE_FORMAT}." in release]
+    results = [pickle.loads(entry["pickle"]) for stored in present for entry in stored.values()]
+    covered = {kind for result in results for kind in _results_within(result)}
+    covered = {base for kind in covered for base in kind.__mro__}
+    missing = [
+        path
+        for path, kind in public_objects()
+        if inspect.isclass(kind) and issubclass(kind, Result) and kind not in covered
+        if not path.startswith("r_parity")
+    ]
+    assert missing == [], "Add an example to results.py, and run `python -m tests.release.store`."
