@@ -1,7 +1,7 @@
 """Ready-made cases: give a formula and your data, and the R side and the fields are filled in."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from mummpy import mumm
 from r_parity import tolerances as tol
 from r_parity._case import Case
 
-Data = pd.DataFrame | Mapping[str, Any]
+Data: TypeAlias = pd.DataFrame | Mapping[str, Any]
 
 # An objective this close to the optimum lies within 1e-3 standard errors of it: (1e-3)² / 2.
 _SAME_OPTIMUM = 5e-7

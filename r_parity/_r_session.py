@@ -32,7 +32,7 @@ class RSession:
                 f"A live run needs R and rpy2 ({error}). Install R, then `pip install rpy2` "
                 "(rpy2==3.5.17 for R 4.2)."
             ) from error
-        self._r = rinterface
+        self._r: Any = rinterface
         bridge = rinterface.evalr(Path(__file__).with_name("_bridge.R").read_text())
         self._bridge = dict(zip(bridge.names, bridge, strict=True))
 

@@ -54,7 +54,7 @@ def _with_outputs(markdown: str, uri: str, generated: dict[str, bytes]) -> str:
 
 
 def _notebook(markdown: str) -> bytes:
-    code_cell = {"cell_type": "code", "execution_count": None, "outputs": []}
+    code_cell: dict[str, Any] = {"cell_type": "code", "execution_count": None, "outputs": []}
     cells = [
         {"metadata": {}, "source": text.strip(), **(code_cell if position % 2 else {"cell_type": "markdown"})}
         for position, text in enumerate(_PYTHON_BLOCK.split(markdown))
