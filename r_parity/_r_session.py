@@ -118,11 +118,11 @@ class RSession:
             return r.BoolSexpVector([r.NA_Logical if pd.isna(x) else bool(x) for x in column])
         if pd.api.types.is_integer_dtype(column) and not (column.abs() >= 2**31).any():
             integers = np.array(column.astype("Int32").to_numpy(np.int32, na_value=-(2**31)))
-            return r.IntSexpVector.from_memoryview(memoryview(integers))  # -2^31 is R's integer NA
+            return r.IntSexpVector.from_memoryview(integers.data)  # -2^31 is R's integer NA
         if pd.api.types.is_numeric_dtype(column):
             numbers = np.array(column.to_numpy(float, na_value=np.nan))
             numbers.view(np.uint64)[np.isnan(numbers)] = 0x7FF00000000007A2  # R's NA, not its NaN
-            return r.FloatSexpVector.from_memoryview(memoryview(numbers))
+            return r.FloatSexpVector.from_memoryview(numbers.data)
         return r.StrSexpVector([r.NA_Character if pd.isna(x) else str(x) for x in column])
 
     def _array(self, cells: Any, shape: Sequence[int], labels: Sequence[Any]) -> Any:

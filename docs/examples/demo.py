@@ -18,7 +18,7 @@ print("\n== ffmanova: 24 sensory attributes of 18 fish puddings ==\n")
 print(ffmanova("sensory ~ Day + Fish * Cost + I(Fish^2) + I(Cost^2)", fish, stand=False))
 
 attributes = tv.loc[:, "Coloursaturation":"Elasticeffect"].T
-fit = lmdme("~ Assessor + TVset * Picture", attributes, tv)
+fit = lmdme("~ Assessor + TVset * Picture", attributes, tv[["Assessor", "TVset", "Picture"]])
 print("\n== lmdme: the televisions' 15 attributes, split by term ==\n")
 print(summary(fit))
 decomposition(fit, decomposition="pca", term="TVset:Picture", type="coefficient")
