@@ -121,7 +121,7 @@ class Walk:
         """With c held at 1, a descent cannot reverse the effects, and ends at an endless slope instead."""
         self.surface.evaluate(knot.x, self.path.links)
         point = self.surface.scratch.point.copy()
-        if not abs(point[SLOPE]) > _ENDLESS * abs(point[MEAN]):
+        if not (math.isfinite(knot.value) and abs(point[SLOPE]) > _ENDLESS * abs(point[MEAN])):
             return []
         point[MEAN] = -math.copysign(point[SLOPE] / _STEEP, point[MEAN])
         return [point]
