@@ -4,7 +4,7 @@ theme:
   name: material
   font: false
   features: [content.code.copy, navigation.sections]
-hooks: [docs/hooks/examples.py, docs/hooks/mathematics.py]
+hooks: [docs/hooks/examples.py, docs/hooks/mathematics.py, docs/hooks/tables.py]
 exclude_docs: |
   hooks/
   __pycache__/
