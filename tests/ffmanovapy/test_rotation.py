@@ -1,6 +1,7 @@
 """Rotation tests against a slow twin, and their behaviour as a long computation."""
 
 import _thread
+import signal
 import threading
 import tracemalloc
 from pathlib import Path
@@ -99,6 +100,15 @@ def test_verbose_shows_a_progress_bar(monkeypatch, capsys, verbose):
     assert ("rotations of x" in shown.err and "/77" in shown.err) is verbose
 
 
+@pytest.fixture
+def ctrl_c_works():
+    """A shell starts its background jobs with Ctrl-C ignored."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+@pytest.mark.usefixtures("ctrl_c_works")
 def test_ctrl_c_stops_a_long_run_within_a_round(monkeypatch):
     rounds = []
     add = _simulation._Tally.add
