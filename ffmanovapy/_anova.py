@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from ffmanovapy._classical import f_tail
 from ffmanovapy._fifty_fifty import RESIDUALS
 from ffmanovapy._formula_model import build_model
 from ffmanovapy._intake import dropped_lines, read_frame, responses_of
+from multanova._distributions import f_tail
+from multanova._public import public
 from multanova.errors import InputError
 from multanova.formula import ModelFrame
 from multanova.rbase import AnovaTable
@@ -41,6 +42,7 @@ def anova_of(frame: ModelFrame) -> AnovaTable:
     return table._titled(heading, dropped_lines(frame.n_dropped))
 
 
+@public
 def ffAnova(formula: object, data: object = None, *, na_action: str = "omit") -> pd.DataFrame:
     """The Type II* ANOVA table of one response.
 

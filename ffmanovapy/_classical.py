@@ -7,14 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ffmanovapy._matrices import read_matrix
-from ffmanovapy._numbers import check_number
-from multanova._arguments import check_count
-from multanova._result import Result
+from multanova._arguments import check_count, check_number
+from multanova._distributions import f_tail
+from multanova._public import public
 from multanova.errors import InputError
+from multanova.results import Result
 
 _ROUNDING = 1e-10
 
 
+@public
 @dataclass(frozen=True, repr=False, eq=False)
 class MultiStatistics(Result):
     """The four MANOVA statistics.
@@ -32,6 +34,7 @@ class MultiStatistics(Result):
     M: float
 
 
+@public
 @dataclass(frozen=True, repr=False, eq=False)
 class MultiPvalues(Result):
     """The p-values of the four MANOVA statistics.
@@ -47,13 +50,6 @@ class MultiPvalues(Result):
     pE: float
     pA: float
     pM: float
-
-
-def f_tail(f: ArrayLike, df1: ArrayLike, df2: ArrayLike) -> np.ndarray:
-    """The upper tail of F; NaN where a number of degrees of freedom is not positive."""
-    from scipy.special import fdtrc
-
-    return np.where(np.minimum(df1, df2) > 0, fdtrc(df1, df2, f), np.nan)
 
 
 def _ratio(numerator: float, denominator: float) -> float:
@@ -84,6 +80,7 @@ def p_values(found: MultiStatistics, dim: int, dim_x: int, dim_y: int) -> MultiP
         return MultiPvalues(*f_tail(odds * df2 / df1, df1, df2).tolist())
 
 
+@public
 def multiStatistics(ss: ArrayLike) -> MultiStatistics:
     """The four classical MANOVA statistics.
 
@@ -100,6 +97,7 @@ def multiStatistics(ss: ArrayLike) -> MultiStatistics:
     return statistics(explained.tolist(), (1 - explained).tolist())
 
 
+@public
 def multiPvalues(D: float, E: float, A: float, M: float, dim: int, dimX: int, dimY: int) -> MultiPvalues:
     """P-values of the four MANOVA statistics, by their usual F approximations.
 

@@ -10,10 +10,12 @@ from ffmanovapy._hierarchy import containment
 from ffmanovapy._matrices import Labelled, Matrix, MatrixLike, check_rows, read_matrix
 from ffmanovapy._subspaces import Inverse, invert, model_tolerance, span, span_outside
 from multanova._arguments import check_choice
-from multanova._result import Result
+from multanova._public import public
 from multanova.errors import InputError
+from multanova.results import Result
 
 
+@public
 @dataclass(frozen=True, repr=False, eq=False)
 class XObj(Result):
     """All that can be computed before the responses are known.
@@ -122,6 +124,7 @@ def build_design(blocks: list[Matrix], powers: np.ndarray, names: pd.Index | Non
     return XObj(for_testing, for_predicting, names, blocks, raw, invert(np.hstack(for_predicting)))
 
 
+@public
 def x_Obj(D: Sequence[MatrixLike] | Mapping[str, MatrixLike], model: MatrixLike) -> XObj:
     """Prepare a design for testing and prediction.
 
@@ -151,6 +154,7 @@ def x_Obj(D: Sequence[MatrixLike] | Mapping[str, MatrixLike], model: MatrixLike)
     return build_design(blocks, powers, names)
 
 
+@public
 def orth_D(
     D: Sequence[MatrixLike] | Mapping[str, MatrixLike], model: MatrixLike, method: str
 ) -> list[np.ndarray]:

@@ -10,17 +10,19 @@ import pandas as pd
 from ffmanovapy._classical import MultiStatistics, p_values, statistics
 from ffmanovapy._matrices import MatrixLike, column_squares
 from ffmanovapy._model import XYObj, read_model
-from ffmanovapy._numbers import as_list, check_number
+from ffmanovapy._numbers import as_list
 from ffmanovapy._regression import ErrorObs, Errors
 from ffmanovapy._subspaces import RANK_TOLERANCE, count_above, left_vectors, triangle
 from ffmanovapy._test_data import read_test_data
-from multanova._arguments import check_count, check_flag
-from multanova._result import Result
+from multanova._arguments import check_count, check_flag, check_number
+from multanova._public import public
 from multanova.errors import InputError
+from multanova.results import Result
 
 RESIDUALS = "Residuals"
 
 
+@public
 @dataclass(frozen=True, repr=False, eq=False)
 class FFManovaTest(Result):
     """The 50-50 MANOVA test of one term.
@@ -58,6 +60,7 @@ class FFManovaTest(Result):
     pM: float = math.nan
 
 
+@public
 @dataclass(frozen=True, repr=False, eq=False)
 class Manova5050(Result):
     """The 50-50 MANOVA tests of every term. `exVarSS`, `df` and `df_om` end with the residuals.
@@ -162,6 +165,7 @@ def _test(hypothesis: np.ndarray, errors: Errors, stand: bool, rule: _Rule) -> F
     return FFManovaTest(in_test, with_buffer, dim, df, tested, buffered, **outcome)
 
 
+@public
 def ffmanovatest(
     modelData: MatrixLike,
     errorData: MatrixLike | ErrorObs,
@@ -204,6 +208,7 @@ def ffmanovatest(
     return _test(*read_test_data(modelData, errorData), check_flag("stand", stand), rule)
 
 
+@public
 def manova5050(xyObj: XYObj, stand: bool | int) -> Manova5050:
     """The 50-50 MANOVA test of every term, with the default rules and the Hotelling-Lawley trace.
 

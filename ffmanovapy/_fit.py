@@ -14,8 +14,10 @@ from ffmanovapy._result import FFManova
 from ffmanovapy._rotation import Seed, Simulations, rotationtests
 from ffmanovapy._univariate import unitests
 from multanova._arguments import check_choice, check_flag
+from multanova.results import fitting
 
 
+@fitting
 def ffmanova(
     formula: object,
     data: object = None,

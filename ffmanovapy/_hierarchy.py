@@ -9,6 +9,7 @@ import pandas as pd
 
 from ffmanovapy._matrices import read_matrix
 from multanova._arguments import suggestion
+from multanova._public import public
 from multanova.errors import InputError
 from multanova.formula import Terms, parse_terms
 
@@ -66,6 +67,7 @@ def find_term(name: object, terms: Sequence[object], argument: str) -> int:
     raise InputError(f"{argument} names {name!r}, which is not a term. {suggestion(name, terms)}")
 
 
+@public
 def fixModelMatrix(mOld: pd.DataFrame | str) -> pd.DataFrame:
     """Rewrite a formula's factor matrix so that `I(a^2)` contains `a`, as `a:b` does.
 

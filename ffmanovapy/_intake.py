@@ -7,7 +7,7 @@ from multanova._arguments import check_choice
 from multanova.errors import FormulaError, InputError
 from multanova.formula import ModelFrame, caller_scope, model_frame
 from multanova.rbase import LinearModel
-from multanova.rbase.internal import dropped_note
+from multanova.results import dropped_note
 
 
 def read_frame(formula: object, data: object, na_action: object) -> ModelFrame:

@@ -10,8 +10,9 @@ from ffmanovapy._design import XObj
 from ffmanovapy._matrices import Labelled, Matrix, MatrixLike, check_type, column_squares
 from ffmanovapy._regression import Centred, ErrorObs, Errors, read_responses, regress
 from multanova._arguments import check_flag
-from multanova._result import Result
+from multanova._public import public
 from multanova.errors import warn
+from multanova.results import Result
 
 _MOST_NAMES_LISTED = 5
 
@@ -60,6 +61,7 @@ def _warn_of_constants(positions: np.ndarray, labels: pd.Index | None) -> None:
     warn(f"Constant responses cannot be tested, and their p-values are NaN: {', '.join(names)}{more}.")
 
 
+@public
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class XYObj(Result):
     """A design with its responses.
@@ -121,6 +123,7 @@ class XYObj(Result):
         return Matrix(np.array(rows), self.xObj._terms, self._observations.labels).labelled()
 
 
+@public
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class FFModel(XYObj):
     """A design with its responses, and how both were made from the data.
@@ -165,6 +168,7 @@ def evaluate(scores: np.ndarray, observations: Observations) -> tuple[np.ndarray
     return scores @ observations.coefficients, np.sqrt(variances)
 
 
+@public
 def xy_Obj(xObj: XObj, Y: MatrixLike) -> XYObj:
     """Add responses to a design.
 
@@ -184,6 +188,7 @@ def xy_Obj(xObj: XObj, Y: MatrixLike) -> XYObj:
     return XYObj(xObj=xObj, Y=responses.labelled(), Yhat=fitted, YhatStd=errors, _observations=observations)
 
 
+@public
 def ffModelObj(
     xObj: XObj,
     Y: MatrixLike,

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ffmanovapy._matrices import Labelled, Matrix, MatrixLike, read_matrix
-from ffmanovapy._numbers import as_list, check_number
-from multanova._arguments import check_count
+from ffmanovapy._numbers import as_list
+from multanova._arguments import check_count, check_number
+from multanova._public import public
 from multanova.errors import InputError
 
 # R's colon forgives this much, so that 0.1:1.1 ends at 1.1 despite rounding.
@@ -24,6 +25,7 @@ def split_columns(matrix: Matrix, widths: Sequence[int]) -> list[Matrix]:
     ]
 
 
+@public
 def m2c(M: MatrixLike, df: Sequence[int] | np.ndarray | None = None) -> list[Labelled]:
     """Split a matrix into a list of matrices, by columns.
 
@@ -42,6 +44,7 @@ def m2c(M: MatrixLike, df: Sequence[int] | np.ndarray | None = None) -> list[Lab
     return [part.labelled() for part in split_columns(matrix, widths)]
 
 
+@public
 def matlabColon(from_: float, to: float) -> np.ndarray:
     """Matlab's `from:to`: steps of one, both ends included, and empty where `from_` exceeds `to`.
 

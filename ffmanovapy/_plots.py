@@ -17,10 +17,11 @@ from ffmanovapy._regression import Centred
 from ffmanovapy._subspaces import RANK_TOLERANCE, count_above
 from ffmanovapy._tables import Variables, check_fit, mean_predictions
 from multanova._arguments import check_count, check_flag
-from multanova._plotting import level_style, plain, single_axes
+from multanova._public import public
 from multanova.errors import InputError
 from multanova.formula import label_of
-from multanova.rbase.internal import leading_signs
+from multanova.plotting import level_style, plain, single_axes
+from multanova.rbase.statistics import leading_signs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -85,6 +86,7 @@ def _setting_labels(index: pd.Index) -> list[str]:
     ]
 
 
+@public
 def plot_loadings(fit: FFManova, comps: Sequence[int] = (1, 2), ax: Axes | None = None) -> Axes:
     """Plot the loadings of a PCA of the responses, standardised if they were in the fit.
 
@@ -105,6 +107,7 @@ def plot_loadings(fit: FFManova, comps: Sequence[int] = (1, 2), ax: Axes | None 
     return axes
 
 
+@public
 def plot_scores(
     fit: FFManova, variables: Variables | None = None, comps: Sequence[int] = (1, 2), ax: Axes | None = None
 ) -> Axes:
@@ -143,6 +146,7 @@ def _curve_positions(x: ArrayLike | None, responses: pd.Index) -> np.ndarray | N
     return positions
 
 
+@public
 def plot_mean_curves(
     fit: FFManova,
     variables: Variables,

@@ -11,16 +11,18 @@ from ffmanovapy._formula_model import FormulaModel
 from ffmanovapy._matrices import Matrix, read_matrix
 from ffmanovapy._model import evaluate
 from multanova._arguments import check_flag
-from multanova._result import Report, Result
+from multanova._public import public
 from multanova.errors import InputError
 from multanova.formula import caller_scope
+from multanova.results import Report, Result
 
 # A row is estimable if this share of it, at most, lies outside the rows of the design.
 _ESTIMABILITY_TOLERANCE = 1e-7
 
 
+@public
 @dataclass(frozen=True, repr=False, eq=False)
-class Prediction(Result):
+class FFPrediction(Result):
     """Predictions, with a row for each row of `newdata` or `linComb` and a column for each response.
 
     Attributes:
@@ -92,7 +94,7 @@ def _read_combinations(linComb: object, rows: int, source: str) -> Matrix:
 
 def predict_rows(
     model: FormulaModel, newdata: object = None, linComb: object = None, nonEstimableAsNA: object = True
-) -> Prediction:
+) -> FFPrediction:
     """Predict at the rows of `newdata`, or at the fitted rows."""
     hide = check_flag("nonEstimableAsNA", nonEstimableAsNA)
     if newdata is None:
@@ -114,4 +116,6 @@ def predict_rows(
         pd.DataFrame(scaled * model.response_scale, labels, observations.labels)
         for scaled in evaluate(rows.scores, observations)
     )
-    return Prediction(predictions, errors, None if hide or estimable.all() else pd.Series(estimable, labels))
+    return FFPrediction(
+        predictions, errors, None if hide or estimable.all() else pd.Series(estimable, labels)
+    )

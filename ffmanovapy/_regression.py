@@ -8,8 +8,9 @@ import numpy as np
 
 from ffmanovapy._matrices import Labelled, Matrix, MatrixLike, check_rows, column_squares, read_matrix
 from ffmanovapy._subspaces import invert, triangle
-from multanova._result import Result
+from multanova._public import public
 from multanova.errors import InputError
+from multanova.results import Result
 
 ErrorObs: TypeAlias = np.ndarray | dict[str, np.ndarray | int]
 
@@ -110,6 +111,7 @@ def read_responses(Y: object, regressors: str, rows: int) -> Matrix:
     return responses
 
 
+@public
 @dataclass(frozen=True, repr=False, eq=False)
 class LinregEst(Result):
     """A regression on the principal components of the regressors.
@@ -134,6 +136,7 @@ class LinregEst(Result):
     Yhat: Labelled
 
 
+@public
 def linregEst(X: MatrixLike, Y: MatrixLike) -> LinregEst:
     """Regress several responses on regressors of any rank.
 

@@ -12,13 +12,14 @@ from ffmanovapy._formula_model import FormulaModel
 from ffmanovapy._intake import dropped_lines
 from ffmanovapy._matrices import MatrixLike
 from ffmanovapy._model import FFModel
-from ffmanovapy._prediction import Prediction, predict_rows
+from ffmanovapy._prediction import FFPrediction, predict_rows
 from multanova._arguments import check_count
-from multanova._result import Report, Table
+from multanova._public import public
 from multanova.errors import InputError
-from multanova.rbase.internal import anova_table
+from multanova.results import Report, Table, anova_table
 
 
+@public
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class FFManova(Manova5050):
     """A 50-50 MANOVA with the tests of each response.
@@ -72,7 +73,7 @@ class FFManova(Manova5050):
 
     def predict(
         self, newdata: object = None, linComb: MatrixLike | None = None, nonEstimableAsNA: bool = True
-    ) -> Prediction:
+    ) -> FFPrediction:
         """Predictions, mean predictions, adjusted means, and linear combinations of them.
 
         Args:

@@ -15,15 +15,17 @@ from ffmanovapy._regression import ErrorObs, Errors
 from ffmanovapy._simulation import simulate
 from ffmanovapy._test_data import read_test_data
 from multanova._arguments import check_count, check_flag
-from multanova._result import Result
+from multanova._public import public
 from multanova.errors import InputError, warn
 from multanova.parallel import progress
-from multanova.rbase.internal import Stream, resolve_stream
+from multanova.rbase.random import Stream, resolve_stream
+from multanova.results import Result
 
 Simulations: TypeAlias = int | Sequence[int] | np.ndarray | pd.Series | Mapping[str, int]
 Seed: TypeAlias = int | np.random.Generator | None
 
 
+@public
 @dataclass(frozen=True, repr=False, eq=False)
 class RotationTest(Result):
     """The rotation test of one term.
@@ -39,6 +41,7 @@ class RotationTest(Result):
     simN: int
 
 
+@public
 @dataclass(frozen=True, repr=False, eq=False)
 class RotationTests(Result):
     """The rotation tests of every term (rows) and response (columns).
@@ -86,6 +89,7 @@ def simulations_by_term(nSim: object, terms: Sequence[object]) -> list[int]:
     return [counts[position % len(counts)] for position in range(len(terms))]
 
 
+@public
 def rotationtest(
     modelData: MatrixLike,
     errorData: MatrixLike | ErrorObs,
@@ -116,6 +120,7 @@ def rotationtest(
     return _test(hypothesis, errors, simulations, resolve_stream(rng), "rotations", show)
 
 
+@public
 def rotationtests(
     xyObj: XYObj, nSim: Simulations, verbose: bool = True, *, rng: Seed = None
 ) -> RotationTests:

@@ -9,7 +9,7 @@ from ffmanovapy._matrices import column_squares
 from ffmanovapy._regression import Errors
 from multanova.kernel.rotation import counts
 from multanova.parallel import thread_count, thread_map
-from multanova.rbase.internal import Stream
+from multanova.rbase.random import Stream
 
 # A round holds about this many numbers, whatever the number of simulations, and lasts milliseconds.
 _ROUND_SIZE = 2**22

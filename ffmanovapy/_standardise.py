@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from ffmanovapy._matrices import Labelled, MatrixLike, column_squares, read_matrix
 from ffmanovapy._regression import Centred
 from multanova._arguments import check_flag
-from multanova._result import Result
+from multanova._public import public
 from multanova.errors import InputError
+from multanova.results import Result
 
 
 class Moments(NamedTuple):
@@ -25,6 +26,7 @@ def moments(columns: Centred) -> Moments:
     return Moments(columns.means, np.where(columns.constant(), 0.0, deviations))
 
 
+@public
 @dataclass(frozen=True, repr=False, eq=False)
 class Standardised(Result):
     """A centred and scaled matrix.
@@ -71,6 +73,7 @@ def _standardise(x: object, center: object, scale: object, avoid_zero: object, s
     return Standardised(scaled, pd.Series(centres, matrix.columns), pd.Series(scales, matrix.columns))
 
 
+@public
 def stdize(
     x: MatrixLike,
     center: bool | ArrayLike = True,
@@ -93,6 +96,7 @@ def stdize(
     return _standardise(x, center, scale, avoid_zero_divisor, spare=False).x
 
 
+@public
 def stdize3(
     x: MatrixLike,
     center: bool | ArrayLike = True,

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ffmanovapy._matrices import MatrixLike, check_rows, read_matrix
-from ffmanovapy._numbers import check_number
+from multanova._arguments import check_number
+from multanova._public import public
 
 RANK_TOLERANCE = 1e-9
 # R's tolerance grows with the rows until it hides real terms. That of a model stops at lm's 1e-7.
@@ -86,6 +87,7 @@ def invert(values: np.ndarray) -> Inverse:
     return Inverse(left[:, :rank], right[:rank].T / singular_values[:rank], right[rank:].T, norm)
 
 
+@public
 def myorth(X: MatrixLike, tol_: float = 1e-9) -> np.ndarray:
     """An orthonormal basis for the columns of a matrix.
 
@@ -100,6 +102,7 @@ def myorth(X: MatrixLike, tol_: float = 1e-9) -> np.ndarray:
     return span(values, max(values.shape) * check_number("tol_", tol_, 0))
 
 
+@public
 def adjust(X: MatrixLike, Y: MatrixLike) -> np.ndarray:
     """An orthonormal basis for the part of `X` that is orthogonal to `Y`.
 

@@ -14,6 +14,7 @@ from ffmanovapy._formula_model import FormulaModel
 from ffmanovapy._hierarchy import find_term
 from ffmanovapy._numbers import as_list
 from multanova._arguments import check_count, suggestion
+from multanova._public import public
 from multanova.errors import InputError, warn
 from multanova.formula import Factor, caller_scope, parse_terms, quote_name
 
@@ -53,6 +54,7 @@ def tidy(fit: FFManova) -> pd.DataFrame:
     return table.reset_index(drop=True)
 
 
+@public
 def ranked_pvalues(fit: FFManova, term: str, n: int | None = None) -> pd.DataFrame:
     """The responses in order of significance for one term, with raw and adjusted p-values.
 
@@ -153,6 +155,7 @@ def mean_predictions(fit: FFManova, variables: Variables) -> tuple[pd.DataFrame,
     return prediction.YnewPred.set_axis(index), prediction.YnewStd.set_axis(index)
 
 
+@public
 def adjusted_means(fit: FFManova, variables: Variables) -> pd.DataFrame:
     """Adjusted means or mean predictions, for every combination of some variables' values.
 

@@ -4,14 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ffmanovapy._classical import f_tail
 from ffmanovapy._matrices import Labelled, MatrixLike, column_squares
 from ffmanovapy._model import XYObj, read_model
 from ffmanovapy._regression import ErrorObs, Errors
 from ffmanovapy._test_data import read_test_data
-from multanova._result import Result
+from multanova._distributions import f_tail
+from multanova._public import public
+from multanova.results import Result
 
 
+@public
 @dataclass(frozen=True, repr=False, eq=False)
 class Unitest(Result):
     """The tests of one term.
@@ -25,6 +27,7 @@ class Unitest(Result):
     stat: np.ndarray
 
 
+@public
 @dataclass(frozen=True, repr=False, eq=False)
 class Unitests(Result):
     """The tests of every term (rows) and response (columns).
@@ -45,6 +48,7 @@ def _test(hypothesis: np.ndarray, errors: Errors) -> Unitest:
     return Unitest(f_tail(f, df, errors.df), np.sign(hypothesis[0]) * np.sqrt(f) if df == 1 else f)
 
 
+@public
 def unitest(modelData: MatrixLike, errorData: MatrixLike | ErrorObs, dfError: int | None = None) -> Unitest:
     """Test one term in each response.
 
@@ -62,6 +66,7 @@ def unitest(modelData: MatrixLike, errorData: MatrixLike | ErrorObs, dfError: in
     return Unitest(test.pValues[None], test.stat[None]) if len(hypothesis) == 1 and errors.df else test
 
 
+@public
 def unitests(xyObj: XYObj) -> Unitests:
     """Test every term in each response.
 

@@ -11,6 +11,7 @@ from gemanovapy._design import Design
 from gemanovapy._estimate import Estimate, Settings, estimate
 from gemanovapy._folds import assign_folds
 from gemanovapy._intake import read_table
+from multanova._public import public
 from multanova.errors import InputError, warn
 from multanova.formula import caller_scope
 from multanova.parallel import job_map
@@ -28,6 +29,7 @@ def figures(fit: Estimate, validation: CrossValidation | None) -> dict[str, floa
     }
 
 
+@public
 def compare(
     formulas: Iterable[str] | Mapping[str, str],
     data: object = None,

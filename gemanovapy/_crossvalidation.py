@@ -15,13 +15,15 @@ from gemanovapy._plots import plot_predicted
 from gemanovapy._refits import Refits, refit_all
 from gemanovapy._report import dropped_line, number
 from multanova._arguments import check_flag
-from multanova._result import Report, Result
+from multanova._public import public
 from multanova.errors import ConvergenceWarning, warn
+from multanova.results import Report, Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@public
 @dataclass(repr=False, eq=False)
 class CrossValidation(Result):
     """How well a model predicts observations that it has not seen.

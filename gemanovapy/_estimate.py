@@ -13,7 +13,7 @@ from multanova._arguments import check_count
 from multanova.errors import ConvergenceWarning, InputError, MultanovaWarning, warn
 from multanova.kernel.gemanova.layout import split_terms, term_values
 from multanova.kernel.gemanova.search import Solution, search
-from multanova.rbase.internal import resolve_stream
+from multanova.rbase.random import resolve_stream
 
 _MOST_START_VALUES = 10**8
 _MOST_STEPS = 10**9

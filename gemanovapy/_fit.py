@@ -8,10 +8,12 @@ from gemanovapy._design import Design
 from gemanovapy._estimate import Settings, estimate
 from gemanovapy._intake import read_array, read_table
 from gemanovapy._result import Gemanova, as_result
-from multanova._generics import dispatch
+from multanova._public import public
 from multanova.formula import caller_scope
+from multanova.results import dispatch, fitting
 
 
+@fitting
 def gemanova(
     formula: str, data: object = None, starts: int = 4, *, maxit: int = 500, rng: object = None
 ) -> Gemanova:
@@ -35,6 +37,7 @@ def gemanova(
     return _fit(read_table(formula, data, caller_scope()), Settings(starts, maxit, rng))
 
 
+@fitting
 def gemanova_array(
     X: object,
     F: int,
@@ -66,6 +69,7 @@ def _fit(design: Design, settings: Settings) -> Gemanova:
     return as_result(fitted)
 
 
+@public
 def crossvalidate(
     fit: Gemanova, folds: object = None, *, fresh: bool = False, rng: object = None, n_jobs: int | None = None
 ) -> CrossValidation:
@@ -87,11 +91,7 @@ def crossvalidate(
     return result
 
 
-def plot(x: object, ax: Any = None) -> Any:
-    """Draw the effects of a fit or of `by_group`, or a cross-validation's predictions; return the axes."""
-    return dispatch("plot", x, ax=ax)
-
-
+@public
 def predplot(x: object, ax: Any = None) -> Any:
     """Draw a fit's or a cross-validation's predictions against the observed values; return the axes."""
     return dispatch("predplot", x, ax=ax)

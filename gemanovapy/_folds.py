@@ -9,7 +9,7 @@ from gemanovapy._design import Design, Observations, distinct_rows
 from multanova._arguments import check_choice, check_count
 from multanova.errors import InputError
 from multanova.formula import as_factor
-from multanova.rbase.internal import Stream
+from multanova.rbase.random import Stream
 
 
 def assign_folds(folds: object, designs: Sequence[Design], stream: Stream) -> np.ndarray:

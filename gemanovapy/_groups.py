@@ -13,15 +13,16 @@ from gemanovapy._plots import plot_groups
 from gemanovapy._report import DIGITS, dropped_line, note_lines
 from gemanovapy._result import Gemanova, as_result
 from gemanovapy._structure import Term, mode_name, with_term, without_spare_terms
-from multanova._result import Report, Result
+from multanova._public import public
 from multanova.errors import InputError
 from multanova.formula import caller_scope, column_frame, label_of, quote_name
 from multanova.parallel import job_map
-from multanova.rbase.internal import frame_table, matrix_table
+from multanova.results import Report, Result, frame_table, matrix_table
 
 _COLUMNS = ("nobs", "n_parameters", "rss", "rmsec", "degenerate", "converged")
 
 
+@public
 @dataclass(repr=False, eq=False)
 class GroupFits(Result):
     """The same model, fitted to each level of a factor apart.
@@ -67,6 +68,7 @@ class GroupFits(Result):
         return report
 
 
+@public
 def by_group(
     formula: str,
     data: object,

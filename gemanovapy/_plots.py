@@ -10,7 +10,7 @@ import pandas as pd
 
 from gemanovapy._design import Design, Observations
 from gemanovapy._structure import Mode, Term, factor_name, mode_name
-from multanova._plotting import axes_grid, level_style, plain, single_axes
+from multanova.plotting import axes_grid, level_style, plain, single_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,9 +11,17 @@ import pandas as pd
 
 from gemanovapy._design import Observations
 from gemanovapy._estimate import root_mean_square
-from multanova._result import Report, Result
+from multanova._public import public
 from multanova.kernel.gemanova.layout import term_values
-from multanova.rbase.internal import dropped_note, format_numbers, frame_table, matrix_table, vector_table
+from multanova.results import (
+    Report,
+    Result,
+    dropped_note,
+    format_numbers,
+    frame_table,
+    matrix_table,
+    vector_table,
+)
 
 if TYPE_CHECKING:
     from gemanovapy._result import Gemanova
@@ -59,6 +67,7 @@ def fit_report(fit: Gemanova, details: Report | None = None) -> Report:
     ]
 
 
+@public
 @dataclass(repr=False, eq=False)
 class Summary(Result):
     """What `summary` adds to a printed fit.

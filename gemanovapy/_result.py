@@ -17,15 +17,17 @@ from gemanovapy._plots import plot_effects, plot_predicted
 from gemanovapy._prediction import predict_array, predict_rows
 from gemanovapy._report import Summary, fit_report, summarise
 from gemanovapy._structure import CONSTANT, mode_name
-from multanova._result import Report, Result
+from multanova._public import public
 from multanova.formula import caller_scope
 from multanova.kernel.gemanova.layout import split_terms
-from multanova.rbase.internal import resolve_stream
+from multanova.rbase.random import resolve_stream
+from multanova.results import Report, Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@public
 @dataclass(repr=False, eq=False)
 class Gemanova(Result):
     """A fitted GEMANOVA model.

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from multanova._arguments import check_count
+from multanova._public import public
 from multanova.errors import InputError
-from multanova.rbase.internal import resolve_stream
+from multanova.rbase.random import resolve_stream
 
 _EFFECTS = {
     "storage": {0: 0.0, 3: -0.9, 7: -2.1, 8: -2.4, 10: -3.0},
@@ -19,6 +20,7 @@ _EFFECTS = {
 }
 
 
+@public
 def simulate_beef(n_cells: int = 324, noise: float = 1.6, *, rng: object = None) -> pd.DataFrame:
     """Simulate the colour of stored beef. These are not the data of Bro and Jakobsen (2002).
 

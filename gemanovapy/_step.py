@@ -20,11 +20,11 @@ from gemanovapy._report import DIGITS
 from gemanovapy._result import Gemanova, as_result
 from gemanovapy._structure import Term, with_term, without_spare_terms
 from multanova._arguments import check_count
-from multanova._result import Report
+from multanova._public import public
 from multanova.errors import InputError, warn
 from multanova.formula import caller_scope, label_of, quote_name
 from multanova.parallel import job_map
-from multanova.rbase.internal import frame_table
+from multanova.results import Report, frame_table
 
 _MOST_CANDIDATES = 1024
 _TIE = 0.01
@@ -32,6 +32,7 @@ _TIE = 0.01
 _EXACT_FIT = 1e-9
 
 
+@public
 @dataclass(repr=False, eq=False)
 class Stepwise(Gemanova):
     """The fit that `step` chose, with the record of the search.
@@ -49,6 +50,7 @@ class Stepwise(Gemanova):
         return ["Forward search:", frame_table(shown, DIGITS), "", *super()._report()]
 
 
+@public
 def step(
     formula: str,
     data: object = None,

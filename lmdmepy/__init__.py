@@ -1,29 +1,48 @@
 """R's lmdme: ANOVA decomposition of many variables, with PCA (ASCA, APCA) and PLS of each term."""
 
-from lmdmepy._biplot import biplot
-from lmdmepy._decomposition import decomposition, leverage
-from lmdmepy._fit import LmdmeFit, lmdme, permutation
-from lmdmepy._getters import (
-    F_p_values,
-    coefficients,
-    components,
-    componentsType,
-    design,
-    fitted_values,
-    model,
-    modelDecomposition,
-    p_adjust,
-    p_values,
-    resid,
-)
-from lmdmepy._pca import TermComponents, TermComponentsSummary
-from lmdmepy._permutation_test import permutation_test
-from lmdmepy._pls import PartialLeastSquares
-from lmdmepy._printing import show
-from lmdmepy._profile_plots import loadingplot, screeplot
-from lmdmepy._scoreplot import scoreplot
-from lmdmepy._slots import ByTerm
-from multanova._generics import coef, fitted, residuals, summary
+from typing import TYPE_CHECKING
+
+from multanova._lazy import lazy_names
+
+if TYPE_CHECKING:
+    from lmdmepy._decomposition import decomposition, leverage
+    from lmdmepy._fit import LmdmeFit, lmdme, permutation
+    from lmdmepy._getters import (
+        F_p_values,
+        components,
+        componentsType,
+        design,
+        fitted_values,
+        model,
+        modelDecomposition,
+        p_values,
+    )
+    from lmdmepy._pca import TermComponents, TermComponentsSummary
+    from lmdmepy._permutation_test import permutation_test
+    from lmdmepy._pls import PartialLeastSquares
+    from lmdmepy._printing import show
+    from lmdmepy._profile_plots import loadingplot
+    from lmdmepy._scoreplot import scoreplot
+    from lmdmepy._slots import ByTerm
+    from multanova.rbase.statistics._p_adjust import p_adjust
+    from multanova.results.generics import (
+        augment,
+        biplot,
+        coef,
+        coefficients,
+        fitted,
+        glance,
+        nobs,
+        plot,
+        resid,
+        residuals,
+        screeplot,
+        summary,
+        tidy,
+        update,
+    )
+else:
+    __getattr__, __dir__ = lazy_names(__name__)
 
 __all__ = [
     "ByTerm",
@@ -32,6 +51,7 @@ __all__ = [
     "PartialLeastSquares",
     "TermComponents",
     "TermComponentsSummary",
+    "augment",
     "biplot",
     "coef",
     "coefficients",
@@ -41,19 +61,24 @@ __all__ = [
     "design",
     "fitted",
     "fitted_values",
+    "glance",
     "leverage",
     "lmdme",
     "loadingplot",
     "model",
     "modelDecomposition",
+    "nobs",
     "p_adjust",
     "p_values",
     "permutation",
     "permutation_test",
+    "plot",
     "resid",
     "residuals",
     "scoreplot",
     "screeplot",
     "show",
     "summary",
+    "tidy",
+    "update",
 ]

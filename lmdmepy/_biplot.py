@@ -8,23 +8,15 @@ import numpy as np
 import pandas as pd
 
 from lmdmepy._clouds import Cloud, draw_clouds
-from lmdmepy._drawing import (
-    check_limits,
-    check_numbers,
-    colours,
-    decomposed_terms,
-    explained,
-    one_or_all,
-    panels,
-)
+from lmdmepy._drawing import check_limits, colours, decomposed_terms, explained, one_or_all, panels
 from lmdmepy._pca import TermComponents
 from lmdmepy._pls import PartialLeastSquares
 from lmdmepy._selection import component_positions
 from lmdmepy._slots import TermNames
 from lmdmepy._state import FitState
-from multanova._arguments import check_choice, check_flag
-from multanova._plotting import plain
+from multanova._arguments import check_choice, check_flag, check_numbers
 from multanova.errors import InputError
+from multanova.plotting import plain
 
 _PLS_PAIRS = {
     "x": ("scores", "loadings"),

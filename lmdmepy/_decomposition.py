@@ -13,6 +13,7 @@ from lmdmepy._slots import TermNames
 from lmdmepy._state import Components, Decomposed, FitState, check_fit
 from lmdmepy._steps import listing
 from multanova._arguments import check_choice, check_count, check_flag, check_level
+from multanova._public import public
 from multanova.errors import InputError, warn
 from multanova.formula import as_numeric_matrix
 from multanova.rbase import prcomp
@@ -28,6 +29,7 @@ class _Scaled(NamedTuple):
     scale: pd.Series | None = None
 
 
+@public
 def decomposition(
     fit: Fit,
     decomposition: str = "pca",
@@ -99,6 +101,7 @@ def decomposition(
     return fit
 
 
+@public
 def leverage(
     fit: FitState, comps: Any = (1, 2), term: str | None = None, level: float = 0.95
 ) -> pd.DataFrame:

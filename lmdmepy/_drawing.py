@@ -10,9 +10,9 @@ import numpy as np
 
 from lmdmepy._pca import TermComponents
 from lmdmepy._state import FitState, check_fit
-from multanova._arguments import check_choice, check_count
-from multanova._plotting import axes_grid, level_style, plain
+from multanova._arguments import check_choice, check_count, check_numbers
 from multanova.errors import InputError
+from multanova.plotting import axes_grid, level_style, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -71,15 +71,6 @@ def colours(col: Any, count: int) -> list[Any]:
     if not found or not all(map(is_color_like, found)):
         raise InputError(f"col must hold matplotlib colours or numbers from 1, not {col!r}.")
     return [found[position % len(found)] for position in range(count)]
-
-
-def check_numbers(argument: str, given: Any, lengths: tuple[int, ...], lowest: float = -np.inf) -> np.ndarray:
-    values = np.ravel(given)
-    if values.dtype.kind not in "iuf" or len(values) not in lengths or not np.isfinite(values).all():
-        raise InputError(f"{argument} must hold {' or '.join(map(str, lengths))} number(s), not {given!r}.")
-    if values.min() < lowest:
-        raise InputError(f"{argument} must be at least {lowest:g}, not {given!r}.")
-    return values
 
 
 def check_limits(**limits: Any) -> dict[str, np.ndarray]:

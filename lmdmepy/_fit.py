@@ -13,11 +13,13 @@ from lmdmepy._slots import ByTerm
 from lmdmepy._state import FitState
 from lmdmepy._sweep import Sweep
 from multanova._arguments import check_count, check_flag
-from multanova._result import Report
+from multanova._public import public
 from multanova.parallel import check_n_jobs, job_map, progress
-from multanova.rbase.internal import resolve_stream
+from multanova.rbase.random import resolve_stream
+from multanova.results import Report, fitting
 
 
+@public
 class LmdmeFit(FitState):
     """The result of `lmdme`.
 
@@ -55,6 +57,7 @@ class LmdmeFit(FitState):
         return _printing.fit_report(self)
 
 
+@fitting
 def lmdme(
     model: str,
     data: Any,
@@ -95,6 +98,7 @@ def lmdme(
     return _original(read_experiment(model, data, design, weights), Bayes, verbose)
 
 
+@public
 def permutation(
     model: str,
     data: Any,

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from multanova._result import Report
+from multanova._public import public
 from multanova.rbase import PrincipalComponents, PrincipalComponentsSummary
+from multanova.results import Report
 
 
+@public
 @dataclass(repr=False, eq=False)
 class TermComponentsSummary(PrincipalComponentsSummary):
     """The share of each of a term's components. `importance` has zeros beyond the rank; print omits them."""
@@ -18,6 +20,7 @@ class TermComponentsSummary(PrincipalComponentsSummary):
         return [*real._report(), *_rank_note(sdev)]
 
 
+@public
 @dataclass(repr=False, eq=False)
 class TermComponents(PrincipalComponents):
     """The PCA of one term, with the fields of `multanova.rbase.prcomp`'s result.

@@ -10,15 +10,17 @@ from lmdmepy._hypotheses import Hypothesis, count_reaching, outside, span, term_
 from lmdmepy._printing import dropped_note, reported
 from lmdmepy._sweep import Sweep
 from multanova._arguments import check_count
-from multanova._result import Report
+from multanova._public import public
 from multanova.errors import InputError, warn
 from multanova.parallel import check_n_jobs, job_map, progress
-from multanova.rbase.internal import Stream, resolve_stream
+from multanova.rbase.random import Stream, resolve_stream
+from multanova.results import Report
 
 _LARGEST_BATCH = 250
 _MOST_BATCH_VALUES = 2**21
 
 
+@public
 def permutation_test(
     model: str,
     data: Any,

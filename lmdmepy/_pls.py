@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from multanova._result import Report, Result
-from multanova.rbase.internal import leading_signs, matrix_table
+from multanova._public import public
+from multanova.rbase.statistics import leading_signs
+from multanova.results import Report, Result, matrix_table
 
 # A singular value under this share of the matrix's size is rounding noise.
 NOISE_SHARE = 1e-10
 
 
+@public
 @dataclass(repr=False, eq=False)
 class PartialLeastSquares(Result):
     """The fields of R's `mvr` object. X has a row for each level or sample, and a column for each gene.

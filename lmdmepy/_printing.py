@@ -6,8 +6,8 @@ import pandas as pd
 
 from lmdmepy._slots import TermNames, choose_terms
 from lmdmepy._state import FitState, check_fit
-from multanova._result import Report, Result, Table
-from multanova.rbase.internal import frame_table, matrix_table, vector_table
+from multanova._public import public
+from multanova.results import Report, Result, Table, frame_table, matrix_table, vector_table
 
 _HEAD = 6
 
@@ -41,6 +41,7 @@ def reported(frame: pd.DataFrame, before: Report, after: Report) -> pd.DataFrame
     return table
 
 
+@public
 def show(fit: FitState, term: TermNames = ()) -> pd.DataFrame:
     """The steps of the decomposition, as a DataFrame that prints in R's layout. `summary` is the same.
 

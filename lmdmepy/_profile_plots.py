@@ -12,9 +12,10 @@ from lmdmepy._slots import TermNames
 from lmdmepy._state import FitState, check_fit
 from lmdmepy._steps import Step
 from multanova._arguments import check_choice, check_count, check_flag, suggestion
-from multanova._plotting import level_style, plain, single_axes
+from multanova._public import public
 from multanova.errors import InputError
 from multanova.formula import Factor, quote_name
+from multanova.plotting import level_style, plain, single_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,6 +75,7 @@ def screeplot(
     return one_or_all(grid)
 
 
+@public
 def loadingplot(
     fit: FitState,
     term_x: str,

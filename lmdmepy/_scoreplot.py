@@ -11,10 +11,11 @@ from lmdmepy._pls import NOISE_SHARE
 from lmdmepy._selection import choose_steps, component_positions, gene_positions, only_term
 from lmdmepy._state import FitState, check_fit
 from multanova._arguments import check_choice
-from multanova._plotting import level_style, plain, single_axes
+from multanova._public import public
 from multanova.errors import InputError
 from multanova.formula import Factor, cross
-from multanova.rbase.internal import leading_signs
+from multanova.plotting import level_style, plain, single_axes
+from multanova.rbase.statistics import leading_signs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 _LEGEND_ROWS = 18
 
 
+@public
 def scoreplot(
     fit: FitState,
     term: str | None = None,

@@ -6,6 +6,7 @@ from typing import Any, Generic, TypeVar
 import pandas as pd
 
 from multanova._arguments import check_flag, suggestion
+from multanova._public import public
 from multanova.errors import UnknownFieldError
 
 Value = TypeVar("Value")
@@ -26,6 +27,7 @@ def choose_terms(
     return list(dict.fromkeys(names))
 
 
+@public
 class ByTerm(Mapping[str, Value], Generic[Value]):
     """A value for each term, worked out when it is read: `slot["time"]`, or `slot(term=None, drop=True)`."""
 

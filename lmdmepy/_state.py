@@ -12,8 +12,8 @@ from lmdmepy._pls import PartialLeastSquares
 from lmdmepy._slots import ByTerm, FrameSlot, SeriesSlot, TextSlot
 from lmdmepy._steps import Step
 from lmdmepy._sweep import Sweep
-from multanova._result import Result
 from multanova.errors import InputError
+from multanova.results import Result
 
 Components = TermComponents | PartialLeastSquares
 

@@ -1,21 +1,37 @@
 """What mummpy, lmdmepy, ffmanovapy and gemanovapy share."""
 
-from multanova.errors import (
-    ConvergenceWarning,
-    DataUnavailableError,
-    FormulaError,
-    InputError,
-    MultanovaError,
-    MultanovaWarning,
-)
+from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+from multanova._lazy import lazy_names
+from multanova.results._format_1 import serve_moved_names
+
+if TYPE_CHECKING:
+    from multanova.errors import (
+        ArgumentError,
+        ConvergenceWarning,
+        DataUnavailableError,
+        FormulaError,
+        InputError,
+        MultanovaError,
+        MultanovaWarning,
+        OutOfMemoryError,
+    )
+    from multanova.parallel import show_progress
+else:
+    __getattr__, __dir__ = lazy_names(__name__)
+
+__version__ = "0.2.0"
 
 __all__ = [
+    "ArgumentError",
     "ConvergenceWarning",
     "DataUnavailableError",
     "FormulaError",
     "InputError",
     "MultanovaError",
     "MultanovaWarning",
+    "OutOfMemoryError",
+    "show_progress",
 ]
+
+serve_moved_names()

@@ -1,8 +1,10 @@
 """Checks of scalar arguments, so that every function words them alike."""
 
 import difflib
+import math
 import numbers
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -43,6 +45,24 @@ def check_count(argument: str, value: object, minimum: int = 1) -> int:
         if number.is_integer() and number >= minimum:
             return int(number)
     raise InputError(f"{argument} must be a whole number of at least {minimum}, not {value!r}.")
+
+
+def check_number(argument: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
+    """One number from `low` to `high`."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool) and low <= float(value) <= high:
+        return float(value)
+    bounds = f" of at least {low:g}" if high == math.inf else f" from {low:g} to {high:g}"
+    raise InputError(f"{argument} must be a number{bounds if low > -math.inf else ''}, not {value!r}.")
+
+
+def check_numbers(argument: str, given: Any, lengths: tuple[int, ...], lowest: float = -np.inf) -> np.ndarray:
+    """Finite numbers, as many as one of `lengths`."""
+    values = np.ravel(given)
+    if values.dtype.kind not in "iuf" or len(values) not in lengths or not np.isfinite(values).all():
+        raise InputError(f"{argument} must hold {' or '.join(map(str, lengths))} number(s), not {given!r}.")
+    if values.min() < lowest:
+        raise InputError(f"{argument} must be at least {lowest:g}, not {given!r}.")
+    return values
 
 
 def check_level(argument: str, value: object) -> float:

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from multanova import rbase
+from multanova._public import public
 from multanova.errors import DataUnavailableError
-from multanova.rbase import read_rdata
 
 __all__ = ["load_TVbo", "load_cheese", "load_dressing", "load_fish_pudding", "load_stemHypoxia"]
 
@@ -39,6 +40,7 @@ _STEM_HYPOXIA = _Remote(
 )
 
 
+@public
 def load_TVbo() -> pd.DataFrame:
     """Sensory scores of televisions, from Bang & Olufsen by way of the R package lmerTest.
 
@@ -51,6 +53,7 @@ def load_TVbo() -> pd.DataFrame:
     return frame.astype(dict.fromkeys(factors, "category"))
 
 
+@public
 def load_cheese() -> pd.DataFrame:
     """The cheese experiment of Langsrud, Jørgensen, Ofstad and Næs (2007), Table 1.
 
@@ -61,6 +64,7 @@ def load_cheese() -> pd.DataFrame:
     return pd.read_csv(_shipped("cheese.csv"))
 
 
+@public
 def load_fish_pudding() -> pd.DataFrame:
     """The fish pudding experiment of Langsrud, Jørgensen, Ofstad and Næs (2007), Tables 2 and 3.
 
@@ -70,6 +74,7 @@ def load_fish_pudding() -> pd.DataFrame:
     return pd.read_csv(_shipped("fish_pudding.csv"))
 
 
+@public
 def load_dressing() -> dict[str, pd.Series | pd.DataFrame]:
     """The salad dressing experiment of the R package ffmanova.
 
@@ -86,6 +91,7 @@ def load_dressing() -> dict[str, pd.Series | pd.DataFrame]:
     return {name: frame[name].copy() for name in frame.columns.unique(level=0)}
 
 
+@public
 def load_stemHypoxia() -> tuple[pd.DataFrame, pd.DataFrame]:
     """Gene expression of stem cells under hypoxia (Prado-Lopez et al. 2010, GEO GSE37761).
 
@@ -105,7 +111,7 @@ def load_stemHypoxia() -> tuple[pd.DataFrame, pd.DataFrame]:
 @functools.cache
 def _parsed(path: Path) -> dict[str, pd.DataFrame]:
     """Parsing takes seconds, and the checksum has shown that the file is still the same."""
-    return dict(read_rdata(path))
+    return dict(rbase.read_rdata(path))
 
 
 def _shipped(name: str) -> Path:

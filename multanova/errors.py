@@ -5,12 +5,14 @@ import warnings
 from types import FrameType
 
 __all__ = [
+    "ArgumentError",
     "ConvergenceWarning",
     "DataUnavailableError",
     "FormulaError",
     "InputError",
     "MultanovaError",
     "MultanovaWarning",
+    "OutOfMemoryError",
 ]
 
 _OWN_PACKAGES = frozenset({"multanova", "mummpy", "lmdmepy", "ffmanovapy", "gemanovapy"})
@@ -26,6 +28,14 @@ class InputError(MultanovaError, ValueError):
 
 class FormulaError(InputError):
     """A formula is broken, or asks for something that the model does not offer."""
+
+
+class ArgumentError(InputError, TypeError):
+    """A call has an unknown argument, or lacks one."""
+
+
+class OutOfMemoryError(InputError, MemoryError):
+    """The job needs more memory than the process can get."""
 
 
 class DataUnavailableError(MultanovaError, OSError):
@@ -57,3 +67,7 @@ def user_frame() -> tuple[FrameType, int]:
 def warn(message: str, category: type[MultanovaWarning] = MultanovaWarning) -> None:
     """Warn at the user's line, however deep the call."""
     warnings.warn(message, category, stacklevel=user_frame()[1] + 1)
+
+
+for _name in __all__:
+    globals()[_name].__module__ = "multanova"

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import numbers
 import os
 import threading
@@ -9,13 +10,18 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
+from multanova._arguments import check_flag
+from multanova._public import public
 from multanova.errors import InputError
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
 _BAR_DELAY_SECONDS = 2.0
+_TASKS_PER_WORKER = 8
+_PROGRESS_VARIABLE = "MULTANOVA_PROGRESS"
 _inside_task = threading.local()
+_inside_bar = threading.local()
 
 
 def thread_count() -> int:
@@ -107,17 +113,41 @@ def job_map(
     """
     import joblib
 
-    parallel = joblib.Parallel(n_jobs=check_n_jobs(n_jobs), return_as="generator")
-    return iter(parallel(joblib.delayed(_run_on_one_thread)(function, task) for task in tasks))
+    n_jobs = check_n_jobs(n_jobs)
+    calls = (joblib.delayed(_run_on_one_thread)(function, task) for task in tasks)
+    try:
+        parallel = joblib.Parallel(n_jobs=n_jobs, return_as="generator")
+    # The multiprocessing backend returns only lists.
+    except ValueError:
+        return _in_batches(joblib.Parallel(n_jobs=n_jobs), calls)
+    return iter(parallel(calls))
+
+
+def _in_batches(parallel: Any, calls: Iterator[Any]) -> Iterator[Any]:
+    size = _TASKS_PER_WORKER * (os.cpu_count() or 1)
+    with parallel:
+        while batch := list(itertools.islice(calls, size)):
+            yield from parallel(batch)
+
+
+@public
+def show_progress(show: bool = True) -> None:
+    """Turn every progress bar and the notice of compilation on or off, as MULTANOVA_PROGRESS=0 does."""
+    os.environ[_PROGRESS_VARIABLE] = str(int(check_flag("show", show)))
 
 
 @contextlib.contextmanager
 def progress(total: int, description: str, show: bool = True) -> Iterator[Callable[[int], object]]:
-    """Yield `advance(steps)`. The bar appears on stderr only once the work has proved long."""
-    if not show:
+    """Yield `advance(steps)`. Only the outermost bar appears: on stderr, once the work has proved long."""
+    nested = getattr(_inside_bar, "active", False) or getattr(_inside_task, "active", False)
+    if not show or nested or os.environ.get(_PROGRESS_VARIABLE) == "0":
         yield lambda steps: None
         return
     from tqdm import tqdm
 
-    with tqdm(total=total, desc=description, delay=_BAR_DELAY_SECONDS, leave=False) as bar:
-        yield bar.update
+    _inside_bar.active = True
+    try:
+        with tqdm(total=total, desc=description, delay=_BAR_DELAY_SECONDS, leave=False) as bar:
+            yield bar.update
+    finally:
+        _inside_bar.active = False

@@ -1,26 +1,57 @@
 """R's mumm: multiplicative mixed models, with the Mixed Assessor Model beside them."""
 
-from multanova._generics import AIC, BIC, coef, fitted, logLik, predict, residuals, summary, vcov
-from multanova.rbase import anova, confint
-from mummpy._bootstrap import BootstrapLrt, bootstrap_lrt
-from mummpy._generics import (
-    fixef,
-    limits_of_agreement,
-    pairwise,
-    plot_limits_of_agreement,
-    plot_pairwise,
-    plot_profile,
-    plot_regression_lines,
-    ranef,
-    simulate,
-)
-from mummpy._lmer import LmerFit, lmer
-from mummpy._lrt import lrt
-from mummpy._mumm import mumm
-from mummpy._mumm_fit import MummFit
-from mummpy._reports import MixedSummary
-from mummpy._tmb import Objective, SdReport
-from mummpy.assessor import CoverageStudy, MamFit, PanelModel, PowerStudy, coverage_study, mam, power_study
+from typing import TYPE_CHECKING
+
+from multanova._lazy import lazy_names
+
+if TYPE_CHECKING:
+    from multanova.results.generics import (
+        AIC,
+        BIC,
+        anova,
+        augment,
+        coef,
+        coefficients,
+        confint,
+        emmeans,
+        fitted,
+        glance,
+        logLik,
+        nobs,
+        pairwise,
+        plot,
+        predict,
+        resid,
+        residuals,
+        summary,
+        tidy,
+        update,
+        vcov,
+    )
+    from mummpy._bootstrap import BootstrapLrt, bootstrap_lrt
+    from mummpy._generics import (
+        fixef,
+        limits_of_agreement,
+        plot_limits_of_agreement,
+        plot_pairwise,
+        plot_profile,
+        plot_regression_lines,
+        ranef,
+        simulate,
+    )
+    from mummpy._lmer import LmerFit, lmer
+    from mummpy._lrt import lrt
+    from mummpy._mumm import mumm
+    from mummpy._mumm_fit import MummFit
+    from mummpy._reports import MixedSummary
+    from mummpy._tmb import Objective, SdReport
+    from mummpy.assessor._coverage import CoverageStudy, coverage_study
+    from mummpy.assessor._fit import mam
+    from mummpy.assessor._panel_model import PanelModel
+    from mummpy.assessor._power import PowerStudy, power_study
+    from mummpy.assessor._result import MamFit
+else:
+    __getattr__, __dir__ = lazy_names(__name__)
 
 __all__ = [
     "AIC",
@@ -36,19 +67,25 @@ __all__ = [
     "PowerStudy",
     "SdReport",
     "anova",
+    "augment",
     "bootstrap_lrt",
     "coef",
+    "coefficients",
     "confint",
     "coverage_study",
+    "emmeans",
     "fitted",
     "fixef",
+    "glance",
     "limits_of_agreement",
     "lmer",
     "logLik",
     "lrt",
     "mam",
     "mumm",
+    "nobs",
     "pairwise",
+    "plot",
     "plot_limits_of_agreement",
     "plot_pairwise",
     "plot_profile",
@@ -56,8 +93,11 @@ __all__ = [
     "power_study",
     "predict",
     "ranef",
+    "resid",
     "residuals",
     "simulate",
     "summary",
+    "tidy",
+    "update",
     "vcov",
 ]

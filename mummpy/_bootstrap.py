@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from multanova._arguments import check_count
-from multanova._result import Report, Result
+from multanova._public import public
 from multanova.errors import ConvergenceWarning, InputError, warn
 from multanova.parallel import job_map, progress
-from multanova.rbase.internal import format_number, resolve_stream
+from multanova.rbase.random import resolve_stream
+from multanova.results import Report, Result, format_number
 from mummpy._lrt import ROUNDING, nested_fits
 from mummpy._model import Design, Optimum, effects, maximise
 
@@ -19,6 +20,7 @@ _LARGEST_BATCH = 100
 _MOST_DRAWS_IN_BATCH = 2_000_000
 
 
+@public
 @dataclass(repr=False, eq=False)
 class BootstrapLrt(Result):
     """A likelihood ratio test whose null distribution is simulated.
@@ -58,6 +60,7 @@ def _statistics(full: Design, null: Optimum, draws: np.ndarray) -> np.ndarray:
     return np.where(statistics <= ROUNDING, 0.0, statistics)
 
 
+@public
 def bootstrap_lrt(
     fit1: Any, fit2: Any, nsim: int = 1000, *, rng: Any = None, n_jobs: int | None = None
 ) -> BootstrapLrt:

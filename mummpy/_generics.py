@@ -7,17 +7,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from multanova._generics import dispatch
+from multanova._public import public
+from multanova.results import dispatch
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@public
 def fixef(fit: Any) -> pd.Series:
     """The fixed effects of a `mumm` or `lmer` fit."""
     return dispatch("fixef", fit)
 
 
+@public
 def ranef(fit: Any) -> dict[str, Any]:
     """The predicted random effects, by term.
 
@@ -27,20 +30,7 @@ def ranef(fit: Any) -> dict[str, Any]:
     return dispatch("ranef", fit)
 
 
-def pairwise(fit: Any, level: float = 0.95, *, n_jobs: int | None = None) -> pd.DataFrame:
-    """Every difference of two levels of the `mp()` factor, with its profile likelihood interval.
-
-    Args:
-        fit: A `mumm` fit, with any contrasts.
-        level: The confidence level of each interval; there is no correction for their number.
-        n_jobs: The number of joblib workers.
-
-    Returns:
-        The columns estimate, lower and upper, in rows "A - B" in the order of R's `combn`.
-    """
-    return dispatch("pairwise", fit, level, n_jobs=n_jobs)
-
-
+@public
 def simulate(fit: Any, nsim: int = 1, seed: int | None = None, *, rng: Any = None) -> pd.DataFrame:
     """New responses from a `mumm` or `lmer` fit, with new random effects: columns sim_1, sim_2, ...
 
@@ -53,6 +43,7 @@ def simulate(fit: Any, nsim: int = 1, seed: int | None = None, *, rng: Any = Non
     return dispatch("simulate", fit, nsim, seed, rng=rng)
 
 
+@public
 def limits_of_agreement(
     fit: Any, at: Any = None, level: float = 0.95, *, method: str | None = None
 ) -> pd.DataFrame:
@@ -75,6 +66,7 @@ def limits_of_agreement(
     return dispatch("limits_of_agreement", fit, at, level, method=method)
 
 
+@public
 def plot_regression_lines(
     fit: Any, groups: Any = None, *, points: bool = True, ax: Axes | None = None
 ) -> Axes:
@@ -89,6 +81,7 @@ def plot_regression_lines(
     return dispatch("plot_regression_lines", fit, groups, points=points, ax=ax)
 
 
+@public
 def plot_profile(fit: Any, parm: Any = None, level: float = 0.95, *, ax: Any = None) -> np.ndarray:
     """The profile deviance of parameters, with the cut-off and the confidence limits.
 
@@ -104,6 +97,7 @@ def plot_profile(fit: Any, parm: Any = None, level: float = 0.95, *, ax: Any = N
     return dispatch("plot_profile", fit, parm, level, ax=ax)
 
 
+@public
 def plot_pairwise(fit: Any, level: float = 0.95, *, ax: Axes | None = None) -> Axes:
     """The intervals of `pairwise` in the order of their estimates; those that exclude zero stand out.
 
@@ -115,6 +109,7 @@ def plot_pairwise(fit: Any, level: float = 0.95, *, ax: Axes | None = None) -> A
     return dispatch("plot_pairwise", fit, level, ax=ax)
 
 
+@public
 def plot_limits_of_agreement(
     fit: Any, level: float = 0.95, *, method: str | None = None, ax: Axes | None = None
 ) -> Axes:

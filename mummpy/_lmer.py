@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from multanova._arguments import check_flag, check_level
-from multanova._result import Report
+from multanova._public import public
 from multanova.errors import FormulaError, InputError
 from multanova.formula import caller_scope, model_frame
-from multanova.rbase.internal import format_numbers
+from multanova.results import Report, fitting, format_numbers
 from mummpy import _intervals, _reports, _satterthwaite
 from mummpy._mixed import MixedFit, check_fixed_effects, name_in_scope, response_of, warn_unless_converged
 from mummpy._model import Optimum, build_design
@@ -18,6 +18,7 @@ from mummpy._model.search import optimise
 from mummpy._model.surface import standardise
 
 
+@public
 @dataclass(repr=False, eq=False)
 class LmerFit(MixedFit):
     """A linear mixed model with random intercepts. Its accessors return what lme4's do."""
@@ -79,6 +80,7 @@ class LmerFit(MixedFit):
         return _reports.lmer_report(self)
 
 
+@fitting
 def lmer(formula: str, data: Any = None, REML: bool = True) -> LmerFit:
     """Fit a linear mixed model with random intercepts, as lme4's `lmer` does.
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from multanova._public import public
 from multanova.errors import InputError, warn
 from multanova.rbase import LinearModel
 from mummpy._mixed import MixedFit, response_of
@@ -56,6 +57,7 @@ def nested_fits(fit1: Any, fit2: Any) -> tuple[Compared, Compared, float]:
     return full, null, 0.0 if abs(statistic) <= ROUNDING else statistic
 
 
+@public
 def lrt(fit1: Any, fit2: Any, df: float | None = None) -> pd.DataFrame:
     """The likelihood ratio test of `fit2` against the larger model `fit1`.
 

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from multanova._arguments import check_count
-from multanova._result import Result
 from multanova.errors import ConvergenceWarning, FormulaError, InputError, warn
 from multanova.formula import ModelFrame, caller_scope
 from multanova.rbase import LogLik
-from multanova.rbase.internal import argument_texts, dropped_note, resolve_stream
+from multanova.rbase.random import resolve_stream
+from multanova.results import Result, argument_texts, dropped_note
 from mummpy import _agreement, _plots, _predict
 from mummpy._model import Design, Optimum, effects
 from mummpy._model.search import optimise
@@ -195,7 +195,7 @@ def response_of(frame: ModelFrame) -> np.ndarray:
 
 def name_in_scope(data: object, scope: Mapping[str, object]) -> str:
     """What the caller calls the data, for the heading."""
-    return "".join(argument_texts({"data": data}, scope)).removeprefix("data = ")
+    return "".join(argument_texts({"data": data})).removeprefix("data = ")
 
 
 def check_fixed_effects(design: Design) -> None:

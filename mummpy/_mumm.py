@@ -8,6 +8,7 @@ import numpy as np
 from multanova._arguments import check_flag
 from multanova.errors import FormulaError, warn
 from multanova.formula import ModelFrame, Terms, caller_scope, model_frame
+from multanova.results import fitting
 from mummpy._control import limits_from, start_par
 from mummpy._mixed import check_fixed_effects, name_in_scope, response_of, warn_unless_converged
 from mummpy._model import Design, build_design
@@ -18,6 +19,7 @@ from mummpy._model.surface import Response, Surface, standardise
 from mummpy._mumm_fit import MummFit
 
 
+@fitting
 def mumm(
     formula: str,
     data: Any = None,

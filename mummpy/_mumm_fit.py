@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from multanova._result import Report
+from multanova._public import public
 from multanova.formula import Factor
+from multanova.results import Report
 from mummpy import _intervals, _plots, _reports
 from mummpy._mixed import MixedFit
 from mummpy._model import effects
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@public
 @dataclass(repr=False, eq=False)
 class MummFit(MixedFit):
     """A multiplicative mixed model, fitted by maximum likelihood. The fields are those of R's result."""

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from multanova._arguments import check_flag, check_level, suggestion
-from multanova._plotting import axes_grid, level_style, plain, single_axes
 from multanova.errors import InputError
 from multanova.formula import label_of
+from multanova.plotting import axes_grid, level_style, plain, single_axes
 from mummpy import _agreement
 from mummpy._intervals import Target, path_of
 from mummpy._model import Optimum, Profiles, effects

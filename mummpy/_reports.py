@@ -10,9 +10,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from multanova._result import Report, Result, Table
+from multanova._public import public
 from multanova.rbase import LogLik
-from multanova.rbase.internal import (
+from multanova.results import (
+    Report,
+    Result,
+    Table,
     coefficient_table,
     format_number,
     format_numbers,
@@ -27,6 +30,7 @@ if TYPE_CHECKING:
 _DEPARSE_WIDTH = 60
 
 
+@public
 @dataclass(repr=False, eq=False)
 class MixedSummary(Result):
     """The summary of a `mumm` or `lmer` fit.

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from multanova._arguments import check_choice
-from multanova._result import Report, Result
+from multanova._public import public
 from multanova.errors import InputError
 from multanova.formula import as_numeric_matrix
-from multanova.rbase.internal import format_number, matrix_table
+from multanova.results import Report, Result, format_number, matrix_table
 from mummpy._model import Optimum, effects
 from mummpy._model.parameters import ParScale, par_names, par_of
 from mummpy._model.surface import Surface
@@ -19,6 +19,7 @@ from mummpy._model.surface import Surface
 _SINGULAR = 1e-6
 
 
+@public
 @dataclass(repr=False, eq=False)
 class Objective(Result):
     """The negative log-likelihood as a function of `par`, on R's scale and in R's order.
@@ -48,6 +49,7 @@ class Objective(Result):
         return scale, scale.coordinates(values)
 
 
+@public
 @dataclass(repr=False, eq=False)
 class SdReport(Result):
     """Standard errors from the Hessian of the objective.

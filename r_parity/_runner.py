@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from multanova import MultanovaWarning
-from multanova._result import Report, Result, Table
+from multanova.results import Report, Result, Table
 from r_parity._case import Case, case_data, fields_from_r
 from r_parity._compare import Mismatch, largest_difference
 from r_parity._r_session import r_session

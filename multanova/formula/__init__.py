@@ -16,6 +16,7 @@ from multanova.formula._scope import Scope, caller_scope
 from multanova.formula._specials import RandomTerm, Special
 from multanova.formula._syntax import quote_name
 from multanova.formula._terms import Terms, parse_terms
+from multanova.formula._update import updated_formula
 from multanova.formula._variables import (
     Factor,
     Numeric,
@@ -53,5 +54,6 @@ __all__ = [
     "quote_name",
     "read_variable",
     "unique_labels",
+    "updated_formula",
     "warn_if_reordered",
 ]

@@ -1,19 +1,51 @@
 """The base R that ported scripts need: random numbers, factors, linear models, printing and data files."""
 
-from multanova._generics import AIC, BIC, coef, fitted, logLik, predict, residuals, summary, vcov
-from multanova.rbase._anova_table import AnovaTable
-from multanova.rbase._aov_result import AnalysisOfVariance
-from multanova.rbase._display import format_pval, r_format, r_layout
-from multanova.rbase._factors import factor, gl, interaction
-from multanova.rbase._lm import anova, aov, confint, lm, model_matrix
-from multanova.rbase._lm_predict import Prediction
-from multanova.rbase._lm_result import LinearModel
-from multanova.rbase._lm_summary import LinearModelSummary, ResponseSummaries
-from multanova.rbase._loglik import LogLik
-from multanova.rbase._p_adjust import p_adjust
-from multanova.rbase._prcomp import PrincipalComponents, PrincipalComponentsSummary, prcomp
-from multanova.rbase._random import rnorm, runif, sample, set_seed
-from multanova.rbase._rdata import read_rdata
+from typing import TYPE_CHECKING
+
+from multanova._lazy import lazy_names
+
+if TYPE_CHECKING:
+    from multanova.rbase.data._factors import factor, gl, interaction
+    from multanova.rbase.files._rdata import read_rdata
+    from multanova.rbase.linear._aov_result import AnalysisOfVariance
+    from multanova.rbase.linear._lm import aov, lm, model_matrix
+    from multanova.rbase.linear._lm_predict import Prediction
+    from multanova.rbase.linear._lm_result import LinearModel
+    from multanova.rbase.linear._lm_summary import LinearModelSummary, ResponseSummaries
+    from multanova.rbase.linear._loglik import LogLik
+    from multanova.rbase.printing._display import format_pval, r_format, r_layout
+    from multanova.rbase.random._draws import rnorm, runif, sample, set_seed
+    from multanova.rbase.statistics._p_adjust import p_adjust
+    from multanova.rbase.statistics._prcomp import PrincipalComponents, PrincipalComponentsSummary, prcomp
+    from multanova.results import AnovaTable
+    from multanova.results.generics import (
+        AIC,
+        BIC,
+        anova,
+        augment,
+        biplot,
+        coef,
+        coefficients,
+        confint,
+        drop1,
+        emmeans,
+        fitted,
+        glance,
+        logLik,
+        nobs,
+        pairwise,
+        plot,
+        predict,
+        resid,
+        residuals,
+        screeplot,
+        summary,
+        tidy,
+        update,
+        vcov,
+    )
+else:
+    __getattr__, __dir__ = lazy_names(__name__)
 
 __all__ = [
     "AIC",
@@ -29,27 +61,40 @@ __all__ = [
     "ResponseSummaries",
     "anova",
     "aov",
+    "augment",
+    "biplot",
     "coef",
+    "coefficients",
     "confint",
+    "drop1",
+    "emmeans",
     "factor",
     "fitted",
     "format_pval",
     "gl",
+    "glance",
     "interaction",
     "lm",
     "logLik",
     "model_matrix",
+    "nobs",
     "p_adjust",
+    "pairwise",
+    "plot",
     "prcomp",
     "predict",
     "r_format",
     "r_layout",
     "read_rdata",
+    "resid",
     "residuals",
     "rnorm",
     "runif",
     "sample",
+    "screeplot",
     "set_seed",
     "summary",
+    "tidy",
+    "update",
     "vcov",
 ]

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from multanova._arguments import check_count, check_level
-from multanova._result import Report, Result
-from multanova.rbase.internal import frame_table, resolve_stream
+from multanova._public import public
+from multanova.rbase.random import resolve_stream
+from multanova.results import Report, Result, frame_table
 from mummpy._mumm_fit import MummFit
 from mummpy.assessor._analysis import Variant, analyse, check_variant
 from mummpy.assessor._intervals import (
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
 _EXTREMES_PRINTED = 5
 
 
+@public
 @dataclass(frozen=True, repr=False, eq=False)
 class CoverageStudy(Result):
     """How often each method's interval holds the true difference of two products.
@@ -110,6 +112,7 @@ def _limits(methods: list[str], variant: Variant, level: float, panels: Floats) 
     return limits
 
 
+@public
 def coverage_study(
     model: PanelModel | MamFit | MummFit,
     nsim: int = 1000,

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterable
 
 from multanova.errors import warn
+from multanova.results import fitting
 from mummpy.assessor._analysis import Analysis, analyse, check_variant
 from mummpy.assessor._panel import read_panels
 from mummpy.assessor._result import MamFit
@@ -23,6 +24,7 @@ def _warn_if_degenerate(attribute: Hashable, analysis: Analysis) -> None:
         warn(f"The replicates of {attribute} are identical, so there is no error. Are the rows duplicated?")
 
 
+@fitting
 def mam(
     attributes: Names,
     product: Names,

@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 
 from multanova._arguments import check_count
-from multanova._result import Report, Result
+from multanova._public import public
 from multanova.errors import InputError
 from multanova.formula import as_numeric_matrix, label_of
-from multanova.rbase.internal import resolve_stream, vector_table
+from multanova.rbase.random import resolve_stream
+from multanova.results import Report, Result, vector_table
 from mummpy._model import Optimum
 from mummpy._mumm_fit import MummFit
 from mummpy.assessor._report import panel_size
@@ -44,6 +45,7 @@ def _checked_number(argument: str, value: object, low: float, high: float, wante
     raise InputError(f"{argument} must be {wanted}, not {value!r}.")
 
 
+@public
 @dataclass(frozen=True, repr=False, eq=False)
 class PanelModel(Result):
     """A multiplicative mixed model and the size of a panel: what `power_study` and `coverage_study` simulate.

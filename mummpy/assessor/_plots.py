@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from multanova._plotting import axes_grid, level_style, plain, single_axes
+from multanova.plotting import axes_grid, level_style, plain, single_axes
 from mummpy.assessor._intervals import INTERVAL_METHODS
 
 if TYPE_CHECKING:

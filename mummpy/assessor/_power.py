@@ -13,9 +13,10 @@ import pandas as pd
 from scipy.special import chdtrc, chdtriv
 
 from multanova._arguments import check_count, check_level
-from multanova._result import Report, Result
+from multanova._public import public
 from multanova.errors import InputError
-from multanova.rbase.internal import Stream, frame_table, resolve_stream
+from multanova.rbase.random import Stream, resolve_stream
+from multanova.results import Report, Result, frame_table
 from mummpy._mumm_fit import MummFit
 from mummpy.assessor._analysis import F_TESTS, Variant, analyse, check_variant
 from mummpy.assessor._likelihood import likelihood_ratio
@@ -35,6 +36,7 @@ _CALIBRATED_AT = 0.05
 _FEWEST_NULL_PANELS = 200
 
 
+@public
 @dataclass(frozen=True, repr=False, eq=False)
 class PowerStudy(Result):
     """How often each test finds that the products differ.
@@ -114,6 +116,7 @@ def _checked_alphas(alpha: object) -> list[float]:
     return alphas
 
 
+@public
 def power_study(
     model: PanelModel | MamFit | MummFit,
     nsim: int = 1000,

@@ -2,8 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 
-from multanova._result import Report
-from multanova.rbase.internal import anova_table, format_pval, frame_table
+from multanova.results import Report, anova_table, format_pval, frame_table
 from mummpy.assessor._analysis import Analysis, Variant
 from mummpy.assessor._panel import Panel, Panels
 from mummpy.assessor._tables import anova_frame, product_tests_frame

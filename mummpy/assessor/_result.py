@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from multanova._arguments import check_choice, check_count, check_level, suggestion
-from multanova._result import Report, Result
+from multanova._public import public
 from multanova.errors import InputError
+from multanova.results import Report, Result
 from mummpy.assessor._analysis import Analysis, Variant
 from mummpy.assessor._intervals import INTERVAL_METHODS, anova_intervals, extremes, pair_labels
 from mummpy.assessor._likelihood import mumm_intervals
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@public
 @dataclass(frozen=True, repr=False, eq=False)
 class MamFit(Result):
     """The Mixed Assessor Model of one or more attributes. The tables are dicts by attribute, unrounded.

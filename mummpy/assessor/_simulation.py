@@ -10,7 +10,7 @@ import numpy as np
 
 from multanova.errors import ConvergenceWarning, InputError, warn
 from multanova.parallel import job_map, progress
-from multanova.rbase.internal import Stream
+from multanova.rbase.random import Stream
 from mummpy.assessor._panel_model import PanelModel
 from mummpy.assessor._report import panel_size
 from mummpy.assessor._squares import Floats, ratio

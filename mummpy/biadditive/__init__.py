@@ -4,18 +4,46 @@ Every fit takes a long table and the names of its response and two factors. Cell
 missing.
 """
 
-from multanova._generics import AIC, BIC, coef, fitted, logLik, predict, residuals, summary, vcov
-from mummpy._generics import fixef, ranef
-from mummpy.biadditive._fixed import ammi, assessor_model, finlay_wilkinson, gge, multiplicative, shmm
-from mummpy.biadditive._fixed_fit import BiadditiveFit
-from mummpy.biadditive._generics import biplot, plot_profile, plot_regression_lines
-from mummpy.biadditive._mixed import mixed_ammi, mixed_finlay_wilkinson
-from mummpy.biadditive._mixed_fit import MixedFit
-from mummpy.biadditive._regression_fit import AssessorFit, RegressionFit
-from mummpy.biadditive._shifted_fit import ShiftedFit
-from mummpy.biadditive._summary import BiadditiveSummary
-from mummpy.biadditive._term_tests import bootstrap_test, gollob_test
-from mummpy.biadditive._two_way_fit import TwoWayFit
+from typing import TYPE_CHECKING
+
+from multanova._lazy import lazy_names
+
+if TYPE_CHECKING:
+    from multanova.results.generics import (
+        AIC,
+        BIC,
+        anova,
+        augment,
+        biplot,
+        coef,
+        coefficients,
+        confint,
+        fitted,
+        glance,
+        logLik,
+        nobs,
+        plot,
+        predict,
+        resid,
+        residuals,
+        summary,
+        tidy,
+        update,
+        vcov,
+    )
+    from mummpy._generics import fixef, ranef
+    from mummpy.biadditive._fixed import ammi, assessor_model, finlay_wilkinson, gge, multiplicative, shmm
+    from mummpy.biadditive._fixed_fit import BiadditiveFit
+    from mummpy.biadditive._generics import plot_profile, plot_regression_lines
+    from mummpy.biadditive._mixed import mixed_ammi, mixed_finlay_wilkinson
+    from mummpy.biadditive._mixed_fit import MixedFit
+    from mummpy.biadditive._regression_fit import AssessorFit, RegressionFit
+    from mummpy.biadditive._shifted_fit import ShiftedFit
+    from mummpy.biadditive._summary import BiadditiveSummary
+    from mummpy.biadditive._term_tests import bootstrap_test, gollob_test
+    from mummpy.biadditive._two_way_fit import TwoWayFit
+else:
+    __getattr__, __dir__ = lazy_names(__name__)
 
 __all__ = [
     "AIC",
@@ -28,25 +56,35 @@ __all__ = [
     "ShiftedFit",
     "TwoWayFit",
     "ammi",
+    "anova",
     "assessor_model",
+    "augment",
     "biplot",
     "bootstrap_test",
     "coef",
+    "coefficients",
+    "confint",
     "finlay_wilkinson",
     "fitted",
     "fixef",
     "gge",
+    "glance",
     "gollob_test",
     "logLik",
     "mixed_ammi",
     "mixed_finlay_wilkinson",
     "multiplicative",
+    "nobs",
+    "plot",
     "plot_profile",
     "plot_regression_lines",
     "predict",
     "ranef",
+    "resid",
     "residuals",
     "shmm",
     "summary",
+    "tidy",
+    "update",
     "vcov",
 ]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from multanova.errors import InputError
 from multanova.formula import Encoding, Factor, column_frame, label_of
-from multanova.rbase.internal import dropped_note
+from multanova.results import dropped_note
 
 _MOST_CELLS = 20_000_000
 _MOST_LEVELS_LISTED = 6

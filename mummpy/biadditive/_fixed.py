@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 
+from multanova.results import fitting
 from mummpy.biadditive._assessor import assessor_fit
 from mummpy.biadditive._cells import read_cells
 from mummpy.biadditive._fitting import least_squares_fit, make_design
@@ -11,6 +12,7 @@ from mummpy.biadditive._regression_fit import AssessorFit, RegressionFit
 from mummpy.biadditive._shifted_fit import ShiftedFit
 
 
+@fitting
 def ammi(
     y: Hashable, row: Hashable, col: Hashable, data: object, rank: int = 1, *, starts: int | None = None
 ) -> BiadditiveFit:
@@ -38,6 +40,7 @@ def ammi(
     return least_squares_fit(BiadditiveFit, make_design(read_cells(y, row, col, data), AMMI, rank, 0, starts))
 
 
+@fitting
 def gge(
     y: Hashable, row: Hashable, col: Hashable, data: object, rank: int = 1, *, starts: int | None = None
 ) -> BiadditiveFit:
@@ -49,6 +52,7 @@ def gge(
     return least_squares_fit(BiadditiveFit, make_design(read_cells(y, row, col, data), GGE, rank, 0, starts))
 
 
+@fitting
 def finlay_wilkinson(
     y: Hashable, row: Hashable, col: Hashable, data: object, rank: int = 1, *, starts: int | None = None
 ) -> RegressionFit:
@@ -62,6 +66,7 @@ def finlay_wilkinson(
     return least_squares_fit(RegressionFit, design)
 
 
+@fitting
 def assessor_model(
     y: Hashable, row: Hashable, col: Hashable, data: object, rank: int = 1, *, starts: int | None = None
 ) -> AssessorFit:
@@ -80,6 +85,7 @@ def assessor_model(
     return assessor_fit(make_design(read_cells(y, row, col, data), ASSESSOR, rank, 1, starts))
 
 
+@fitting
 def shmm(
     y: Hashable, row: Hashable, col: Hashable, data: object, rank: int = 1, *, starts: int | None = None
 ) -> ShiftedFit:
@@ -96,6 +102,7 @@ def shmm(
     return least_squares_fit(ShiftedFit, make_design(read_cells(y, row, col, data), SHIFTED, rank, 1, starts))
 
 
+@fitting
 def multiplicative(
     y: Hashable, row: Hashable, col: Hashable, data: object, rank: int = 1, *, starts: int | None = None
 ) -> BiadditiveFit:

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from multanova._result import Report
-from multanova.rbase.internal import format_numbers, matrix_table, vector_table
+from multanova._public import public
+from multanova.results import Report, format_numbers, matrix_table, vector_table
 from mummpy.biadditive._anova import sums_of_squares
 from mummpy.biadditive._least_squares import Problem, Solution, additive_part, beyond_additive
 from mummpy.biadditive._models import Model
@@ -17,6 +17,7 @@ from mummpy.biadditive._summary import PRINTED_DIGITS
 from mummpy.biadditive._two_way_fit import Terms, TwoWayFit, leading_terms, term_names
 
 
+@public
 @dataclass(repr=False, eq=False)
 class BiadditiveFit(TwoWayFit):
     """A fixed biadditive model, fitted by least squares.

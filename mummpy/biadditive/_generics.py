@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from multanova._generics import dispatch
+from multanova._public import public
+from multanova.results import dispatch
 
 
 def biplot(fit: Any, *args: Any, **kwargs: Any) -> Any:
@@ -10,11 +11,13 @@ def biplot(fit: Any, *args: Any, **kwargs: Any) -> Any:
     return dispatch("biplot", fit, *args, **kwargs)
 
 
+@public
 def plot_regression_lines(fit: Any, *args: Any, **kwargs: Any) -> Any:
     """A fit's regression lines; the arguments are those of its `plot_regression_lines` method."""
     return dispatch("plot_regression_lines", fit, *args, **kwargs)
 
 
+@public
 def plot_profile(fit: Any, *args: Any, **kwargs: Any) -> Any:
     """The RSS of a `shmm` fit against the shift; the arguments are those of its `plot_profile` method."""
     return dispatch("plot_profile", fit, *args, **kwargs)

@@ -5,6 +5,7 @@ from collections.abc import Hashable
 
 from multanova._arguments import check_flag
 from multanova.errors import ConvergenceWarning, InputError, warn
+from multanova.results import fitting
 from mummpy.biadditive._cells import Cells, read_cells
 from mummpy.biadditive._fitting import NOT_CONVERGED, check_rank
 from mummpy.biadditive._identification import covariance_is_identified
@@ -22,6 +23,7 @@ _NOT_IDENTIFIED = (
 )
 
 
+@fitting
 def mixed_ammi(
     y: Hashable,
     fixed: Hashable,
@@ -60,6 +62,7 @@ def mixed_ammi(
     return _fit(read_cells(y, fixed, random, data), True, rank, REML, interaction, starts)
 
 
+@fitting
 def mixed_finlay_wilkinson(
     y: Hashable,
     fixed: Hashable,

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from multanova._result import Report
-from multanova.rbase.internal import leading_signs, matrix_table, vector_table
+from multanova._public import public
+from multanova.rbase.statistics import leading_signs
+from multanova.results import Report, matrix_table, vector_table
 from mummpy.biadditive._likelihood import Covariance, Maximum
 from mummpy.biadditive._summary import PRINTED_DIGITS
 from mummpy.biadditive._two_way_fit import Terms, TwoWayFit, leading_terms, term_names
@@ -55,6 +56,7 @@ def constrained(maximum: Maximum, covariance: Covariance) -> Factors:
     return Factors(slopes, main, main_sd, centred @ rotation, scores, mean @ rotation)
 
 
+@public
 @dataclass(repr=False, eq=False)
 class MixedFit(TwoWayFit):
     """A biadditive model with one fixed and one random factor.

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from multanova._arguments import check_choice, check_count, suggestion
-from multanova._plotting import level_style, plain, single_axes
 from multanova.errors import InputError
 from multanova.formula import label_of
+from multanova.plotting import level_style, plain, single_axes
 from mummpy.biadditive._cells import Cells
 
 if TYPE_CHECKING:

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from multanova._result import Report
-from multanova.rbase.internal import matrix_table
+from multanova._public import public
+from multanova.results import Report, matrix_table
 from mummpy.biadditive._cells import Cells
 from mummpy.biadditive._fixed_fit import BiadditiveFit
 from mummpy.biadditive._summary import PRINTED_DIGITS
 
 
+@public
 @dataclass(repr=False, eq=False)
 class RegressionFit(BiadditiveFit):
     """A Finlay-Wilkinson fit: each row is a line, `intercepts + slopes * col_index`.
@@ -55,6 +56,7 @@ def row_variances(cells: Cells, table: np.ndarray) -> np.ndarray:
     return np.asarray(squares / cells.counts.sum(axis=1))
 
 
+@public
 @dataclass(repr=False, eq=False)
 class AssessorFit(RegressionFit):
     """The assessor model: regression lines with an error variance for each row, by maximum likelihood."""

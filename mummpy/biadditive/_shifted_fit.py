@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from multanova._arguments import check_level
-from multanova._result import Report
+from multanova._public import public
 from multanova.errors import InputError
 from multanova.formula import as_numeric_matrix
-from multanova.rbase.internal import format_numbers
+from multanova.results import Report, format_numbers
 from mummpy.biadditive._fixed_fit import BiadditiveFit
 from mummpy.biadditive._least_squares import at_shift, beyond_additive, infinite_shift_limit
 from mummpy.biadditive._models import AMMI
@@ -29,6 +29,7 @@ _PROFILE_POINTS = 161
 _DENSE_WITHIN, _LEAST_REACH = 0.5, 30.0
 
 
+@public
 @dataclass(repr=False, eq=False)
 class ShiftedFit(BiadditiveFit):
     """The shifted multiplicative model at its global minimum; `mu` is the shift.

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from multanova._result import Report, Result
-from multanova.rbase.internal import matrix_table
+from multanova._public import public
+from multanova.results import Report, Result, matrix_table
 
 PRINTED_DIGITS = 5
 
 
+@public
 @dataclass(repr=False, eq=False)
 class BiadditiveSummary(Result):
     """A fit with the parameters of every level.

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from multanova._arguments import check_choice, check_count, check_flag
+from multanova._public import public
 from multanova.errors import InputError
 from multanova.parallel import check_n_jobs, job_map, progress
-from multanova.rbase.internal import resolve_stream
+from multanova.rbase.random import resolve_stream
 from mummpy.biadditive._anova import Stage, stage
 from mummpy.biadditive._fixed_fit import BiadditiveFit
 from mummpy.biadditive._least_squares import Problem, solve
@@ -67,6 +68,7 @@ def _given_error(variance: object, df: object) -> tuple[float, float] | None:
     )
 
 
+@public
 def gollob_test(
     fit: BiadditiveFit,
     max_rank: int | None = None,
@@ -161,6 +163,7 @@ def _choose_method(fit: BiadditiveFit, method: object) -> str:
     return chosen
 
 
+@public
 def bootstrap_test(
     fit: BiadditiveFit,
     max_rank: int | None = None,

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from multanova._arguments import check_flag
-from multanova._result import Result
+from multanova._public import public
 from multanova.rbase import LogLik
-from multanova.rbase.internal import leading_signs
+from multanova.rbase.statistics import leading_signs
+from multanova.results import Result
 from mummpy.biadditive import _plots
 from mummpy.biadditive._cells import Cells
 from mummpy.biadditive._summary import BiadditiveSummary
@@ -40,6 +41,7 @@ def leading_terms(table: np.ndarray, rank: int, in_use: int) -> Terms:
     return Terms(left[:, :rank] * signs, singular[:rank] * used, right[:rank].T * signs)
 
 
+@public
 @dataclass(repr=False, eq=False)
 class TwoWayFit(Result):
     """The members that every biadditive fit has.

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from multanova import MultanovaWarning, datasets
-from multanova.rbase.internal import resolve_stream
+from multanova.rbase.random import resolve_stream
 from r_parity import outside_file
 
 Data = dict[str, Any]

@@ -152,7 +152,7 @@ def arguments() -> dict[str, Any]:
         function = getattr(lmdmepy, name)
         if inspect.isclass(function):
             continue
-        is_shared_generic = function.__module__ == "multanova._generics"
+        is_shared_generic = function.__module__ == "multanova.results.generics"
         parameters = inspect.signature(getattr(fit, name) if is_shared_generic else function).parameters
         names = [key for key, p in parameters.items() if p.kind is p.POSITIONAL_OR_KEYWORD and key != "fit"]
         found[name] = " ".join(key.replace("_", ".") for key in names if key != "weights")

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import pandas as pd
 
-from multanova.rbase.internal import Stream
+from multanova.rbase.random import Stream
 from mummpy import mumm
 from r_parity import Case
 from r_parity import tolerances as tol

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from multanova.rbase import factor, format_pval, gl, r_format, r_layout
-from multanova.rbase._numbers import rounded
-from multanova.rbase._printing import anova_table, coefficient_table
+from multanova.results import anova_table, coefficient_table
+from multanova.results._numbers import rounded
 from r_parity import Case
 from r_parity import tolerances as tol
 from r_parity.cases._rbase_common import SHOWN, lines, twins_case

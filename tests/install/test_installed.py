@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from multanova._compile_notice import NOTICE
+from multanova.kernel.jit import NOTICE
 
 pytestmark = pytest.mark.install
 

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from multanova import InputError
-from multanova._generics import coef, fitted
-from multanova._result import PICKLE_FORMAT, Result, Table
+from multanova.results import PICKLE_FORMAT, Result, Table
+from multanova.results.generics import coef, fitted
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -55,7 +55,7 @@ def test_one_report_gives_text_and_escaped_html(fit):
 
 
 def test_a_pickle_from_a_later_release_is_refused_by_name(fit, monkeypatch):
-    monkeypatch.setattr("multanova._result.PICKLE_FORMAT", PICKLE_FORMAT + 1)
+    monkeypatch.setattr("multanova.results.PICKLE_FORMAT", PICKLE_FORMAT + 1)
     stored = pickle.dumps(fit)
     monkeypatch.undo()
     with pytest.raises(InputError, match="Upgrade multanova"):

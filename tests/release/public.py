@@ -7,6 +7,8 @@ import inspect
 import json
 from pathlib import Path
 
+from multanova.results import readable
+
 MODULES = [
     "multanova",
     "multanova.datasets",
@@ -20,7 +22,7 @@ MODULES = [
     "r_parity.tolerances",
 ]
 SNAPSHOT = Path(__file__).with_name("public.json")
-FIELD = "field"
+FIELD, GENERIC, READABLE = "field", "generic", "readable"
 
 
 def _parameters(function):
@@ -42,6 +44,8 @@ def _members(owner):
             for name, member in vars(base).items():
                 if isinstance(member, property | functools.cached_property):
                     yield name, FIELD
+                elif isinstance(member, readable):
+                    yield name, [READABLE, *_parameters(member.method)]
                 elif inspect.isfunction(member) or isinstance(member, classmethod | staticmethod):
                     yield name, _parameters(getattr(owner, name))
 
@@ -56,6 +60,8 @@ def surface():
     found = {}
     for path, value in public_objects():
         found[path] = _parameters(value) if inspect.isfunction(value) else type(value).__name__
+        if getattr(value, "_is_generic", False):
+            found[path] = GENERIC
         if inspect.isclass(value):
             found |= {f"{path}.{name}": kind for name, kind in _members(value) if not name.startswith("_")}
             if value.__name__ in {"Case", "PanelModel"}:  # the classes that users build themselves
@@ -65,6 +71,11 @@ def surface():
 
 def still_works(released, present):
     """Whether every call of the released form means the same now."""
+    # A generic hands its arguments on as they are, to methods that are guarded themselves.
+    if present == GENERIC:
+        return True
+    if isinstance(present, list) and present[:1] == [READABLE] and released[:1] != [READABLE]:
+        return released == FIELD or still_works(released, present[1:])
     if isinstance(released, str) or not isinstance(present, list):
         return released == present
     positional = released[: released.index("*")] if "*" in released else released

@@ -8,8 +8,8 @@ import gemanovapy
 import lmdmepy
 import mummpy
 from multanova import rbase
-from multanova._result import Result
 from multanova.datasets import load_TVbo
+from multanova.results import Result
 from mummpy import biadditive
 
 TV = load_TVbo()[["Assessor", "TVset", "Picture", "Noise", "Depth", "Cutting", "Contrast"]]

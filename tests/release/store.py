@@ -8,7 +8,7 @@ import pickle
 from pathlib import Path
 
 import multanova
-from multanova._result import PICKLE_FORMAT
+from multanova.results import PICKLE_FORMAT
 from tests.release.results import EXAMPLES, plain
 
 FOLDER = Path(__file__).with_name("stored")

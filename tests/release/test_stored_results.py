@@ -5,7 +5,7 @@ import pickle
 
 import pytest
 
-from multanova._result import PICKLE_FORMAT, Result
+from multanova.results import PICKLE_FORMAT, Result
 from tests.release.public import public_objects
 from tests.release.results import EXAMPLES, assert_holds, plain
 from tests.release.store import FOLDER

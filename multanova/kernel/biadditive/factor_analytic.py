@@ -68,7 +68,7 @@ def allocate(problem: Problem) -> State:
 
 
 # Kernels that allocate nothing can spare the reference counts of their many views.
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def _invert_row(problem: Problem, state: State, i: int, spread: float) -> float:
     """Set row i's weights and gains by Woodbury's identity, and return its log determinant."""
     loadings, weights, gains, core = state.loadings, state.weights, state.gains, state.core
@@ -98,7 +98,7 @@ def _invert_row(problem: Problem, state: State, i: int, spread: float) -> float:
     return log_determinant
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def _solve_row(state: State, i: int, deviations: np.ndarray) -> float:
     """Set row i's scores and misfits; return the quadratic form in V⁻¹, as a sum of squares."""
     loadings, weights, scores = state.loadings, state.weights, state.scores
@@ -116,7 +116,7 @@ def _solve_row(state: State, i: int, deviations: np.ndarray) -> float:
     return total
 
 
-@kernel(fastmath={"reassoc", "contract"}, _nrt=False)
+@kernel(fastmath={"reassoc", "contract"}, allocates=False)
 def deviance(problem: Problem, parameters: np.ndarray, state: State) -> float:
     """Minus twice the log-likelihood, or the restricted one. Infinite where rounding defeats it."""
     loadings, weights, gains, information, means, _, misfits, variance, _, deviations = state

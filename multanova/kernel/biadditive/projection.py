@@ -61,7 +61,7 @@ def allocate(form: Form, rows: int, columns: int) -> Regressions:
     )
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def _unpack(form: Form, parameters: np.ndarray, regressors: np.ndarray, offsets: np.ndarray) -> None:
     width, tilt = form.rank + form.offsets, parameters[-1]
     for j in range(len(offsets)):
@@ -75,7 +75,7 @@ def _unpack(form: Form, parameters: np.ndarray, regressors: np.ndarray, offsets:
 
 
 # Without reference counts, which a kernel that allocates nothing can spare, the rows' views cost nothing.
-@kernel(fastmath={"reassoc", "contract"}, _nrt=False)
+@kernel(fastmath={"reassoc", "contract"}, allocates=False)
 def regress(
     form: Form, values: np.ndarray, roots: np.ndarray, parameters: np.ndarray, out: Regressions
 ) -> float:

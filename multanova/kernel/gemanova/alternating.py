@@ -1,16 +1,11 @@
 """Alternating least squares on the observed cells, one vector at a time."""
 
-import functools
 import math
 
 import numpy as np
 
 from multanova.kernel.gemanova.layout import Layout
-from multanova.kernel.jit import kernel
-
-# For kernels that only kernels call: their entry points for Python would take long to compile.
-# Those that allocate nothing also do without reference counts (_nrt).
-inner_kernel = functools.partial(kernel, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+from multanova.kernel.jit import inner_kernel, kernel
 
 
 @inner_kernel(fastmath={"reassoc", "contract"})
@@ -22,7 +17,7 @@ def weighted_squares(values: np.ndarray, weights: np.ndarray) -> float:
     return total
 
 
-@inner_kernel(_nrt=False)
+@inner_kernel(allocates=False)
 def fill_tails(layout: Layout, parameters: np.ndarray, tails: np.ndarray) -> None:
     """Set `tails[v]` to the product, cell by cell, of vector v and the later vectors of its term."""
     positions, _, term_edges = layout
@@ -35,7 +30,7 @@ def fill_tails(layout: Layout, parameters: np.ndarray, tails: np.ndarray) -> Non
                 tails[v, i] = tails[v + 1, i] * parameters[positions[v, i]]
 
 
-@inner_kernel(_nrt=False)
+@inner_kernel(allocates=False)
 def fill_residuals(
     layout: Layout, response: np.ndarray, parameters: np.ndarray, tails: np.ndarray, residuals: np.ndarray
 ) -> None:
@@ -71,7 +66,7 @@ def balance(layout: Layout, parameters: np.ndarray, pulls: np.ndarray) -> None:
                     parameters[j] *= stretch
 
 
-@inner_kernel(_nrt=False)
+@inner_kernel(allocates=False)
 def add_regression_sums(
     positions: np.ndarray,
     partial: np.ndarray,

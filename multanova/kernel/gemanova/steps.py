@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from multanova.kernel.dense import cholesky, cholesky_solve, leading_dot
-from multanova.kernel.gemanova.alternating import add_regression_sums, inner_kernel
+from multanova.kernel.gemanova.alternating import add_regression_sums
 from multanova.kernel.gemanova.layout import Layout
+from multanova.kernel.jit import inner_kernel
 
 _SMALLEST_DIVISOR = 1e-100
 _MOST_GRADIENT_STEPS = 200
@@ -64,7 +65,7 @@ def differentiate(
     return Derivatives(slopes, misfits, reciprocals, descent, diagonal)
 
 
-@inner_kernel(_nrt=False)
+@inner_kernel(allocates=False)
 def fill_hessian(layout: Layout, weights: np.ndarray, at: Derivatives, hessian: np.ndarray) -> None:
     """Set the lower triangle of `hessian`."""
     positions, _, term_edges = layout
@@ -101,7 +102,7 @@ def direct_step(hessian: np.ndarray, at: Derivatives, damping: float, step: np.n
     return True
 
 
-@inner_kernel(_nrt=False)
+@inner_kernel(allocates=False)
 def add_hessian_product(
     layout: Layout, weights: np.ndarray, at: Derivatives, direction: np.ndarray, product: np.ndarray
 ) -> None:

@@ -18,7 +18,7 @@ _SMALLEST_UNIFORM = 0.5 * 2.328306437080797e-10
 _FINE_SCALE = 2.0**-27
 
 # No kernel here allocates, and without reference counts a call that passes the state costs nothing.
-stateful_kernel = kernel(_nrt=False)
+stateful_kernel = kernel(allocates=False)
 
 
 @stateful_kernel

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 from multanova import FormulaError, InputError, MultanovaWarning
 from multanova.datasets import load_TVbo
 from multanova.rbase import AIC, anova, aov, confint, lm, logLik, model_matrix, predict, summary, vcov
-from multanova.rbase._least_squares import least_squares
+from multanova.rbase.linear._least_squares import least_squares
 
 TV = load_TVbo()[["TVset", "Picture", "Noise", "Depth", "Cutting"]].iloc[:48]
 MODEL = "Noise ~ TVset + Picture + Depth"

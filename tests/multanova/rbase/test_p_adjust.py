@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from multanova import InputError
 from multanova.rbase import p_adjust
-from multanova.rbase._p_adjust import METHODS
+from multanova.rbase.statistics._p_adjust import METHODS
 
 families = st.lists(st.floats(1e-9, 1) | st.sampled_from([0, 0.01, 0.02, 0.03, 1]), min_size=1, max_size=7)
 LOCAL_TESTS = {

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from multanova import InputError
 from multanova.rbase import LogLik, format_pval, r_format, r_layout
-from multanova.rbase._layout import display_width
+from multanova.results._layout import display_width
 
 
 @given(st.lists(st.floats(-1e300, 1e300), min_size=1), st.integers(1, 15))

@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 
 from multanova import InputError, MultanovaWarning
 from multanova.rbase import rnorm, runif, sample, set_seed
-from multanova.rbase._stream import Stream, resolve_stream, to_normals
+from multanova.rbase.random._stream import Stream, resolve_stream, to_normals
 
 seeds = st.integers(-(2**31) + 1, 2**31 - 1)
 

@@ -1,0 +1,1 @@
+"""Factors, vectors and choosing rows."""
