@@ -18,12 +18,12 @@ if TYPE_CHECKING:
         p_values,
     )
     from lmdmepy._pca import TermComponents, TermComponentsSummary
-    from lmdmepy._permutation_test import permutation_test
     from lmdmepy._pls import PartialLeastSquares
     from lmdmepy._printing import show
     from lmdmepy._profile_plots import loadingplot
     from lmdmepy._scoreplot import scoreplot
     from lmdmepy._slots import ByTerm
+    from lmdmepy.joint._permutation_test import permutation_test
     from multanova.rbase.statistics._p_adjust import p_adjust
     from multanova.results.generics import (
         augment,

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from lmdmepy._hypotheses import Hypothesis, _kurtosis, _statistics, outside
+from lmdmepy.joint._hypotheses import Hypothesis, _kurtosis, _statistics, outside
 
 
 def bases(n_samples, generator):

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from lmdmepy._experiment import Experiment, read_experiment
-from lmdmepy._hypotheses import Hypothesis, count_reaching, outside, span, term_hypothesis
 from lmdmepy._printing import dropped_note, reported
 from lmdmepy._sweep import Sweep
+from lmdmepy.joint._hypotheses import Hypothesis, count_reaching, outside, span, term_hypothesis
 from multanova._arguments import check_count
 from multanova._public import public
 from multanova.errors import InputError, warn
