@@ -29,6 +29,7 @@ if TYPE_CHECKING:
         vcov,
     )
     from mummpy._bootstrap import BootstrapLrt, bootstrap_lrt
+    from mummpy._fit import mumm
     from mummpy._generics import (
         fixef,
         limits_of_agreement,
@@ -41,7 +42,6 @@ if TYPE_CHECKING:
     )
     from mummpy._lmer import LmerFit, lmer
     from mummpy._lrt import lrt
-    from mummpy._mumm import mumm
     from mummpy._mumm_fit import MummFit
     from mummpy._reports import MixedSummary
     from mummpy._tmb import Objective, SdReport

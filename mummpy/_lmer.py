@@ -11,7 +11,8 @@ from multanova._public import public
 from multanova.errors import FormulaError, InputError
 from multanova.formula import caller_scope, model_frame
 from multanova.results import Report, fitting, format_numbers
-from mummpy import _intervals, _reports, _satterthwaite
+from mummpy import _reports, _satterthwaite
+from mummpy import profiles as _intervals
 from mummpy._mixed import MixedFit, check_fixed_effects, name_in_scope, response_of, warn_unless_converged
 from mummpy._model import Optimum, build_design
 from mummpy._model.search import optimise

@@ -12,7 +12,8 @@ import pandas as pd
 from multanova._public import public
 from multanova.formula import Factor
 from multanova.results import Report
-from mummpy import _intervals, _plots, _reports
+from mummpy import _plots, _reports
+from mummpy import profiles as _intervals
 from mummpy._mixed import MixedFit
 from mummpy._model import effects
 from mummpy._model.parameters import par_names, par_of

@@ -13,8 +13,8 @@ from multanova.errors import InputError
 from multanova.formula import label_of
 from multanova.plotting import axes_grid, level_style, plain, single_axes
 from mummpy import _agreement
-from mummpy._intervals import Target, path_of
 from mummpy._model import Optimum, Profiles, effects
+from mummpy.profiles import Target, path_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -80,6 +80,52 @@ class Design:
     def n_parameters(self) -> int:
         return self.n_fixed + len(self.sd_labels) + (self.paired is not None)
 
+    @property
+    def mp_terms(self) -> tuple[Multiplicative, ...]:
+        return (self.multiplicative,) if self.multiplicative else ()
+
+    @property
+    def n_obs(self) -> int:
+        return self.structure.n_obs
+
+    @property
+    def n_groups(self) -> int:
+        return self.structure.n_groups
+
+    @property
+    def cell_size(self) -> np.ndarray:
+        return self.structure.cell_size
+
+    @property
+    def level_codes(self) -> tuple[np.ndarray, ...]:
+        return (self.structure.cell_level,) * len(self.mp_terms)
+
+    @property
+    def paired_term(self) -> int | None:
+        return None if self.paired is None else self.structure.paired_term
+
+    @property
+    def dispersion(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def effect_counts(self) -> list[int]:
+        return [*map(int, self.structure.term_levels), *[self.n_groups] * len(self.mp_terms)]
+
+    @property
+    def correlation_labels(self) -> list[str]:
+        return ["Correlation"] * (self.paired is not None)
+
+    @property
+    def parameter_labels(self) -> list[str]:
+        return [*self.basis.names, *self.sd_labels, *self.correlation_labels]
+
+    def level_labels(self, term: int = 0) -> list[str]:
+        return self.factor_levels
+
+    def level_weights(self, term: int = 0) -> np.ndarray:
+        return self.basis.level_weights
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Workers may be handed read-only arrays, for which every kernel would be compiled anew.
         fields: list[Any] = [np.array(f) if isinstance(f, np.ndarray) else f for f in state["structure"]]

@@ -19,7 +19,7 @@ def fixed_means(optimum: Optimum) -> np.ndarray:
     return np.asarray(response.offset + response.scale * by_row)[structure.cell_row]
 
 
-def level_effects(optimum: Optimum) -> np.ndarray:
+def level_effects(optimum: Optimum, term: int = 0) -> np.ndarray:
     """The effects of the multiplicative term's factor, less their mean."""
     basis = optimum.design.basis
     return np.asarray(optimum.response.scale * basis.contrasts @ optimum.mean_coordinates[basis.n_plain :])

@@ -98,6 +98,54 @@ class Optimum:
         return np.array([*scale * intercepts, *slope, scale * math.exp(point[LOG_SIGMA])])
 
     @property
+    def intercept_sds(self) -> np.ndarray:
+        return self.sds[: len(self.design.random)]
+
+    @property
+    def slope_sds(self) -> np.ndarray:
+        return self.sds[len(self.design.random) : -1]
+
+    @property
+    def residual_sds(self) -> np.ndarray:
+        return self.sds[-1:]
+
+    @property
+    def row_sds(self) -> np.ndarray:
+        return np.full(self.design.n_obs, self.sds[-1])
+
+    @property
+    def correlations(self) -> np.ndarray:
+        return np.array([self.correlation] * (self.design.paired is not None))
+
+    @property
+    def group_covariance(self) -> np.ndarray:
+        paired = self.design.paired_term
+        sds = np.append(0.0 if paired is None else self.sds[paired], self.slope_sds)
+        return np.outer(sds, sds) * np.where(np.eye(len(sds)), 1.0, np.nan_to_num(self.correlation))
+
+    @property
+    def log_likelihood(self) -> float:
+        return -self.objective
+
+    @property
+    def on_boundary(self) -> np.ndarray:
+        on_edge = self.sds == 0
+        on_edge[-1] = self.residual_vanishes
+        if self.design.multiplicative:
+            on_edge[-2] |= self.sds[-2] > 1e5
+        return np.append(on_edge, ~(np.abs(self.correlations) < 1))
+
+    @property
+    def boundary(self) -> tuple[str, ...]:
+        labels = [*self.design.sd_labels, *self.design.correlation_labels]
+        return tuple(labels[k] for k in np.flatnonzero(self.on_boundary))
+
+    @property
+    def notes(self) -> list[str]:
+        notes = [f"Boundary (singular) fit: {', '.join(self.boundary)}"] if self.boundary else []
+        return notes if self.converged else [*notes, f"The fit did not converge: {self.message}"]
+
+    @property
     def residual_vanishes(self) -> bool:
         """log σ never reaches its boundary. It is as good as there where a lower one fits as well."""
         if self.point[LOG_SIGMA] > _SMALL_LOG_SIGMA:

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from multanova.formula import model_frame
-from mummpy._intervals import pairwise_table
 from mummpy._mixed import warn_unless_converged
 from mummpy._model import Design, Optimum, Profiles, build_design, maximise
 from mummpy._model.design import Multiplicative
@@ -14,6 +13,7 @@ from mummpy._model.search import optimise
 from mummpy._model.surface import standardise
 from mummpy.assessor._intervals import Intervals, pair_differences
 from mummpy.assessor._squares import Floats
+from mummpy.profiles import pairwise_table
 
 
 @functools.lru_cache(maxsize=4)
