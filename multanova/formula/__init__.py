@@ -13,7 +13,15 @@ from multanova.formula._labels import collation_key, number_label
 from multanova.formula._matrix import ModelMatrix
 from multanova.formula._operators import all_combinations
 from multanova.formula._scope import Scope, caller_scope
+from multanova.formula._selection import select_columns, select_positions
 from multanova.formula._specials import RandomTerm, Special
+from multanova.formula._storage import (
+    restore_encoding,
+    restore_frame,
+    restore_matrix,
+    restore_terms,
+    restore_variable,
+)
 from multanova.formula._syntax import quote_name
 from multanova.formula._terms import Terms, parse_terms
 from multanova.formula._update import updated_formula
@@ -53,6 +61,13 @@ __all__ = [
     "parse_terms",
     "quote_name",
     "read_variable",
+    "restore_encoding",
+    "restore_frame",
+    "restore_matrix",
+    "restore_terms",
+    "restore_variable",
+    "select_columns",
+    "select_positions",
     "unique_labels",
     "updated_formula",
     "warn_if_reordered",

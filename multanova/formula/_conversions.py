@@ -87,7 +87,7 @@ def _ordered(
 
 
 def _as_factor(_: CallSite, x: Operand) -> Factor:
-    return _declared(x)
+    return x[0] if _is_declared(x[0]) else _declared(x)
 
 
 def _droplevels(_: CallSite, x: Operand) -> Factor:

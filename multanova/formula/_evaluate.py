@@ -12,6 +12,7 @@ from multanova.formula import _syntax as syntax
 from multanova.formula._calls import CallSite, call_offered, call_users
 from multanova.formula._checks import warn_if_reordered
 from multanova.formula._columns import read_variable
+from multanova.formula._contrasts import with_stored_contrasts
 from multanova.formula._conversions import CONVERSIONS, READS_LABELS
 from multanova.formula._foreign import from_foreign
 from multanova.formula._maths import MATHS
@@ -47,9 +48,13 @@ class Evaluator:
         """The value of one variable. `as_factor` is a hint that saves a conversion to floats."""
         if isinstance(node, syntax.Name):
             if node.name in self.table:
-                return self._read(self.table.values(node.name), node, as_factor)
+                return self._column(node, as_factor)
             # A term T is a column, perhaps a misspelt one, and never TRUE.
             return self._read(self._named(node, may_be_base_value=False), node, as_factor)
+        return self.value(node, as_factor)
+
+    def value(self, node: Node, as_factor: bool = False) -> Variable:
+        """The value of any expression."""
         # As in R, 1/0 is Inf and 0/0 is NaN; the frame reports them by name.
         with np.errstate(all="ignore"):
             return self._value(node, as_factor)
@@ -71,6 +76,8 @@ class Evaluator:
 
     def _value(self, node: Node, as_factor: bool = False) -> Variable:
         match node:
+            case syntax.Name() if node.name in self.table:
+                return self._column(node, as_factor)
             case syntax.Name() | syntax.Subscript():
                 return self._read(self._object(node), node, as_factor)
             case syntax.Constant(value=bool(truth)):
@@ -91,6 +98,11 @@ class Evaluator:
 
     def _operand(self, node: Node, as_factor: bool = False) -> Operand:
         return self._value(node, as_factor), node.text
+
+    def _column(self, node: syntax.Name, as_factor: bool) -> Variable:
+        variable = self._read(self.table.values(node.name), node, as_factor)
+        stored = None if self.reads_new_data else self.table.contrasts.get(node.name)
+        return variable if stored is None else with_stored_contrasts(variable, stored, node.text)
 
     def _read(self, value: object, node: Node, as_factor: bool) -> Variable:
         if isinstance(value, pd.Series | pd.DataFrame) and value.index is not self.table.row_labels:

@@ -11,6 +11,7 @@ import numpy as np
 from formulaic.parser.algos import tokens_to_ast
 from formulaic.parser.types import ASTNode, Operator, OperatorResolver, Token
 from formulaic.transforms import poly
+from formulaic.transforms.contrasts import HelmertContrasts
 
 from multanova.formula._tokens import Lexeme
 
@@ -105,3 +106,7 @@ def branch(tree: object) -> Branch:
 def orthogonal_polynomials(x: np.ndarray, degree: int, recurrence: dict[str, object]) -> np.ndarray:
     """R's poly. An empty `recurrence` is filled from `x`; a filled one is applied to it."""
     return np.array(poly(x, degree=degree, _state=recurrence), dtype=np.float64, order="C")
+
+
+def helmert_contrasts(n_levels: int) -> np.ndarray:
+    return np.array(HelmertContrasts().get_coding_matrix(list(range(n_levels))), dtype=np.float64)

@@ -4,13 +4,15 @@ import difflib
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from multanova.errors import InputError
+from multanova.errors import InputError, warn
 from multanova.formula._checks import check_finite, common_length
 from multanova.formula._columns import as_factor, as_numeric
+from multanova.formula._contrasts import recoded
 from multanova.formula._evaluate import Evaluator
 from multanova.formula._matrix import ModelMatrix, build_matrix
 from multanova.formula._scope import Scope
@@ -20,6 +22,15 @@ from multanova.formula._terms import Terms
 from multanova.formula._variables import Factor, Numeric, Rows, Variable, cross
 
 _NEAR_SPELLING = 0.8
+ByRow = TypeVar("ByRow", pd.Series, pd.DataFrame)
+
+
+class Exclusion(NamedTuple):
+    """The rows before those with NA were dropped: their labels, positions in the data, and which stayed."""
+
+    labels: pd.Index
+    rows: np.ndarray
+    is_used: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +41,7 @@ class ModelFrame:
         row_labels: The data's labels of the kept rows.
         kept_rows: Their positions in the data; None where all are kept. `kept` always gives positions.
         memory: What poly, scale and the like learnt from the data, by call.
+        exclusion: What `padded` needs, where na_action="exclude" dropped rows.
     """
 
     terms: Terms
@@ -38,6 +50,16 @@ class ModelFrame:
     n_dropped: int
     kept_rows: np.ndarray | None
     memory: Mapping[str, object]
+    exclusion: Exclusion | None = None
+
+    def stored(self) -> dict[str, Any]:
+        """Plain state for `restore_frame`."""
+        return vars(self) | {
+            "terms": self.terms.stored(),
+            "variables": _stored(self.variables),
+            "memory": _stored(self.memory),
+            "exclusion": self.exclusion and tuple(self.exclusion),
+        }
 
     @property
     def n_rows(self) -> int:
@@ -46,6 +68,18 @@ class ModelFrame:
     @property
     def kept(self) -> np.ndarray:
         return np.arange(self.n_rows) if self.kept_rows is None else self.kept_rows
+
+    @property
+    def padded_rows(self) -> np.ndarray:
+        """The positions in the data of the rows that `padded` gives."""
+        return self.kept if self.exclusion is None else self.exclusion.rows
+
+    def padded(self, values: ByRow) -> ByRow:
+        """Values of the frame's rows, with NaN for the rows that na_action="exclude" dropped."""
+        if self.exclusion is None:
+            return values
+        labels, _, is_used = self.exclusion
+        return values.set_axis(np.flatnonzero(is_used)).reindex(range(len(labels))).set_axis(labels)
 
     @property
     def response(self) -> Numeric | None:
@@ -76,6 +110,25 @@ class ModelFrame:
         """The fixed terms, as R's model.matrix gives them."""
         return build_matrix(self.terms, self.variables, self.n_rows)
 
+    def strata_matrix(self, as_factors: bool = False) -> ModelMatrix:
+        """The model matrix of the terms in Error(). As in aov, numbers stay numbers, unless `as_factors`."""
+        strata = self.terms.strata
+        assert strata is not None
+        variables = {name: self.variables[name] for name in strata.variables}
+        for name, variable in variables.items():
+            if isinstance(variable, Factor) or as_factors:
+                variables[name] = replace(self.factor(name), ordered=False, contrasts=None)
+            elif len(np.unique(variable.values)) > 2:
+                warn(
+                    f"{name} holds numbers, so Error() takes it for a slope with one degree of freedom, as "
+                    f"in R. If it labels plots or subjects, write factor({name})."
+                )
+        return build_matrix(strata, variables, self.n_rows)
+
+    def with_contrasts(self, contrasts: object) -> "ModelFrame":
+        """The same frame under R's `contrasts=`. One name codes all factors; None is R's default."""
+        return replace(self, variables=recoded(self.variables, contrasts))
+
     def interaction(self, names: Iterable[str]) -> Factor:
         """R's a:b, with only the combinations that occur."""
         return cross([self.factor(name) for name in names])
@@ -91,6 +144,7 @@ class ModelFrame:
             variables={name: variable.take(rows) for name, variable in self.variables.items()},
             row_labels=self.row_labels.take(rows),
             kept_rows=rows if self.kept_rows is None else self.kept_rows[rows],
+            exclusion=None,
         )
 
     def with_variables(self, variables: Mapping[str, Variable]) -> "ModelFrame":
@@ -111,6 +165,14 @@ class Encoding:
     terms: Terms
     templates: Mapping[str, Variable]
     memory: Mapping[str, object]
+
+    def stored(self) -> dict[str, Any]:
+        """Plain state for `restore_encoding`."""
+        return {
+            "terms": self.terms.stored(),
+            "templates": _stored(self.templates),
+            "memory": _stored(self.memory),
+        }
 
     def frame(self, newdata: object, scope: Scope, allow_missing: bool = False) -> ModelFrame:
         """The predictors of `newdata`. Rows with NA stay; `allow_missing` makes an absent variable all NA."""
@@ -146,6 +208,10 @@ class Encoding:
                         f"newdata lacks {name!r} but has {spare[near]!r}, which the model does not use. "
                         f"Rename it, or drop it to leave {name} out."
                     )
+
+
+def _stored(values: Mapping[str, object]) -> dict[str, object]:
+    return {name: each.stored() if isinstance(each, Variable) else each for name, each in values.items()}
 
 
 def _conformed(variable: Variable, template: Variable, name: str) -> Variable:

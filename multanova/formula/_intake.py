@@ -12,12 +12,12 @@ from multanova.formula._checks import check_finite, check_levels, common_length
 from multanova.formula._columns import as_factor, as_numeric, label_of, read_variable
 from multanova.formula._diagnosis import check_text_predictor, warn_of_doubtful_levels
 from multanova.formula._evaluate import Evaluator
-from multanova.formula._frame import ModelFrame
+from multanova.formula._frame import Exclusion, ModelFrame
 from multanova.formula._misreading import warn_if_misread, warn_of_unnamed_columns
-from multanova.formula._scope import Scope
-from multanova.formula._syntax import Name
+from multanova.formula._scope import Scope, caller_scope
+from multanova.formula._selection import select_positions
 from multanova.formula._tables import Table
-from multanova.formula._terms import Terms, parse_terms
+from multanova.formula._terms import Terms, expressions_of, parse_terms
 from multanova.formula._variables import Factor, Numeric, Variable
 
 
@@ -32,6 +32,8 @@ def model_frame(
     as_factors: bool = False,
     data_name: str = "data",
     select: Callable[[ModelFrame], ModelFrame] | None = None,
+    subset: object = None,
+    contrasts: object = None,
 ) -> ModelFrame:
     """Evaluate and check every variable of a formula, and drop and count the rows with NA.
 
@@ -40,11 +42,13 @@ def model_frame(
         data: A pandas, polars or pyarrow frame, a mapping, or None.
         scope: Where names that `data` lacks are looked up.
         specials: What the model accepts beside fixed terms. Their variables become factors.
-        na_action: "omit", "fail", or "pass" to drop only the rows in which a factor is NA.
+        na_action: "omit", "exclude" (see `padded`), "fail", or "pass" to drop only rows with an NA factor.
         drop_unused_levels: As lm does, and model.matrix does not.
         as_factors: Make every predictor a factor.
         data_name: The argument that holds `data`, for messages.
-        select: Picks rows from the frame of all rows, before they are checked and those with NA dropped.
+        select: Changes the frame of all rows, before `subset` is taken and rows with NA are dropped.
+        subset: The rows to use; see `select_positions`. As in R, variables are evaluated on all rows.
+        contrasts: See `ModelFrame.with_contrasts`.
     """
     table = Table(data, data_name)
     terms = parse_terms(formula, table.variable_names(), specials)
@@ -59,13 +63,22 @@ def model_frame(
     warn_of_unnamed_columns(formula, fixed)
     if select is not None:
         frame = select(frame)
-    frame = _usable_rows(frame, {*fixed, *factors, terms.response}, na_action, drop_unused_levels)
+    if subset is not None:
+        frame = frame.take(select_positions(subset, frame.row_labels, data=data, scope=scope))
+    strata = terms.strata.variables if terms.strata else ()
+    frame = _usable_rows(frame, {*fixed, *factors, *strata, terms.response}, na_action, drop_unused_levels)
     warn_if_misread(data, frame.kept_rows)
-    return frame
+    return frame if contrasts is None else frame.with_contrasts(contrasts)
 
 
 def column_frame(
-    data: object, factors: Iterable[object] = (), numerics: Iterable[object] = (), na_action: str = "omit"
+    data: object,
+    factors: Iterable[object] = (),
+    numerics: Iterable[object] = (),
+    na_action: str = "omit",
+    *,
+    subset: object = None,
+    scope: Scope | None = None,
 ) -> ModelFrame:
     """The same checks for a fit that names its columns. Names are never parsed, and key `variables`."""
     table = Table(data)
@@ -78,11 +91,14 @@ def column_frame(
             raise InputError(
                 f"{name} is given both as a factor and as a measurement. Name different columns."
             )
-    terms = Terms("", "", None, True, names, expressions=tuple(Name(name, 0, name) for name in names))
+    terms = Terms("", "", None, True, names, expressions=expressions_of("", names))
     frame = _read(terms, Evaluator("", table, {}), factor_names, numeric_names)
     for name in numeric_names:
         if frame.numeric(name).values.shape[1] != 1:
             raise InputError(f"{name} is a matrix, where one column of numbers is needed.")
+    if subset is not None:
+        scope = caller_scope() if scope is None else scope
+        frame = frame.take(select_positions(subset, frame.row_labels, data=data, scope=scope))
     frame = _usable_rows(frame, names, na_action, drop_unused_levels=True)
     warn_if_misread(data, frame.kept_rows)
     return frame
@@ -142,7 +158,13 @@ def _usable_rows(
             check_finite(variable, name, frame.row_labels)
             continue
         if variable.origin != "logical" and (drop_unused_levels or variable.origin != "factor"):
+            had_contrasts = variable.contrasts is not None
             variables[name] = variable = variable.drop_unused_levels()
+            if had_contrasts and variable.contrasts is None:
+                warn(
+                    f"The contrasts of {name} are dropped, as in R, since some of its levels have no rows. "
+                    "To code the levels that are left, pass contrasts=."
+                )
         check_levels(variable, name)
         warn_of_doubtful_levels(variable, name)
     return replace(frame, variables=variables)
@@ -151,7 +173,7 @@ def _usable_rows(
 def _without_missing(frame: ModelFrame, na_action: str) -> ModelFrame:
     if isinstance(na_action, str):
         na_action = na_action.removeprefix("na.").removeprefix("na_")
-    na_action = check_choice("na_action", na_action, ("omit", "fail", "pass"))
+    na_action = check_choice("na_action", na_action, ("omit", "exclude", "fail", "pass"))
     missing = {
         name: mask
         for name, variable in frame.variables.items()
@@ -164,10 +186,12 @@ def _without_missing(frame: ModelFrame, na_action: str) -> ModelFrame:
         raise InputError(
             f"{_missing_rows(name, mask, frame.row_labels)}. Fill them, or use na_action='omit'."
         )
-    kept = np.flatnonzero(~np.logical_or.reduce(list(missing.values())))
+    is_used = ~np.logical_or.reduce(list(missing.values()))
+    kept = np.flatnonzero(is_used)
     if len(kept) == 0:
         raise _nothing_left(frame.variables, missing)
-    return replace(frame.take(kept), n_dropped=frame.n_rows - len(kept))
+    exclusion = Exclusion(frame.row_labels, frame.kept, is_used) if na_action == "exclude" else None
+    return replace(frame.take(kept), n_dropped=frame.n_rows - len(kept), exclusion=exclusion)
 
 
 def _missing_rows(name: str, missing: np.ndarray, labels: pd.Index | None) -> str:

@@ -1,17 +1,16 @@
-"""R's model.matrix: treatment contrasts for factors, polynomial ones for ordered factors."""
+"""R's model.matrix."""
 
-import itertools
 import math
 from collections.abc import Iterable, Mapping
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from multanova.errors import InputError
-from multanova.formula._limits import MAX_MATRIX_CELLS, MAX_MATRIX_COLUMNS, MAX_ORDERED_LEVELS
+from multanova.formula._contrasts import coding_of, contrast_name
+from multanova.formula._limits import MAX_MATRIX_CELLS, MAX_MATRIX_COLUMNS
 from multanova.formula._terms import Terms
-from multanova.formula._variables import Factor, Numeric, Variable
+from multanova.formula._variables import Coding, Factor, Numeric, Variable
 
 _CONTRASTS, _INDICATORS = 1, 2
 
@@ -23,6 +22,9 @@ class ModelMatrix(NamedTuple):
     column_names: tuple[str, ...]
     assign: np.ndarray
 
+    def stored(self) -> tuple[object, ...]:
+        return tuple(self)
+
 
 class _Coded(NamedTuple):
     """A variable as it enters one term."""
@@ -33,12 +35,16 @@ class _Coded(NamedTuple):
 
     @property
     def is_indicator(self) -> bool:
-        return isinstance(self.variable, Factor) and not (self.variable.ordered and self.by_contrasts)
+        if not isinstance(self.variable, Factor):
+            return False
+        return not self.by_contrasts or contrast_name(self.variable) == "contr.treatment"
 
     @property
     def width(self) -> int:
         if isinstance(self.variable, Numeric):
             return self.variable.values.shape[1]
+        if self.by_contrasts and isinstance(self.variable.contrasts, Coding):
+            return len(self.variable.contrasts.columns)
         return len(self.variable.levels) - self.by_contrasts
 
     @property
@@ -47,8 +53,8 @@ class _Coded(NamedTuple):
         suffixes: Iterable[str]
         if isinstance(variable, Numeric):
             suffixes = ("",) if width == 1 else variable.column_labels or map(str, range(1, width + 1))
-        elif variable.ordered and self.by_contrasts:
-            suffixes = [".L", ".Q", ".C", *(f"^{degree}" for degree in range(4, width + 1))][:width]
+        elif not self.is_indicator:
+            suffixes = coding_of(variable, self.name).columns
         else:
             suffixes = variable.levels[self.by_contrasts :]
         return [self.name + suffix for suffix in suffixes]
@@ -58,26 +64,17 @@ def build_matrix(terms: Terms, variables: Mapping[str, Variable], n_rows: int) -
     coded = _coded_terms(terms, variables)
     widths = [math.prod(part.width for part in term) if term else 0 for term in coded]
     _check_size(terms, widths, n_rows)
-    for part in itertools.chain.from_iterable(coded):
-        _check_ordered_levels(part)
-    values = np.zeros((n_rows, terms.intercept + sum(widths)))
-    names = ["(Intercept)"] * terms.intercept
-    values[:, : len(names)] = 1.0
+    names = ["(Intercept)"] * terms.intercept + [
+        name for term in coded if term for name in _column_names(term)
+    ]
+    values = np.zeros((n_rows, len(names)))
+    first = int(terms.intercept)
+    values[:, :first] = 1.0
     for term, width in zip(coded, widths, strict=True):
         if width:
-            _fill(values, len(names), width, term)
-            names += _column_names(term)
+            _fill(values, first, width, term)
+            first += width
     return ModelMatrix(values, tuple(names), np.repeat(np.arange(len(coded) + 1), [terms.intercept, *widths]))
-
-
-@lru_cache(maxsize=16)
-def polynomial_contrasts(n_levels: int) -> np.ndarray:
-    """R's contr.poly."""
-    from multanova.formula._formulaic import orthogonal_polynomials
-
-    contrasts = orthogonal_polynomials(np.arange(n_levels) - (n_levels - 1) / 2, n_levels - 1, {})
-    contrasts.flags.writeable = False
-    return contrasts
 
 
 def _coded_terms(terms: Terms, variables: Mapping[str, Variable]) -> list[list[_Coded]]:
@@ -106,15 +103,6 @@ def _check_size(terms: Terms, widths: list[int], n_rows: int) -> None:
             f"The model matrix would have {n_rows:,} rows and {n_columns:,} columns; the limits are "
             f"{MAX_MATRIX_COLUMNS:,} columns and {MAX_MATRIX_CELLS:,} cells.{cause} Drop terms, and check "
             "that no measurement or row identifier is used as a factor."
-        )
-
-
-def _check_ordered_levels(part: _Coded) -> None:
-    name, factor, by_contrasts = part
-    if isinstance(factor, Factor) and factor.ordered and by_contrasts and part.width >= MAX_ORDERED_LEVELS:
-        raise InputError(
-            f"The ordered factor {name} has {len(factor.levels)} levels; polynomial contrasts are limited to "
-            f"{MAX_ORDERED_LEVELS}. Write factor({name}, ordered=FALSE)."
         )
 
 
@@ -150,7 +138,7 @@ def _fill(values: np.ndarray, first: int, width: int, term: list[_Coded]) -> Non
 
 
 def _dense_product(term: list[_Coded]) -> tuple[np.ndarray | float, np.ndarray]:
-    """The products of a term's numbers and polynomial contrasts, and where each goes among its columns."""
+    """The products of a term's numbers and dense contrasts, and where each goes among its columns."""
     product, offsets, stride = None, np.zeros(1, dtype=np.int64), 1
     for part in term:
         variable = part.variable
@@ -158,7 +146,7 @@ def _dense_product(term: list[_Coded]) -> tuple[np.ndarray | float, np.ndarray]:
             if isinstance(variable, Numeric):
                 dense = variable.values
             else:
-                dense = polynomial_contrasts(len(variable.levels))[variable.codes]
+                dense = coding_of(variable, part.name).values[variable.codes]
             offsets = (stride * np.arange(part.width)[:, None] + offsets).ravel()
             product = dense if product is None else _row_products(dense, product, term)
         stride *= part.width

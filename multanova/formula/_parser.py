@@ -30,6 +30,10 @@ def parse_formula(text: object) -> tuple[Node | None, Node]:
     return _sides(text)
 
 
+def parse_expression(text: str) -> Node:
+    return _Builder(text).build(lexemes(text))
+
+
 @lru_cache(maxsize=512)
 def _sides(text: str) -> tuple[Node | None, Node]:
     tokens = lexemes(text)

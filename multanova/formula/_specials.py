@@ -12,7 +12,7 @@ NOT_OFFERED = {
     "Mult": "It belongs to gemanova().",
     "instances": "It belongs to gemanova().",
     "offset": "Subtract it from the response instead: I(y - x) ~ ...",
-    "Error": "Fit random intercepts with lmer() or mumm() instead: (1|g).",
+    "Error": "It belongs to aov() and ffmanova(); in lmer() and mumm() write (1|g).",
 }
 
 
@@ -42,6 +42,7 @@ class SpecialTerms:
         self.random: list[RandomTerm] = []
         self.calls: list[Special] = []
         self.variables: dict[str, Node] = {}
+        self.strata: Node | None = None
 
     def recognises(self, node: Node) -> bool:
         if isinstance(node, Call):
@@ -74,6 +75,12 @@ class SpecialTerms:
             self._add_random(node)
 
     def _add_call(self, call: Call) -> None:
+        if call.function == "Error":
+            if self.strata is not None or len(call.arguments) != 1 or call.arguments[0].name:
+                message = "A formula takes one Error() term, with one argument: Error(block/plot)."
+                raise error_at(self.formula, call.position, message)
+            self.strata = call.arguments[0].value
+            return
         if call.function == "instances":
             self._add_instances(call)
             return

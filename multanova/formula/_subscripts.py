@@ -57,9 +57,9 @@ def _positions(index: Index, size: int, labels: Sequence[object] | pd.Index, tex
     if value.missing() is not None:
         raise FormulaError(f"In {text}: the subscript {index[1]} holds NA.")
     if isinstance(value, Numeric):
-        return _by_number(np.trunc(value.values.T.ravel()), size, text)
+        return positions_by_number(np.trunc(value.values.T.ravel()), size, text)
     if value.origin == "factor":
-        return _by_number(value.codes + 1, size, text)
+        return positions_by_number(value.codes + 1, size, text)
     if value.origin != "logical":
         return _by_name(value.drop_unused_levels(), [label_of(label) for label in labels], text)
     if len(value) not in (1, size):
@@ -67,8 +67,8 @@ def _positions(index: Index, size: int, labels: Sequence[object] | pd.Index, tex
     return np.flatnonzero(np.broadcast_to(value.codes, size))
 
 
-def _by_number(numbers: np.ndarray, size: int, text: str) -> np.ndarray:
-    if np.any((numbers == 0) | (np.abs(numbers) > size)) or len(np.unique(np.sign(numbers))) > 1:
+def positions_by_number(numbers: np.ndarray, size: int, text: str) -> np.ndarray:
+    if np.any((numbers == 0) | ~(np.abs(numbers) <= size)) or len(np.unique(np.sign(numbers))) > 1:
         raise FormulaError(
             f"In {text}: positions in a formula count from 1, as in R, here up to {size}; "
             "negative ones leave out, and cannot be mixed with positive ones."

@@ -111,6 +111,22 @@ def ungrouped(node: Node) -> Node:
     return node
 
 
+def nodes_in(node: Node) -> Iterator[Node]:
+    """`node` and all below it."""
+    yield node
+    match node:
+        case Group(inner=child) | Unary(operand=child):
+            yield from nodes_in(child)
+        case Chain():
+            for operand in node.operands:
+                yield from nodes_in(operand)
+        case Call() | Subscript():
+            if isinstance(node, Subscript):
+                yield from nodes_in(node.target)
+            for argument in node.arguments:
+                yield from nodes_in(argument.value)
+
+
 def names_in(node: Node) -> Iterator[str]:
     """Every name that stands for a value in `node`, with the `x` of `d$x`."""
     match node:

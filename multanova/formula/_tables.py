@@ -22,6 +22,8 @@ class Table:
     def __init__(self, data: object, name: str = "data") -> None:
         self.name = name
         self.row_labels: pd.Index | None = None
+        stored = data.attrs.get("contrasts") if isinstance(data, pd.DataFrame) else None
+        self.contrasts: Mapping[str, object] = stored if isinstance(stored, Mapping) else {}
         self._source: pd.DataFrame | Mapping[object, object]
         if isinstance(data, pd.DataFrame):
             self._source, self.row_labels = data, data.index

@@ -2,16 +2,17 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from multanova.errors import InputError
 from multanova.formula._algebra import Expansion, members
-from multanova.formula._parser import parse_formula
+from multanova.formula._parser import parse_expression, parse_formula
 from multanova.formula._specials import RandomTerm, Special, SpecialTerms
-from multanova.formula._syntax import Node, names_in
+from multanova.formula._syntax import Name, Node, error_at, names_in, nodes_in
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Terms:
         term_variables: The variables of each fixed term.
         term_codings: For each of those, 1 where a factor is coded by contrasts and 2 by indicators.
         expressions: The tree of each of `variables`.
+        strata: The terms within Error(), if the formula has it.
     """
 
     text: str
@@ -39,6 +41,16 @@ class Terms:
     random: tuple[RandomTerm, ...] = ()
     specials: tuple[Special, ...] = ()
     expressions: tuple[Node, ...] = field(default=(), repr=False)
+    strata: "Terms | None" = None
+
+    def stored(self) -> dict[str, Any]:
+        """Plain state for `restore_terms`, which parses the text again."""
+        state = {name: value for name, value in vars(self).items() if name != "expressions"}
+        return state | {
+            "random": tuple(map(asdict, self.random)),
+            "specials": tuple(map(asdict, self.specials)),
+            "strata": self.strata and self.strata.stored(),
+        }
 
     @property
     def order(self) -> tuple[int, ...]:
@@ -73,7 +85,7 @@ def parse_terms(text: str, columns: Iterable[str] = (), specials: Iterable[str] 
     Args:
         text: The formula.
         columns: What "." stands for, less the names in the response.
-        specials: What the model accepts beside fixed terms: "|", "mp" or "Mult".
+        specials: What the model accepts beside fixed terms: "|", "mp", "Mult" or "Error".
     """
     parse_formula(text)
     return _expand(text, tuple(columns) if _has_dot(text) else (), tuple(specials))
@@ -86,13 +98,32 @@ def _has_dot(text: str) -> bool:
 
 @lru_cache(maxsize=512)
 def _expand(text: str, columns: tuple[str, ...], accepted: tuple[str, ...]) -> Terms:
-    left, right = parse_formula(text)
+    return _terms_of(text, *parse_formula(text), columns, accepted)
+
+
+def expressions_of(text: str, variables: Iterable[str]) -> tuple[Node, ...]:
+    """The trees of variables. Without a formula they are plain column names."""
+    if not text:
+        return tuple(Name(name, 0, name) for name in variables)
+    written = {node.text: node for side in parse_formula(text) if side for node in nodes_in(side)}
+    return tuple(written.get(name) or parse_expression(name) for name in variables)
+
+
+def _terms_of(
+    text: str, left: Node | None, right: Node, columns: tuple[str, ...], accepted: tuple[str, ...]
+) -> Terms:
     specials = SpecialTerms(text, accepted)
     expansion = Expansion(text, _dot_columns(columns, left), specials)
     if left is not None:
         expansion.variable(left)
     terms = sorted(expansion.expand(right), key=int.bit_count)
     variables = expansion.variables | specials.variables
+    strata = specials.strata and _terms_of(text, None, specials.strata, (), ())
+    if specials.strata and strata:
+        if not strata.labels:
+            raise error_at(text, specials.strata.position, "Error() needs a factor, as in Error(plot).")
+        strata = replace(strata, intercept=expansion.intercept)
+        variables |= zip(strata.variables, strata.expressions, strict=True)
     names = tuple(variables)
     term_variables = tuple(tuple(names[position] for position in members(term)) for term in terms)
     return Terms(
@@ -107,6 +138,7 @@ def _expand(text: str, columns: tuple[str, ...], accepted: tuple[str, ...]) -> T
         random=tuple(specials.random),
         specials=tuple(specials.calls),
         expressions=tuple(variables.values()),
+        strata=strata,
     )
 
 

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,13 @@ LOGICAL_LEVELS = ("FALSE", "TRUE")
 _TABLE_SLACK = 4096
 
 
+class Coding(NamedTuple):
+    """A contrast matrix: a row for each level, and what each column adds to the factor's name."""
+
+    values: np.ndarray
+    columns: tuple[str, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Factor:
     """A categorical variable.
@@ -29,6 +36,7 @@ class Factor:
         numeric_levels: The levels as floats, where a numeric column was turned into a factor because the
             model needs one. None for a categorical column and for factor(x).
         origin: What the user gave. R's text and logical vectors are held as factors too.
+        contrasts: A name such as "contr.sum", a matrix, or None for R's default.
     """
 
     codes: np.ndarray
@@ -36,6 +44,11 @@ class Factor:
     ordered: bool = False
     numeric_levels: np.ndarray | None = None
     origin: Origin = "factor"
+    contrasts: str | Coding | None = None
+
+    def stored(self) -> dict[str, Any]:
+        contrasts = tuple(self.contrasts) if isinstance(self.contrasts, Coding) else self.contrasts
+        return vars(self) | {"contrasts": contrasts}
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -59,6 +72,7 @@ class Factor:
             codes=recode(self.codes, np.cumsum(used[:-1]) - 1),
             levels=tuple(self.levels[position] for position in kept),
             numeric_levels=None if self.numeric_levels is None else self.numeric_levels[kept],
+            contrasts=None,
         )
 
     def codes_among(self, levels: Sequence[str]) -> np.ndarray:
@@ -89,6 +103,9 @@ class Numeric:
     column_labels: tuple[str, ...] | None = None
     is_matrix: bool = False
     row_labels: pd.Index | None = None
+
+    def stored(self) -> dict[str, Any]:
+        return dict(vars(self))
 
     def __len__(self) -> int:
         return len(self.values)
