@@ -10,9 +10,9 @@ from multanova import DataUnavailableError, MultanovaError
 from r_parity._case import Case, load_cases, suite_files
 from r_parity._r_session import r_session
 from r_parity._recordings import Recordings
-from r_parity._runner import AGREES, COLUMNS, run_and_record, run_recorded
+from r_parity._runner import AGREES, COLUMNS, NOT_COMPARED, run_and_record, run_recorded
 
-_ROW = "{:<58} {:<22} {:>18} {:>9}  {}"
+_ROW = "{:<58} {:<28} {:>18} {:>9}  {}"
 
 
 def _options(arguments: Sequence[str] | None) -> argparse.Namespace:
@@ -38,27 +38,28 @@ def _options(arguments: Sequence[str] | None) -> argparse.Namespace:
     return options
 
 
-def _run(case: Case, title: str, recordings: Recordings, options: argparse.Namespace) -> str:
-    """Print the case's rows; return "passed", "failed" or "skipped"."""
+def _run(case: Case, title: str, recordings: Recordings, options: argparse.Namespace) -> Counter[str]:
+    """Print the case's rows; count it as passed, failed or skipped, and count its fields not compared."""
     try:
         missing = [name for name in case.packages if options.installed and not r_session().version(name)]
         if missing:
             print(f"{title}: left out, as R lacks {', '.join(missing)}")
-            return "skipped"
+            return Counter(skipped=1)
         if options.live:
             comparison = run_and_record(case, recordings if options.record else None)
         else:
             comparison = run_recorded(case, recordings)
     except DataUnavailableError as error:
         print(f"{title}: left out. {error}")
-        return "skipped"
+        return Counter(skipped=1)
     except MultanovaError as error:
         print(f"{title}: FAILED. {error}")
-        return "failed"
+        return Counter(failed=1)
     for _, field, difference, limit, verdict in comparison.table.itertuples(index=False):
         if not (options.quiet and (verdict == AGREES or comparison.passed)):
             print(_ROW.format(title, field, f"{difference:.1e}", f"{limit:g}", verdict))
-    return "passed" if comparison.passed else "failed"
+    uncompared = int(comparison.table["verdict"].str.startswith(NOT_COMPARED).sum())
+    return Counter({"passed" if comparison.passed else "failed": 1, NOT_COMPARED: uncompared})
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -70,11 +71,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         titled = [(case, f"{file.stem}: {case.name}") for case in cases]
         chosen = [pair for pair in titled if any(text in pair[1] for text in options.patterns or [""])]
         try:
-            outcomes.update(_run(case, title, recordings, options) for case, title in chosen)
+            for case, title in chosen:
+                outcomes += _run(case, title, recordings, options)
         finally:
             if options.record and chosen:
                 recordings.save(cases)
-    print(f"{outcomes['passed']} passed, {outcomes['failed']} failed, {outcomes['skipped']} skipped")
+    summary = f"{outcomes['passed']} passed, {outcomes['failed']} failed, {outcomes['skipped']} skipped"
+    if count := outcomes[NOT_COMPARED]:
+        summary += f"; {count} field{'s' * (count > 1)} not compared"
+    print(summary)
     if not outcomes["passed"] and not outcomes["failed"]:
         print("No case ran. Name a case file of your own, or run the suite from a clone of the project.")
     return 0 if outcomes["passed"] and not outcomes["failed"] else 1

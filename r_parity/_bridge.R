@@ -14,8 +14,22 @@ local({
     rm(list = ls(globalenv(), all.names = TRUE), envir = globalenv())
   }
 
-  evaluate <- function(code) {
-    suppressWarnings(suppressMessages(eval(parse(text = code, encoding = "UTF-8"), globalenv())))
+  evaluate <- function(code, where = globalenv()) eval(parse(text = code, encoding = "UTF-8"), where)
+
+  # Errors and output are caught here, so that Python needs none of rpy2's callbacks.
+  nowhere <- file(nullfile(), "w")
+  guarded <- function(f) function(...) {
+    depth <- sink.number()
+    sink(nowhere)
+    sink(nowhere, type = "message")
+    on.exit({
+      sink(type = "message")
+      while (sink.number() > depth) sink()
+    })
+    tryCatch(
+      list(suppressWarnings(suppressMessages(f(...))), character()),
+      error = function(e) list(NULL, enc2utf8(conditionMessage(e)))
+    )
   }
 
   field <- function(x, path) {
@@ -43,13 +57,14 @@ local({
     list("array", values, as.integer(dim), labels)
   }
 
-  list(
+  lapply(FUN = guarded, list(
     prepare = prepare,
     evaluate = evaluate,
     fields = function(code, paths) {
       result <- evaluate(code)
       lapply(paths, function(path) describe(field(result, path)))
     },
+    value = function(code, variables) describe(evaluate(code, list2env(variables, parent = globalenv()))),
     version = function(package) {
       if (nzchar(system.file(package = package))) as.character(packageVersion(package)) else ""
     },
@@ -61,5 +76,5 @@ local({
       if (length(dim) == 1) setNames(values, labels[[1]])
       else array(values, dim, if (length(unlist(labels))) labels)
     }
-  )
+  ))
 })

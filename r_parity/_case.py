@@ -8,11 +8,38 @@ from pathlib import Path
 from typing import Any
 
 from multanova import DataUnavailableError, InputError
+from multanova._public import public
 from r_parity._tolerance import Tolerance
 
 CASES_FOLDER = Path(__file__).parent / "cases"
 
 
+@public
+@dataclass(frozen=True, kw_only=True)
+class TwoSided:
+    """Shows that both sides minimise one function, where ours only has to end no higher than R's.
+
+    Both sides evaluate the objective at R's parameters and at ours, and the value that our fit reports
+    must be the objective at its own parameters. The field's limit then holds in both directions.
+    Parameters are a vector or a matrix, or a list or mapping of them, laid out alike on both sides.
+
+    Attributes:
+        field: The compared field that holds the minimised value.
+        r_parameters: R code for R's parameters. It runs after the case's snippet, and sees its variables.
+        r_objective: R code for the objective at the variable `par`.
+        our_parameters: Takes the twin's result; returns its parameters.
+        our_objective: Takes the twin's result, parameters as arrays, and the case's data by name;
+            returns the objective.
+    """
+
+    field: str
+    r_parameters: str
+    r_objective: str
+    our_parameters: Callable[[Any], Any]
+    our_objective: Callable[..., Any]
+
+
+@public
 @dataclass(frozen=True)
 class Case:
     """Data, an R snippet, its Python twin and the fields to compare.
@@ -27,6 +54,7 @@ class Case:
             mapping a list (a numeric DataFrame within a mapping is a matrix, as in formulas).
         packages: The R packages to attach.
         thin: Record only each `thin`-th entry of an axis of 500 or more. A live run compares all.
+        two_sided: The check that goes with the one-sided tolerances `OBJECTIVE` and `RSS`.
     """
 
     name: str
@@ -37,10 +65,15 @@ class Case:
     data: Mapping[str, Any] | Callable[[], Mapping[str, Any]] = dict
     packages: Sequence[str] = ()
     thin: int = 1
+    two_sided: TwoSided | None = None
 
     def __post_init__(self) -> None:
         if not self.fields:
             raise InputError(f"Case {self.name!r} compares nothing: name at least one field in fields=.")
+        if self.two_sided and self.two_sided.field not in self.fields:
+            raise InputError(
+                f"Case {self.name!r}: two_sided names {self.two_sided.field!r}; add it to fields=."
+            )
 
 
 def case_data(case: Case) -> Mapping[str, Any]:
@@ -53,6 +86,7 @@ def fields_from_r(case: Case) -> list[str]:
     return list(dict.fromkeys([*case.fields, *units]))
 
 
+@public
 def outside_file(name: str) -> Path:
     """The path of a data file in the folder named by `MULTANOVA_DATA`. Without it, the case is left out."""
     folder = os.environ.get("MULTANOVA_DATA")

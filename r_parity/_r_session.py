@@ -1,8 +1,7 @@
 """The embedded R: the only module that imports rpy2."""
 
-import contextlib
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from multanova import MultanovaError
-from r_parity._values import Array, Value
+from r_parity._values import Array, Value, row_labels, without_polars
 
 
 class RUnavailableError(MultanovaError):
@@ -58,12 +57,16 @@ class RSession:
         described = self._call("fields", code, self._r.StrSexpVector(names))
         return {name: self._from_r(item) for name, item in zip(names, described, strict=True)}
 
+    def value(self, code: str, **variables: Any) -> Value:
+        """The value of more code, which sees what earlier code has left and these variables."""
+        local = self._list([self._to_r(value) for value in variables.values()], list(variables))
+        return self._from_r(self._call("value", code, local))
+
     def _call(self, function: str, *arguments: Any) -> Any:
-        with _console_silenced():
-            try:
-                return self._bridge[function](*arguments)
-            except self._r.embedded.RRuntimeError as error:
-                raise RFailedError(f"R stopped: {str(error).strip()}") from None
+        outcome = self._bridge[function](*arguments)
+        if len(outcome[1]):
+            raise RFailedError(f"R stopped: {outcome[1][0].strip()}")
+        return outcome[0]
 
     def _from_r(self, described: Any) -> Value:
         kind = described[0][0]
@@ -81,6 +84,7 @@ class RSession:
         return Array(values.reshape(tuple(described[2]), order="F"), labels)
 
     def _to_r(self, value: Any) -> Any:
+        value = without_polars(value)
         if value is None:
             return self._r.NULL
         if isinstance(value, pd.DataFrame):
@@ -89,22 +93,23 @@ class RSession:
             return self._list([self._variable(item) for item in value.values()], list(value))
         if isinstance(value, list | tuple) and not (value and all(np.isscalar(item) for item in value)):
             return self._list([self._to_r(item) for item in value])
-        if isinstance(value, pd.Series | pd.Categorical):
-            return self._array(self._column(pd.Series(value)), (len(value),), [_row_labels(pd.Series(value))])
+        if isinstance(value, pd.Series | pd.api.extensions.ExtensionArray):
+            return self._array(self._column(pd.Series(value)), (len(value),), [row_labels(pd.Series(value))])
         array = np.atleast_1d(np.asarray(value))
         return self._array(self._column(pd.Series(array.ravel("F"))), array.shape, [None] * array.ndim)
 
     def _variable(self, value: Any) -> Any:
+        value = without_polars(value)
         if isinstance(value, pd.DataFrame) and all(map(pd.api.types.is_numeric_dtype, value.dtypes)):
             cells = self._column(pd.Series(value.to_numpy(float, na_value=np.nan).ravel("F")))
-            return self._array(cells, value.shape, [_row_labels(value), list(value.columns)])
+            return self._array(cells, value.shape, [row_labels(value), list(value.columns)])
         return self._to_r(value)
 
     def _data_frame(self, frame: pd.DataFrame) -> Any:
         names = list(frame.columns.get_level_values(0).unique())
         parts = [frame[name] for name in names]
         columns = [self._column(p) if isinstance(p, pd.Series) else self._variable(p) for p in parts]
-        labels = _row_labels(frame)
+        labels = row_labels(frame)
         automatic = self._r.IntSexpVector([self._r.NA_Integer, -len(frame)])
         return self._call("frame", self._list(columns, names), self._text(labels) if labels else automatic)
 
@@ -137,23 +142,6 @@ class RSession:
 
     def _text(self, labels: Any) -> Any:
         return self._r.StrSexpVector([str(label) for label in labels])
-
-
-def _row_labels(table: pd.Series | pd.DataFrame) -> list[Any] | None:
-    """Integer and repeated labels stand for R's automatic row names."""
-    automatic = pd.api.types.is_integer_dtype(table.index) or not table.index.is_unique
-    return None if automatic else list(table.index)
-
-
-@contextlib.contextmanager
-def _console_silenced() -> Iterator[None]:
-    from rpy2.rinterface_lib import callbacks
-
-    with (
-        callbacks.obj_in_module(callbacks, "consolewrite_print", lambda text: None),
-        callbacks.obj_in_module(callbacks, "consolewrite_warnerror", lambda text: None),
-    ):
-        yield
 
 
 @functools.cache

@@ -26,6 +26,16 @@ class Tolerance:
     check_labels: bool = True
     condition: Condition | None = None
 
+    @property
+    def _is_bound(self) -> bool:
+        return self.measure.endswith("not above")
+
+    def _both_ways(self) -> "Tolerance":
+        """The same limit, above and below."""
+        if not self._is_bound:
+            return replace(self, condition=None, check_labels=False)
+        return Tolerance("absolute" if self.measure == "not above" else "relative", self.limit, self.reason)
+
     def per(self, field: str) -> "Tolerance":
         """Measure differences in units of another field of R's result, such as its standard errors."""
         return replace(self, scale_field=field)
@@ -48,7 +58,7 @@ class Tolerance:
             ours = np.where(np.nansum(ours * theirs, axis=0) < 0, -ours, ours)
         same = (ours == theirs) | (np.isnan(ours) & np.isnan(theirs))
         with np.errstate(all="ignore"):
-            gap = ours - theirs if self.measure.endswith("not above") else np.abs(ours - theirs)
+            gap = ours - theirs if self._is_bound else np.abs(ours - theirs)
             gap = gap / self._unit(theirs, scale)
         gap = np.where(np.isfinite(ours) & np.isfinite(theirs) & ~np.isnan(gap), gap, np.inf)
         return float(np.max(np.where(same, 0.0, gap), initial=0.0))

@@ -7,6 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from multanova.formula import Factor, from_foreign
+
 Labels: TypeAlias = list[str] | None
 
 _SHORTEST_THINNED_AXIS = 500
@@ -59,6 +61,36 @@ def member(container: Any, name: str) -> Any:
         if not keyed and hasattr(container, spelling):
             return getattr(container, spelling)
     raise LookupError(f"our result has no {name!r}")
+
+
+def as_value(ours: Any) -> Value:
+    """Our parameters in the neutral form, without labels."""
+    if isinstance(ours, Mapping):
+        return {str(name): as_value(item) for name, item in ours.items()}
+    if isinstance(ours, list | tuple) and not all(map(np.isscalar, ours)):
+        return [as_value(item) for item in ours]
+    return as_array(np.asarray(ours))
+
+
+def plain(value: Value) -> Any:
+    """Bare arrays, in dicts and lists."""
+    if isinstance(value, dict):
+        return {name: plain(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [plain(item) for item in value]
+    return value and value.values.copy()
+
+
+def row_labels(table: pd.Series | pd.DataFrame) -> list[Any] | None:
+    """Integer and repeated labels stand for R's automatic row names."""
+    automatic = pd.api.types.is_integer_dtype(table.index) or not table.index.is_unique
+    return None if automatic else list(table.index)
+
+
+def without_polars(value: Any) -> Any:
+    """A table or column of polars or pyarrow as the fits read it; anything else as it is."""
+    value = from_foreign(value)
+    return value.to_categorical() if isinstance(value, Factor) else value
 
 
 def thinned(value: Value, step: int) -> Value:

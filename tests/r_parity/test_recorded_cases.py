@@ -1,9 +1,14 @@
+import functools
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
 import pytest
 
 from multanova import DataUnavailableError
-from r_parity._case import load_cases, suite_files
-from r_parity._recordings import Recordings
-from r_parity._runner import run_recorded
+from r_parity._case import case_data, load_cases, suite_files
+from r_parity._recordings import AT_PARAMETERS, Recordings
+from r_parity._runner import compare, our_field, run_twin
 
 
 def _suite():
@@ -13,10 +18,51 @@ def _suite():
             yield pytest.param(case, recordings, id=f"{file.stem}: {case.name}")
 
 
+def lowered(value):
+    """Every number a little lower, as the objective of a wrong fit may be, and every text changed."""
+    if isinstance(value, Mapping):
+        return {name: lowered(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [lowered(item) for item in value]
+    if isinstance(value, pd.Series | pd.DataFrame):
+        return value.astype(object).map(lowered)
+    if isinstance(value, np.ndarray | pd.Index | pd.api.extensions.ExtensionArray):
+        value = np.asarray(value)
+        return (
+            value - 0.1 * abs(value) - 0.5
+            if value.dtype.kind in "iuf"
+            else np.frompyfunc(lowered, 1, 1)(value)
+        )
+    if isinstance(value, int | float | np.number | np.bool_):
+        return value - 0.1 * abs(value) - 0.5
+    return f"{value}?" if isinstance(value, str) else value
+
+
+def spoiled(fields, ours, path):
+    value = our_field(ours, path)
+    if path not in fields:
+        return value
+    if isinstance(value, pd.DataFrame) and all(dtype.kind == "f" for dtype in value.dtypes):
+        return pd.DataFrame(lowered(value.to_numpy()), value.index, value.columns)
+    return lowered(value)
+
+
 @pytest.mark.parametrize(("case", "recordings"), list(_suite()))
-def test_case_agrees_with_what_r_recorded(case, recordings):
+def test_case_agrees_with_what_r_recorded_and_a_wrong_result_would_not(case, recordings):
     try:
-        comparison = run_recorded(case, recordings)
+        data = case_data(case)
+        theirs = recordings.read(case, data)
+        ours = run_twin(case, data)
     except DataUnavailableError as error:
         pytest.skip(str(error))
+    comparison = compare(case, data, ours, theirs, case.thin)
     assert comparison.passed, f"\n{comparison}"
+
+    bounds = [field for field, tolerance in case.fields.items() if tolerance._is_bound]
+    if bounds:
+        assert case.two_sided, "A case with OBJECTIVE or RSS needs two_sided=TwoSided(...)."
+        assert AT_PARAMETERS in theirs, "Record the case again."
+    # Counts and labels are often right in a wrong fit, so they stay as they are where there is more.
+    measured = [field for field, tolerance in case.fields.items() if tolerance.limit > 0]
+    wrong = functools.partial(spoiled, bounds or measured or case.fields)
+    assert not compare(case, data, ours, theirs, case.thin, read=wrong).passed
