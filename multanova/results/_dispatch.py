@@ -62,7 +62,11 @@ def _has(fit: object, name: str) -> bool:
 
 
 def _offers(fit: Any) -> str:
-    if not hasattr(type(fit), "_report") or isinstance(fit, pd.DataFrame | dict):
+    if isinstance(fit, str):
+        return "A loop over a dict of fits, as permutation() returns, gives their names: loop over .values()."
+    if isinstance(fit, dict):
+        return f"Take one fit from it, such as [{next(iter(fit), 'name')!r}]."
+    if not hasattr(type(fit), "_report") or isinstance(fit, pd.DataFrame):
         return "Pass the result of a fit."
     kind = type(fit)
     members = {name: inspect.getattr_static(kind, name) for name in dir(kind) if not name.startswith("_")}

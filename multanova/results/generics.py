@@ -180,12 +180,12 @@ def BIC(fit: Any, *others: Any) -> float | pd.DataFrame:
 
 
 @generic()
-def emmeans(fit: Any, specs: Any, by: Any = None, level: float = 0.95, **options: Any) -> Any:
+def emmeans(fit: Any, term: Any, by: Any = None, level: float = 0.95, **options: Any) -> Any:
     """Estimated marginal means: the model's predictions, averaged equally over the other factors.
 
     Args:
         fit: An `lm`, `aov`, `lmer`, `mumm` or `mam` fit.
-        specs: The factor, or several.
+        term: The factor, or several.
         by: Factors within whose levels the means are compared.
         level: The confidence level. Means that share a letter in `group` do not differ at 1 - level.
         options: `adjust=` for the letters, "tukey" by default.

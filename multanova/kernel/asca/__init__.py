@@ -1,0 +1,1 @@
+"""One linear mixed model for each of many variables."""
