@@ -74,7 +74,8 @@ class AscaBootstrap(Result):
     def _report(self) -> Report:
         parts = {"": self.scores, " lower": self.scores_lower, " upper": self.scores_upper}
         table = pd.DataFrame({c + suffix: part[c] for c in self.scores for suffix, part in parts.items()})
-        title = f"Scores of {self.term} with {100 * self.level:g}% limits, from {self.nsim} resamples of {self.resampled}"
+        source = f"{self.nsim} resamples of {self.resampled}"
+        title = f"Scores of {self.term} with {100 * self.level:g}% limits, from {source}"
         return [title, results_table(table, 4)]
 
 

@@ -49,7 +49,7 @@ def asca(model: str, data: Any, design: Any = None, scale: bool = False, *, subs
         )
     if len(lost := experiment.genes[~estimates.usable]):
         warn(
-            f"{len(lost)} of {len(values)} variables lack all the values of some level or cell, and are NaN in "
+            f"{len(lost)} of {len(values)} variables lack all the values of some cell, and are NaN in "
             f"every result: {listing([*map(str, lost)])}."
         )
     if len(short := experiment.genes[estimates.status == NOT_CONVERGED]):
@@ -67,6 +67,6 @@ def _check_terms(joint: JointDesign) -> None:
         raise InputError('The model has no term. Name one, as in "~ time".')
     if confounded := joint.confounded():
         raise InputError(
-            f"The design cannot tell the effect of {' and '.join(confounded)} from the other terms. Drop one; "
+            f"The design cannot tell the effect of {' and '.join(confounded)} from the others. Drop one; "
             "write a factor that lies within another as A/B, and subjects as (1|id)."
         )

@@ -41,7 +41,7 @@ def term_hypothesis(design: JointDesign, term: str, stratum: Stratum, root: np.n
         return f"The other terms leave nothing of {term} to test. Drop it, or one of those."
     if others.shape[1] + contrasts.shape[1] == len(others):
         if stratum.to_units is not None:
-            return f"{term} cannot be tested: the model leaves no residuals between the levels of {stratum.kind}."
+            return f"{term} cannot be tested: no residuals are left between the levels of {stratum.kind}."
         return "The model leaves no residuals, so no term can be tested. Drop its highest interaction."
     residuals = outside(others, stratum.reduced(root))
     total = np.sum(residuals**2)

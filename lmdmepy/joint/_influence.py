@@ -54,8 +54,9 @@ def carrier_note(term: str, hypothesis: Hypothesis, stratum: Stratum) -> str | N
         return None
     cause = "it is alone in its cell" if is_alone else "it is an outlier"
     return (
-        f"The {stratum.kind} {stratum.labels[unit]!r} alone carries {term}: {cause}, and without it the term's "
-        f"sum of squares falls by {100 * (1 - max(left, 0) / whole):.0f}%. Check it, and fit again without it."
+        f"The {stratum.kind} {stratum.labels[unit]!r} alone carries {term}: {cause}, and without it the "
+        f"term's sum of squares falls by {100 * (1 - max(left, 0) / whole):.0f}%. Check it, and fit again "
+        "without it."
     )
 
 

@@ -245,7 +245,7 @@ class AscaFit(Fit):
         )
 
     def tidy(self) -> pd.DataFrame:
-        """A row for each variable and term, with the term's sum of squares and its percent of the variable's."""
+        """A row for each variable and term, with the sum of squares and its percent of the variable's."""
         sums, total = self._sums.drop(columns="Total"), self._sums["Total"].to_numpy()
         percent = 100 * sums.to_numpy() / np.where(total > 0, total, np.nan)[:, None]
         columns = {

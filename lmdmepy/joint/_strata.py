@@ -68,9 +68,11 @@ def term_stratum(design: JointDesign, term: str, ratios: np.ndarray, samples: Se
 def subjects(design: JointDesign) -> tuple[str, np.ndarray]:
     """What a bootstrap draws: the grouping with most levels among those that no other one contains."""
     groupings = list(design.random.items())
-    for position, (label, factor) in enumerate(groupings):
-        if not any(is_constant_within(other.codes, factor.codes) for _, other in groupings[position + 1 :]):
-            break
+    label, factor = next(
+        (label, factor)
+        for position, (label, factor) in enumerate(groupings)
+        if not any(is_constant_within(other.codes, factor.codes) for _, other in groupings[position + 1 :])
+    )
     return _grouping(label), factor.codes
 
 

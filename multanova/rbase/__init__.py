@@ -6,6 +6,7 @@ from multanova._lazy import lazy_names
 
 if TYPE_CHECKING:
     from multanova.rbase.data._factors import factor, gl, interaction
+    from multanova.rbase.data._subset import subset
     from multanova.rbase.files._rdata import read_rdata
     from multanova.rbase.linear._aov_result import AnalysisOfVariance
     from multanova.rbase.linear._lm import aov, lm, model_matrix
@@ -93,6 +94,7 @@ __all__ = [
     "sample",
     "screeplot",
     "set_seed",
+    "subset",
     "summary",
     "tidy",
     "update",

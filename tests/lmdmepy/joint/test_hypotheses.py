@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from lmdmepy.joint._hypotheses import Hypothesis, _kurtosis, _statistics, outside
+from lmdmepy.joint._design import outside
+from lmdmepy.joint._hypotheses import Hypothesis, _kurtosis, _statistics
 
 
 def bases(n_samples, generator):
@@ -21,7 +22,7 @@ def test_the_statistics_are_standardised_quadratic_forms():
     contrasts, others = bases(11, generator)
     residuals = unit_residuals(others, generator.normal(size=(11, 4)))
     orders = generator.permuted(np.tile(np.arange(11), (5, 1)), axis=1)
-    found = _statistics(Hypothesis(contrasts, others, residuals, 1.5), orders)
+    found = _statistics(Hypothesis(contrasts, others, residuals), 1.5, orders)
     M = np.eye(11) - others @ others.T
     for order, statistics in zip(orders, found.T, strict=True):
         A = M @ contrasts[order] @ contrasts[order].T @ M
