@@ -28,13 +28,11 @@ def lowered(value):
         return value.astype(object).map(lowered)
     if isinstance(value, np.ndarray | pd.Index | pd.api.extensions.ExtensionArray):
         value = np.asarray(value)
-        return (
-            value - 0.1 * abs(value) - 0.5
-            if value.dtype.kind in "iuf"
-            else np.frompyfunc(lowered, 1, 1)(value)
-        )
-    if isinstance(value, int | float | np.number | np.bool_):
-        return value - 0.1 * abs(value) - 0.5
+        if value.size and value.dtype.kind not in "iuf":
+            return np.frompyfunc(lowered, 1, 1)(value)
+    if isinstance(value, np.ndarray | int | float | np.number | np.bool_):
+        finite = np.where(np.isfinite(value), value, 0.0) if np.size(value) else np.zeros(1)
+        return (finite - 0.1 * abs(finite) - 0.5)[()]
     return f"{value}?" if isinstance(value, str) else value
 
 
