@@ -50,6 +50,11 @@ def televisions() -> pd.DataFrame:
     return labelled(d[(d.TVset != "TV2") | (d.Picture != "3")])
 
 
+def without_dropped(value: object) -> list[str]:
+    """Unlike R's, our printouts of a fit and of its anova count the dropped rows."""
+    return [line for line in lines(value) if "deleted" not in line]
+
+
 FIELDS: dict[str, Twin] = {
     "coefficients": ("f$coefficients", lambda f: f.coefficients, CLOSE),
     "coef": ("coef(f)", coef, CLOSE),
@@ -62,12 +67,11 @@ FIELDS: dict[str, Twin] = {
     "confint": ("confint(f, level = 0.9)", lambda f: confint(f, level=0.9), CLOSE),
     "anova": ("anova(f)", anova, CLOSE),
     "anova p": ("head(anova(f)[['Pr(>F)']], -1)", lambda f: anova(f)["Pr(>F)"].iloc[:-1], tol.P_VALUE),
-    "printed anova": ("shown(anova(f))", lambda f: lines(anova(f))),
+    "printed anova": ("shown(anova(f))", lambda f: without_dropped(anova(f))),
     "printed summary": ("shown(summary(f))", lambda f: lines(summary(f))),
-    # Unlike R, lm's own printout counts the dropped rows.
     "printed": (
         "grep('deleted', shown(f), invert = TRUE, value = TRUE)",
-        lambda f: [line for line in lines(f) if "deleted" not in line],
+        lambda f: without_dropped(f),
     ),
 }
 ONE_RESPONSE: dict[str, Twin] = {
@@ -134,6 +138,11 @@ def subset_fit(d: pd.DataFrame) -> Any:
     return lm("log(Hardness) ~ Grade + scale(Fish)", d, subset=keep)
 
 
+def contrasts_fit(d: pd.DataFrame) -> Any:
+    k = {"TVset": "contr.sum", "Picture": "contr.helmert"}
+    return lm("Noise ~ TVset * Picture", d, subset="Assessor != 7", contrasts=k)
+
+
 def new_rows() -> pd.DataFrame:
     return labelled(pd.DataFrame({"Day": ["2", "1", "2"], "Fish": [30, 44.5, np.nan]}))
 
@@ -171,6 +180,26 @@ CASES = [
         data=lambda: {"d": pudding()},
         r_setup="keep <- d$Cost > 1; f <- lm(log(Hardness) ~ Grade + scale(Fish), d, subset = keep)",
         setup=subset_fit,
+    ),
+    twins_case(
+        "subset as an expression, and contrasts",
+        FIELDS | {"model.matrix": ("model.matrix(f)", model_matrix, CLOSE)},
+        data=lambda: {"d": televisions()},
+        r_setup="k <- list(TVset = 'contr.sum', Picture = 'contr.helmert')\n"
+        "f <- lm(Noise ~ TVset * Picture, d, subset = Assessor != 7, contrasts = k)",
+        setup=contrasts_fit,
+    ),
+    twins_case(
+        "na.exclude",
+        {
+            "fitted": ("fitted(f)", lambda f: f.fitted(), CLOSE),
+            "residuals": ("residuals(f)", lambda f: f.residuals(), CLOSE),
+            "intervals": ("predict(f, interval = 'conf')", lambda f: predict(f, interval="conf"), CLOSE),
+            "nobs": ("nobs(f)", lambda f: f.nobs),
+        },
+        data=lambda: {"d": pudding()},
+        r_setup="f <- lm(Hardness ~ Gappy, d, subset = Fish > 36, na.action = na.exclude)",
+        setup=lambda d: lm("Hardness ~ Gappy", d, subset="Fish > 36", na_action="na.exclude"),
     ),
     twins_case(
         "new data",

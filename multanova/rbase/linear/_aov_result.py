@@ -1,26 +1,19 @@
-"""The result of aov."""
+"""The results of aov and manova."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from multanova._arguments import check_flag
 from multanova._public import public
-from multanova.rbase.linear._lm_anova import sequential_table
+from multanova.rbase.linear._aov_report import aov_summary, manova_summary, terms_report
+from multanova.rbase.linear._lm_anova import term_eigenvalues
 from multanova.rbase.linear._lm_result import LinearModel
-from multanova.rbase.linear._lm_summary import DIGITS, ResponseSummaries
-from multanova.results import (
-    AnovaTable,
-    Report,
-    Table,
-    dropped_note,
-    format_number,
-    format_numbers,
-    matrix_table,
-)
-from multanova.results._numbers import zapsmall
-
-_BALANCE_TOLERANCE = np.sqrt(np.finfo(np.float64).eps)
+from multanova.rbase.linear._lm_summary import ResponseSummaries
+from multanova.rbase.linear._lm_tables import term_rows
+from multanova.results import AnovaTable, Report, Tables, dropped_note
 
 
 @public
@@ -32,57 +25,55 @@ class AnalysisOfVariance(LinearModel):
 
     def summary(self) -> AnovaTable | ResponseSummaries:
         """The sequential analysis of variance table, or one for each of several responses."""
-        self._fit.warn_if_perfect()
-        footer = dropped_note(self.n_dropped)
-        if self._fit.n_responses == 1:
-            return self._tests(0)._titled(footer=footer, digits=DIGITS, margin=self._margin())
-        names = self._fit.response_names("")
-        tables = {name: self._tests(j)._titled(margin=self._margin()) for j, name in enumerate(names)}
-        return ResponseSummaries(tables, " Response", footer)
+        return aov_summary(self._fit, dropped_note(self.n_dropped))
 
-    def _tests(self, response: int) -> AnovaTable:
-        table = sequential_table(self._fit, response)
-        return table if self.df_residual else AnovaTable(table.iloc[:-1, :3])
-
-    def _margin(self) -> int:
-        """R leaves room for the intercept's label, though it does not show that row."""
-        return len("(Intercept)") * self._frame.terms.intercept
+    def tidy(self) -> pd.DataFrame:
+        """A row for each term and response: term, df, sumsq, meansq, statistic and p.value."""
+        return term_rows(self.summary())
 
     def _report(self) -> Report:
-        fit = self._fit
-        report: Report = [f"Call:\n   {self.call}\n\nTerms:", self._term_table(), ""]
-        if fit.df_residual:
-            errors = " ".join(map(format_number, np.sqrt(fit.variance)))
-            report.append(f"Residual standard error{'s' * (fit.n_responses > 1)}: {errors}")
-        if fit.term_effects():
-            if n_aliased := len(fit.column_names) - fit.rank:
-                report.append(f"{n_aliased} out of {len(fit.column_names)} effects not estimable")
-            report.append(
-                f"Estimated effects {'are balanced' if self._is_balanced() else 'may be unbalanced'}"
-            )
-        return [*report, *dropped_note(self.n_dropped)]
+        return [f"Call:\n   {self.call}\n", *terms_report(self._fit), *dropped_note(self.n_dropped)]
 
-    def _term_table(self) -> Table:
-        fit = self._fit
-        terms = [(name, np.sum(block**2, axis=0), len(block)) for name, block in fit.term_effects().items()]
-        if fit.df_residual:
-            terms.append(("Residuals", fit.rss, fit.df_residual))
-        squares = np.array([term[1] for term in terms]).reshape(len(terms), fit.n_responses).T
-        texts = np.reshape(format_numbers(zapsmall(squares)), squares.shape)
-        rows = (
-            ["Sum of Squares"]
-            if fit.n_responses == 1
-            else fit.response.column_labels or fit.response_names("resp ")
-        )
-        table = pd.DataFrame(
-            [*texts, [str(term[2]) for term in terms]],
-            [*rows, "Deg. of Freedom"],
-            [term[0] for term in terms],
-        )
-        return matrix_table(table, right=True)
 
-    def _is_balanced(self) -> bool:
-        """Whether the columns of the model matrix are orthogonal."""
-        sizes = np.abs(self._fit.solution.projections)
-        diagonal = np.trace(sizes[:, self._fit.solution.kept])
-        return bool(sizes.sum() - diagonal <= _BALANCE_TOLERANCE * diagonal)
+@public
+@dataclass(repr=False, eq=False)
+class Manova(AnalysisOfVariance):
+    """An `AnalysisOfVariance` whose summary holds the classical tests of all responses together."""
+
+    def summary(self, test: str = "Pillai", *, intercept: bool = False) -> AnovaTable:
+        """Test each term after those before it. The table is R's `summary(fit)$stats`.
+
+        Args:
+            test: "Pillai", "Wilks", "Hotelling-Lawley" or "Roy".
+            intercept: Also test that the means are zero.
+        """
+        return manova_summary(
+            self._fit, test, check_flag("intercept", intercept), dropped_note(self.n_dropped)
+        )
+
+    def summary_aov(self) -> AnovaTable | ResponseSummaries:
+        """The table of each response by itself, as R's `summary.aov`."""
+        return super().summary()
+
+    def cross_products(self) -> Tables:
+        """The sums of squares and products of each term and of the residuals, as R's `summary(fit)$SS`."""
+        fit = self._fit
+        names, blocks = (
+            list(fit.response_names("Y")),
+            fit.term_effects() | {"Residuals": fit.weighted_residuals()},
+        )
+        return Tables({term: pd.DataFrame(block.T @ block, names, names) for term, block in blocks.items()})
+
+    def eigenvalues(self) -> pd.DataFrame:
+        """Of each term's cross-products over the residuals', as R's `summary(fit)$Eigenvalues`."""
+        roots, count = term_eigenvalues(self._fit, intercept=False), self._fit.n_responses
+        return pd.DataFrame([np.pad(each, (0, count - len(each))) for each in roots.values()], list(roots))
+
+    def tidy(self, test: str = "Pillai") -> pd.DataFrame:
+        """A row for each term: df, the `test` statistic, statistic (its F), num.df, den.df and p.value."""
+        return term_rows(self.summary(test))
+
+    def _tables(self) -> dict[str, Any]:
+        tables = super()._tables()
+        data = tables.pop("Data")
+        return tables | {"By response": term_rows(self.summary_aov()), "Data": data}

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from multanova.rbase.linear._factorisations import column_squares, interruptible, row_blocks, thin_qr
+
 # A column is aliased when less than this share of its length remains.
-_TOLERANCE = 1e-7
+ALIAS_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,43 +33,55 @@ class LeastSquares:
     def unscaled_covariance(self) -> np.ndarray:
         return self.inverse_triangle @ self.inverse_triangle.T
 
+    def unscaled_variances(self, rows: np.ndarray) -> np.ndarray:
+        """Of the predictions at rows of the model matrix."""
+        scores = (rows[block, self.kept] @ self.inverse_triangle for block in row_blocks(rows.shape))
+        return np.concatenate([column_squares(block.T) for block in scores])
+
     def is_estimable(self, rows: np.ndarray) -> np.ndarray:
         """Whether each row obeys the dependencies among the fitted columns. A row with NaN passes."""
         coordinates = rows[:, self.kept] @ self.inverse_triangle
         sizes = np.outer(np.linalg.norm(coordinates, axis=1), np.linalg.norm(self.projections, axis=0))
-        return ~np.any(np.abs(coordinates @ self.projections - rows) > 10 * _TOLERANCE * sizes, axis=1)
+        return ~np.any(np.abs(coordinates @ self.projections - rows) > 10 * ALIAS_TOLERANCE * sizes, axis=1)
 
 
 def least_squares(x: np.ndarray, y: np.ndarray, weights: np.ndarray | None, intercept: bool) -> LeastSquares:
+    """Without weights, `x` may be overwritten."""
+    return interruptible((len(x), x.shape[1] + y.shape[1]), _solve, x, y, weights, intercept)
+
+
+def _solve(x: np.ndarray, y: np.ndarray, weights: np.ndarray | None, intercept: bool) -> LeastSquares:
     roots = None if weights is None else np.sqrt(weights)[:, None]
     # Taking the mean out first keeps the digits of a response with a huge offset.
     offset = np.average(y, axis=0, weights=weights) if intercept else np.zeros(y.shape[1])
-    centred = y - offset
-    basis, projections = np.linalg.qr(x if roots is None else x * roots)
-    kept = _independent_columns(projections)
+    residuals = y - offset
+    basis, projections = thin_qr(x if roots is None else x * roots)
+    explained = effects = basis.T @ (residuals if roots is None else residuals * roots)
+    kept = independent_columns(projections)
     if len(kept) < x.shape[1]:
-        turn = np.linalg.qr(projections[:, kept])[0]
-        basis, projections = basis @ turn, turn.T @ projections
-    effects = basis.T @ (centred if roots is None else centred * roots)
-    triangle = np.triu(projections[:, kept])
+        turn = thin_qr(projections[:, kept])[0]
+        projections, effects = turn.T @ projections, turn.T @ effects
+        explained = turn @ effects
+    upper = np.triu(projections[:, kept])
     coefficients = np.zeros((x.shape[1], y.shape[1]))
-    coefficients[kept] = np.linalg.solve(triangle, effects)
-    residuals = centred - (basis @ effects if roots is None else x @ coefficients)
+    coefficients[kept] = np.linalg.solve(upper, effects)
+    for rows in row_blocks(y.shape):
+        residuals[rows] -= basis[rows] @ explained if roots is None else x[rows] @ coefficients
     if len(kept) == (len(x) if weights is None else np.count_nonzero(weights)):
         residuals[slice(None) if weights is None else weights > 0] = 0.0
     if intercept:
         coefficients[0] += offset
-        effects[0] += triangle[0, 0] * offset
+        effects[0] += upper[0, 0] * offset
     coefficients[np.setdiff1d(np.arange(x.shape[1]), kept)] = np.nan
-    return LeastSquares(kept, projections, np.linalg.inv(triangle), effects, coefficients, residuals)
+    return LeastSquares(kept, projections, np.linalg.inv(upper), effects, coefficients, residuals)
 
 
-def _independent_columns(triangle: np.ndarray) -> np.ndarray:
+def independent_columns(triangle: np.ndarray) -> np.ndarray:
     """Found on the triangle of an unpivoted QR, whose columns have the lengths and angles of the data's."""
     n_rows, n_columns = triangle.shape
     largest = np.abs(triangle).max(axis=0, initial=0.0)
     scaled = triangle / np.where(largest > 0, largest, 1.0)
-    thresholds = _TOLERANCE * np.linalg.norm(scaled, axis=0)
+    thresholds = ALIAS_TOLERANCE * np.linalg.norm(scaled, axis=0)
     # Up to the first aliased column the diagonal is what remains of each column; after it, it is not.
     start = int(np.argmin(np.append(np.abs(np.diag(scaled)) > thresholds[:n_rows], False)))
     kept = list(range(start))

@@ -3,21 +3,25 @@
 import re
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from multanova.errors import warn
-from multanova.formula import ModelFrame, Numeric, unique_labels
-from multanova.rbase.linear._least_squares import LeastSquares
+from multanova.formula import ModelFrame, Numeric, restore_frame, unique_labels
+from multanova.rbase.linear._factorisations import column_squares
+from multanova.rbase.linear._least_squares import LeastSquares, least_squares
+from multanova.results import dropped_note
 
-_BREAKS = re.compile(r"(?<= [-+*~] )|(?<=, )")
+_BREAKS = re.compile(r"(?<= [-+*~<>&|] )|(?<= [=!<>]= )|(?<=, )")
 _LINE_CUTOFF = 60
 _PERFECT_FIT = 1e-30
+_FULL_LEVERAGE = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
-class Call:
+class PrintedCall:
     """The call, as far as a printout shows it."""
 
     function: str
@@ -38,15 +42,38 @@ class Call:
 
 @dataclass(frozen=True, eq=False)
 class LinearFit:
-    """Arrays have a column for each response, also where there is only one."""
+    """Arrays have a column for each response, also where there is only one.
 
-    call: Call
+    In an error stratum, `nobs` is the stratum's dimension, and the columns are those that have a part in it.
+    """
+
+    call: PrintedCall
     frame: ModelFrame
-    response: Numeric
+    nobs: int
     weights: np.ndarray | None
     column_names: tuple[str, ...]
     assign: np.ndarray
     solution: LeastSquares
+
+    @classmethod
+    def of(cls, call: PrintedCall, frame: ModelFrame, weights: np.ndarray | None) -> Self:
+        assert frame.response is not None
+        values, names, assign = frame.matrix()
+        solution = least_squares(values, frame.response.values, weights, frame.terms.intercept)
+        nobs = frame.n_rows if weights is None else int(np.count_nonzero(weights))
+        return cls(call, frame, nobs, weights, names, assign, solution)
+
+    def stored(self) -> dict[str, Any]:
+        return {"call": dict(vars(self.call)), "frame": self.frame.stored(), "weights": self.weights}
+
+    @classmethod
+    def restored(cls, state: dict[str, Any]) -> Self:
+        return cls.of(PrintedCall(**state["call"]), restore_frame(state["frame"]), state["weights"])
+
+    @property
+    def response(self) -> Numeric:
+        assert self.frame.response is not None
+        return self.frame.response
 
     @property
     def n_responses(self) -> int:
@@ -55,10 +82,6 @@ class LinearFit:
     @property
     def rank(self) -> int:
         return len(self.solution.kept)
-
-    @property
-    def nobs(self) -> int:
-        return self.frame.n_rows if self.weights is None else int(np.count_nonzero(self.weights))
 
     @property
     def df_residual(self) -> int:
@@ -73,13 +96,23 @@ class LinearFit:
         residuals = self.solution.residuals
         return residuals if self.weights is None else residuals * np.sqrt(self.weights)[:, None]
 
+    def standardised_residuals(self) -> np.ndarray:
+        """R's rstandard: NaN for a row that has no weight or alone determines its fitted value."""
+        weights = 1.0 if self.weights is None else np.where(self.weights > 0, self.weights, np.nan)
+        room = 1 - weights * self.solution.unscaled_variances(self.frame.matrix().values)
+        variances = np.outer(np.where(room > _FULL_LEVERAGE, room, np.nan), self.variance)
+        return np.asarray(self.weighted_residuals() / np.sqrt(np.where(variances > 0, variances, np.nan)))
+
     @cached_property
     def rss(self) -> np.ndarray:
-        return np.sum(self.weighted_residuals() ** 2, axis=0)
+        return column_squares(self.weighted_residuals())
 
     @property
     def variance(self) -> np.ndarray:
         return self.rss / (self.df_residual or np.nan)
+
+    def dropped_lines(self) -> list[str]:
+        return [f"  ({note})" for note in dropped_note(self.frame.n_dropped)]
 
     def warn_if_perfect(self) -> None:
         if self.df_residual and np.any(self.rss <= _PERFECT_FIT * np.sum(self.solution.effects**2, axis=0)):
@@ -91,6 +124,9 @@ class LinearFit:
         terms = self.assign[self.solution.kept]
         shown = (term for term in np.unique(terms) if term or intercept)
         return {labels[term]: self.solution.effects[terms == term] for term in shown}
+
+    def fitted(self) -> pd.Series | pd.DataFrame:
+        return self.labelled(self.response.values - self.solution.residuals, self.frame.row_labels)
 
     def labelled(self, values: np.ndarray, index: pd.Index) -> pd.Series | pd.DataFrame:
         """A copy: a Series for one response, else a DataFrame."""

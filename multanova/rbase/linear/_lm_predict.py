@@ -1,6 +1,7 @@
 """Predictions from a linear model."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -40,18 +41,15 @@ def prediction(
             f"The fit has aliased coefficients, and does not determine {count} of these predictions: they "
             "take those coefficients as 0. Drop the aliased terms, or predict within the design."
         )
-    rows = matrix[:, solution.kept]
-    means = rows @ solution.coefficients[solution.kept]
+    means = matrix @ np.nan_to_num(solution.coefficients)
     means[np.isnan(matrix).any(axis=1)] = np.nan
-    values = fit.labelled(means, frame.row_labels)
+    values: Any = fit.labelled(means, frame.row_labels)
     if not with_errors and interval == "none":
-        return values
+        return frame.padded(values)
     if fit.n_responses > 1:
         raise InputError("Standard errors and intervals need a model with one response. Fit each alone.")
     sigma = float(np.sqrt(fit.variance[0]))
-    leverage = np.where(
-        np.isnan(means[:, 0]), np.nan, np.sum((rows @ solution.inverse_triangle) ** 2, axis=1)
-    )
+    leverage = np.where(np.isnan(means[:, 0]), np.nan, solution.unscaled_variances(matrix))
     if interval != "none":
         with np.errstate(divide="ignore"):
             noise = 1.0 if new_frame or fit.weights is None else 1 / fit.weights
@@ -60,8 +58,9 @@ def prediction(
         limits = {"fit": means[:, 0], "lwr": means[:, 0] - margin, "upr": means[:, 0] + margin}
         values = pd.DataFrame(limits, frame.row_labels)
     if not with_errors:
-        return values
-    return Prediction(values, pd.Series(sigma * np.sqrt(leverage), frame.row_labels), fit.df_residual, sigma)
+        return frame.padded(values)
+    errors = pd.Series(sigma * np.sqrt(leverage), frame.row_labels)
+    return Prediction(frame.padded(values), frame.padded(errors), fit.df_residual, sigma)
 
 
 def t_quantile(level: float, df: int) -> float:

@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,34 +11,38 @@ import pandas as pd
 from multanova._arguments import check_choice, check_flag, check_level, suggestion
 from multanova._public import public
 from multanova.errors import InputError
-from multanova.formula import ModelFrame, caller_scope
+from multanova.formula import ModelFrame, caller_scope, restore_frame
 from multanova.rbase.data._vectors import as_vector
-from multanova.rbase.linear._lm_anova import comparison_table, multivariate_table, sequential_table
+from multanova.rbase.linear._lm_anova import (
+    comparison_table,
+    has_classical_tests,
+    multivariate_table,
+    sequential_table,
+)
 from multanova.rbase.linear._lm_fit import LinearFit
 from multanova.rbase.linear._lm_predict import Prediction, prediction, t_quantile
 from multanova.rbase.linear._lm_summary import DIGITS, ResponseSummaries, summaries
+from multanova.rbase.linear._lm_tables import coefficient_rows, overview
 from multanova.rbase.linear._loglik import LogLik
 from multanova.results import (
     AnovaTable,
+    Fit,
     Report,
-    Result,
     Table,
-    dropped_note,
     format_numbers,
     matrix_table,
+    readable,
     vector_table,
 )
 
 
 @public
 @dataclass(repr=False, eq=False)
-class LinearModel(Result):
+class LinearModel(Fit):
     """A linear model. Its vectors are Series, or DataFrames with a column for each of several responses.
 
     Attributes:
         coefficients: NaN where a column of the model matrix is aliased with earlier ones.
-        residuals: The response less the fitted values, not weighted.
-        fitted_values: The fitted values.
         weights: The weights, or None.
         rank: The number of coefficients that are not aliased.
         assign: For each coefficient, the number of its term; the intercept's is 0.
@@ -45,11 +50,10 @@ class LinearModel(Result):
         nobs: The number of rows used, less those of weight zero.
         n_dropped: How many rows were dropped for missing values.
         call: The call, as R prints it.
+        converged: True, as least squares does not iterate.
     """
 
     coefficients: pd.Series | pd.DataFrame
-    residuals: pd.Series | pd.DataFrame
-    fitted_values: pd.Series | pd.DataFrame
     weights: np.ndarray | None
     rank: int
     assign: np.ndarray
@@ -58,9 +62,36 @@ class LinearModel(Result):
     n_dropped: int
     call: str
     _fit: LinearFit
+    converged: bool = True
 
     # As R's coef and vcov do for lm, but not for aov.
     _lists_aliased = True
+
+    @classmethod
+    def _of(cls, fit: LinearFit) -> Self:
+        return cls(
+            coefficients=fit.labelled(fit.solution.coefficients, pd.Index(fit.column_names)),
+            weights=None if fit.weights is None else fit.weights.copy(),
+            rank=fit.rank,
+            assign=fit.assign.copy(),
+            df_residual=fit.df_residual,
+            nobs=fit.nobs,
+            n_dropped=fit.frame.n_dropped,
+            call=fit.call.text(),
+            _fit=fit,
+        )
+
+    def _stored(self) -> dict[str, Any]:
+        return self._fit.stored()
+
+    @classmethod
+    def _restored(cls, state: dict[str, Any]) -> dict[str, Any]:
+        return vars(cls._of(LinearFit.restored(state)))
+
+    @classmethod
+    def _from_format_1(cls, attributes: dict[str, Any]) -> dict[str, Any]:
+        fit = attributes["_fit"]
+        return {"call": vars(fit.call), "frame": restore_frame(fit.frame).stored(), "weights": fit.weights}
 
     @property
     def _frame(self) -> ModelFrame:
@@ -70,9 +101,24 @@ class LinearModel(Result):
         """The coefficients. `complete` says whether to list aliased ones; by default lm does and aov not."""
         return self.coefficients.iloc[self._listed(complete)].copy()
 
-    def fitted(self) -> pd.Series | pd.DataFrame:
-        """The fitted values."""
-        return self.fitted_values.copy()
+    @cached_property
+    def fitted_values(self) -> pd.Series | pd.DataFrame:
+        """The fitted values of the rows that were used."""
+        return self._fit.fitted()
+
+    @cached_property
+    def _residuals(self) -> Any:
+        return self._frame.padded(self._fit.labelled(self._fit.solution.residuals, self._frame.row_labels))
+
+    @readable
+    def fitted(self) -> Any:
+        """The fitted values. With `na_action="exclude"`, a dropped row has NaN."""
+        return self._frame.padded(self._fit.fitted())
+
+    @readable
+    def residuals(self) -> Any:
+        """The response less the fitted values, not weighted, in the rows of `fitted`."""
+        return self._residuals
 
     def deviance(self) -> float | pd.Series:
         """The weighted residual sum of squares of each response."""
@@ -156,11 +202,11 @@ class LinearModel(Result):
         for other in others:
             if not isinstance(other, LinearModel):
                 raise InputError(f"anova compares fits from lm or aov, not a {type(other).__name__}.")
-        if self._fit.n_responses > 1 and not others:
-            return multivariate_table(self._fit, "Pillai" if test is None else test)
-        check_choice("test", "F" if test is None else test, ["F"])
         if others:
-            return comparison_table([model._fit for model in (self, *others)])
+            return comparison_table([model._fit for model in (self, *others)], test)
+        if self._fit.n_responses > 1:
+            return multivariate_table(self._fit, test)
+        check_choice("test", "F" if test is None else test, ["F"])
         self._fit.warn_if_perfect()
         return sequential_table(self._fit)
 
@@ -184,6 +230,44 @@ class LinearModel(Result):
             check_level("level", level),
         )
 
+    def tidy(self) -> pd.DataFrame:
+        """A row for each coefficient and response: term, estimate, std.error, statistic and p.value."""
+        return coefficient_rows(self._fit)
+
+    def glance(self) -> pd.DataFrame:
+        """One row, with broom's columns. Several responses have only a pooled r.squared and the counts."""
+        table = overview(self._fit)
+        if self._fit.n_responses == 1:
+            for name, value in ("logLik", float(self.logLik())), ("AIC", self.AIC()), ("BIC", self.BIC()):
+                table.insert(list(table).index("deviance"), name, value)
+        return table
+
+    def plot(self, ax: Any = None, *, which: Any = (1, 2), **graphics: Any) -> Any:
+        """Residual diagnostics, with R's standardised residuals. Several responses are pooled.
+
+        Args:
+            ax: Axes, one for each panel; by default those of a new figure.
+            which: 1 for residuals against fitted values, 2 for the normal Q-Q plot, 3 for scale-location.
+            graphics: R's `main`, `xlab`, `ylab`, `col`, `pch`, `cex`, `xlim` and `ylim`.
+
+        Returns:
+            The axes.
+        """
+        from multanova.plotting import Graphics, plot_diagnostics
+
+        fit, choices = self._fit, Graphics.read(LinearModel.plot, graphics)
+        residuals = fit.labelled(fit.solution.residuals, fit.frame.row_labels)
+        return plot_diagnostics(fit.fitted(), residuals, choices, which, ax, fit.standardised_residuals())
+
+    def _tables(self) -> dict[str, Any]:
+        tables = {"Overview": self.glance(), "Coefficients": coefficient_rows(self._fit)}
+        if self._fit.n_responses == 1 or has_classical_tests(self._fit):
+            tables["Analysis of variance"] = self.anova()
+        return tables | {"Data": self.augment()}
+
+    def _kept_rows(self) -> np.ndarray:
+        return self._frame.padded_rows
+
     def _listed(self, complete: bool | None) -> np.ndarray:
         lists_all = self._lists_aliased if complete is None else check_flag("complete", complete)
         return np.arange(len(self._fit.column_names)) if lists_all else self._fit.solution.kept
@@ -197,11 +281,10 @@ class LinearModel(Result):
         return [f"{response}:{name}" for response in responses for name in names]
 
     def _report(self) -> Report:
-        dropped = (f"  ({note})" for note in dropped_note(self.n_dropped))
         body = (
             ["No coefficients"] if self.coefficients.empty else ["Coefficients:", self._coefficient_table()]
         )
-        return [f"\nCall:\n{self.call}\n", *body, *dropped, ""]
+        return [f"\nCall:\n{self.call}\n", *body, *self._fit.dropped_lines(), ""]
 
     def _coefficient_table(self) -> Table:
         coefficients = self.coefficients

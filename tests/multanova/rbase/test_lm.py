@@ -176,7 +176,6 @@ def test_an_anova_table_is_a_data_frame_that_survives_editing():
         (lambda: lm(MODEL, TV, weights="depth"), "Did you mean 'Depth'"),
         (lambda: lm(MODEL, TV, subset=[True]), "1 flags for 48"),
         (lambda: lm(MODEL, TV, subset=[-1]), "names no row"),
-        (lambda: lm(MODEL, TV, subset="Depth > 3"), "names no row"),
         (lambda: lm(MODEL, TV, subset=[]), "No rows are left"),
         (lambda: lm(MODEL, TV, subset=TV.TVset == "TV1"), "only one level"),
         (lambda: lm(MODEL, TV, na_action="pass"), "na_action"),
@@ -187,7 +186,9 @@ def test_an_anova_table_is_a_data_frame_that_survives_editing():
         (lambda: confint(lm(MODEL, TV), "depth"), "Did you mean 'Depth'"),
         (lambda: anova(lm(MODEL, TV), lm(MODEL, TV[1:])), "different responses or rows"),
         (lambda: anova(lm(MODEL, TV), "Chisq"), "compares fits"),
-        (lambda: anova(lm(PAIR, TV), lm(PAIR, TV)), "several responses"),
+        (lambda: anova(lm(PAIR, TV), lm(PAIR, TV), test="F"), "Pillai"),
+        (lambda: aov("Noise ~ TVset + Error(Picture)", TV, weights="Depth"), "cannot have weights"),
+        (lambda: lm(MODEL, TV, offset=1), "Subtract it"),
         (lambda: anova(lm("cbind(Noise, 2 * Noise) ~ TVset", TV)), "collinear"),
     ],
 )
@@ -202,7 +203,7 @@ def test_bad_arguments(call, message):
 )
 def test_formulas_that_are_not_offered(formula, message):
     with pytest.raises(FormulaError, match=message):
-        aov(formula, TV)
+        lm(formula, TV)
 
 
 @pytest.mark.parametrize("again", [copy.copy, copy.deepcopy])

@@ -1,0 +1,163 @@
+"""Error strata: the orthogonal parts into which `Error()` splits the rows, and their variances."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from multanova.formula import Factor, ModelFrame, cross
+from multanova.rbase.linear._factorisations import thin_qr
+from multanova.rbase.linear._least_squares import independent_columns
+
+GRAND_MEAN, WITHIN = "(Intercept)", "Within"
+# A mean square whose weight is a smaller share than this has no part in a variance.
+_NO_WEIGHT = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Stratum:
+    """What one term of `Error()` adds to those before it. The matrices have a row for each observation.
+
+    Attributes:
+        above: An orthonormal basis of the earlier terms, dense or sparse.
+        through: The same with this term. None stands for all that there is.
+        units: The term's indicators, which its random effects multiply. None stands for the rows.
+    """
+
+    name: str
+    above: Any
+    through: Any
+    units: Any
+
+    @property
+    def df(self) -> int:
+        rows, earlier = self.above.shape
+        return int((rows if self.through is None else self.through.shape[1]) - earlier)
+
+    def project(self, values: np.ndarray) -> np.ndarray:
+        """The part of each column that lies in this stratum."""
+        part = values.copy() if self.through is None else self.through @ (self.through.T @ values)
+        part -= self.above @ (self.above.T @ values)
+        return np.asarray(part)
+
+    def squares_of(self, units: Any) -> float:
+        """The sum of the squares of `project(units)`, which is never formed."""
+        through = units if self.through is None else self.through.T @ units
+        return _squares(through) - _squares(self.above.T @ units)
+
+
+def _squares(matrix: Any) -> float:
+    return float((matrix * matrix).sum())
+
+
+def error_strata(frame: ModelFrame, as_factors: bool) -> list[Stratum]:
+    """The strata of R's `aov` that have degrees of freedom, with the grand mean's first if there is one."""
+    terms = frame.terms.strata
+    assert terms is not None
+    names = {name for variables in terms.term_variables for name in variables}
+    if as_factors or all(isinstance(frame.variables[name], Factor) for name in names):
+        spans = _spans_of_factors([frame.interaction(variables) for variables in terms.term_variables])
+    else:
+        spans = _spans_of_columns(frame, len(terms.labels))
+    above = np.zeros((frame.n_rows, 0))
+    if frame.terms.intercept:
+        ones = np.ones((frame.n_rows, 1))
+        spans.insert(0, (ones / np.sqrt(frame.n_rows), ones))
+    strata = []
+    labels = [GRAND_MEAN] * frame.terms.intercept + [*terms.labels, WITHIN]
+    for name, (through, units) in zip(labels, [*spans, (None, None)], strict=True):
+        strata.append(Stratum(name, above, through, units))
+        above = through
+    return [stratum for stratum in strata if stratum.df]
+
+
+def _spans_of_columns(frame: ModelFrame, n_terms: int) -> list[tuple[Any, Any]]:
+    """For a numeric variable in `Error()`, which `aov` takes as a slope."""
+    values, _, assign = frame.strata_matrix()
+    kept = independent_columns(thin_qr(values.copy())[1])
+    basis = thin_qr(values[:, kept])[0]
+    return [(basis[:, assign[kept] <= term], values[:, assign == term]) for term in range(1, n_terms + 1)]
+
+
+def _spans_of_factors(factors: Sequence[Factor]) -> list[tuple[Any, Any]]:
+    """For each factor, a basis of it and the earlier ones, and its indicators. Both are sparse."""
+    from scipy.sparse import csr_array
+
+    spans = []
+    for position, factor in enumerate(factors):
+        places = (np.arange(len(factor)), factor.codes)
+        if all(is_nested(factor, earlier) for earlier in factors[:position]):
+            basis = csr_array((np.bincount(factor.codes)[factor.codes] ** -0.5, places))
+        else:
+            basis = _crossed_basis(factors[: position + 1])
+        spans.append((basis, csr_array((np.ones(len(factor)), places))))
+    return spans
+
+
+def is_nested(inner: Factor, outer: Factor) -> bool:
+    return len(cross([inner, outer]).levels) == len(inner.levels)
+
+
+def _crossed_basis(factors: Sequence[Factor]) -> Any:
+    """It is found group by group where the factors are nested in one of them, as in subject/(A*B)."""
+    from scipy.sparse import block_diag, csr_array
+
+    shared = [outer for outer in factors if all(is_nested(inner, outer) for inner in factors)]
+    groups = shared[0].codes if shared else np.zeros(len(factors[0]), np.int64)
+    order = np.argsort(groups, kind="stable")
+    blocks, by_layout = [], {}
+    for rows in np.split(order, np.cumsum(np.bincount(groups))[:-1]):
+        codes = np.array([np.unique(factor.codes[rows], return_inverse=True)[1] for factor in factors])
+        if (layout := codes.tobytes()) not in by_layout:
+            indicators = np.hstack(
+                [each[:, None] == np.arange(each.max() + 1) for each in codes], dtype=float
+            )
+            basis, upper = thin_qr(indicators)
+            by_layout[layout] = basis @ thin_qr(upper[:, independent_columns(upper)])[0]
+        blocks.append(by_layout[layout])
+    if len(blocks) == 1:
+        return blocks[0]
+    return csr_array(block_diag(blocks, format="csr"))[np.argsort(order)]
+
+
+class VarianceComponents(NamedTuple):
+    """How the variance of a least squares estimate follows from the strata's residual mean squares.
+
+    Each stratum has a random effect for each of its units. The mean squares are equated to their
+    expectations, which is unbiased in any design and gives the textbook's standard errors in a balanced one.
+    An estimate is given by its coordinates, `scores`, on an orthonormal basis of the model.
+    """
+
+    covariances: np.ndarray  # of the coordinates, for a unit variance of each stratum's effects
+    from_mean_squares: np.ndarray  # turns the mean squares into those variances
+
+    def loads(self, scores: np.ndarray) -> np.ndarray:
+        """For each estimate, its variance under a unit variance of each stratum's effects."""
+        return np.column_stack([np.sum(scores @ each * scores, axis=1) for each in self.covariances])
+
+    def variances(self, scores: np.ndarray, mean_squares: np.ndarray) -> np.ndarray:
+        """By estimate and response. `mean_squares` has a row for each stratum, NaN where it has no df."""
+        loads = self.loads(scores)
+        weights, known = loads @ self.from_mean_squares, np.nan_to_num(mean_squares)
+        variances = weights @ known
+        # With crossed strata a mean square is subtracted, and may outweigh the others.
+        variances = np.where(variances < 0, loads @ np.maximum(self.from_mean_squares @ known, 0), variances)
+        is_needed = np.abs(weights) > _NO_WEIGHT * np.abs(weights).sum(axis=1, keepdims=True)
+        return np.where(is_needed @ np.isnan(mean_squares), np.nan, variances)
+
+
+def variance_components(
+    strata: Sequence[Stratum], models: Sequence[np.ndarray], whole_model: np.ndarray
+) -> VarianceComponents:
+    """`models` holds an orthonormal basis of the model in each stratum; the grand mean's aside."""
+    expectations = np.ones((len(strata), len(strata)))
+    for row, (stratum, model) in enumerate(zip(strata, models, strict=True)):
+        # The mean square of a stratum without residuals is unknown, but still has an expectation.
+        model = model[:, :0] if model.shape[1] >= stratum.df else model
+        for column, units in enumerate(each.units for each in strata):
+            if units is not None:
+                squares = stratum.squares_of(units) - _squares(units.T @ model)
+                expectations[row, column] = squares / (stratum.df - model.shape[1]) * (column >= row)
+    totals = [whole_model if each.units is None else each.units.T @ whole_model for each in strata]
+    return VarianceComponents(np.array([total.T @ total for total in totals]), np.linalg.inv(expectations))
