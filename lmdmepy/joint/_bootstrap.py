@@ -137,7 +137,7 @@ class _SubjectResampler(_Resampler):
 
 def _residual_plan(
     design: JointDesign, values: np.ndarray, coefficients: np.ndarray
-) -> tuple[Any, list[np.ndarray], int, str]:
+) -> tuple[Any, list[np.ndarray], float, str]:
     n, p = design.matrix.shape
     if n == p:
         raise InputError("The model leaves no residuals to resample. Drop its highest interaction.")
@@ -154,21 +154,25 @@ def _residual_plan(
 
 def _subject_plan(
     design: JointDesign, values: np.ndarray, coefficients: np.ndarray
-) -> tuple[Any, list[np.ndarray], int, str]:
+) -> tuple[Any, list[np.ndarray], float, str]:
     name, codes = subjects(design)
     first, frame = np.unique(codes, return_index=True)[1], design.frame
     factors = {name: frame.variables[name] for term in design.fixed.values() for name in term.variables}
     between = [n for n, v in factors.items() if isinstance(v, Factor) and is_constant_within(v.codes, codes)]
     groups = frame.interaction(between).codes[first] if between else np.zeros(len(first), dtype=np.int64)
     pools = [np.flatnonzero(groups == group) for group in range(groups.max() + 1)]
-    if (df := len(first) - len(pools)) == 0:
+    sizes = np.array([len(pool) for pool in pools if len(pool) > 1])
+    if len(sizes) == 0:
         raise InputError(f"Each group of the design has a single {name}, so there is nothing to resample.")
-    if alone := sum(len(pool) == 1 for pool in pools):
+    if alone := len(pools) - len(sizes):
         warn(f"{alone} of the design's groups have a single {name}, so their intervals are too narrow.")
     samples_of = [np.flatnonzero(codes == subject) for subject in range(len(first))]
     nested = [is_constant_within(codes, grouping) for grouping in design.groupings]
+    # The groups count equally in an effect, so the small ones set its variance, and Welch's df.
+    enlargement = np.sqrt(np.sum(1 / sizes) / np.sum((sizes - 1) / sizes**2))
+    df = np.sum(1 / sizes) ** 2 / np.sum(1 / (sizes**2 * (sizes - 1)))
     resampler = _SubjectResampler(
-        design.matrix, values, coefficients, samples_of, design.groupings, nested, np.sqrt(len(first) / df)
+        design.matrix, values, coefficients, samples_of, design.groupings, nested, enlargement
     )
     return resampler, [pools[group] for group in groups], df, name
 
@@ -182,16 +186,16 @@ def _draws(pools: list[np.ndarray], count: int, stream: Stream) -> np.ndarray:
 
 def _squared_deviations(task: tuple[Any, ...]) -> tuple[int, np.ndarray, np.ndarray]:
     """The number of resamples that were fitted, and the sums over them for the scores and the loadings."""
-    resampler, draws, columns, cells, scores, loadings = task
+    resampler, draws, columns, centred, cells, scores, loadings = task
     coefficients = resampler(draws, columns)
-    weighted = np.linalg.qr(resampler.matrix[:, columns], mode="r") @ coefficients
+    weighted = np.linalg.qr(centred, mode="r") @ coefficients
     squares, vectors = np.linalg.eigh(weighted @ weighted.transpose(0, 2, 1))
     leading = slice(-1, -1 - loadings.shape[1], -1)
     sizes = np.sqrt(np.maximum(squares[:, None, leading], np.finfo(float).tiny))
     found = (vectors[:, :, leading] / sizes).transpose(0, 2, 1) @ weighted
     left, _, right = np.linalg.svd(found @ loadings)
     found = (left @ right).transpose(0, 2, 1) @ found
-    found_scores = cells @ (coefficients @ found.transpose(0, 2, 1))
+    found_scores = centred[cells] @ (coefficients @ found.transpose(0, 2, 1))
     return (
         len(found),
         np.sum((found_scores - scores) ** 2, axis=0),
@@ -221,12 +225,8 @@ def bootstrap_components(
     labels = pd.MultiIndex.from_frame(points) if points.shape[1] > 1 else pd.Index(points.iloc[:, 0])
     scores = components.scores.iloc[points.index, :ncomp].set_axis(labels)
     loadings = components.loadings.iloc[:, :ncomp]
-    fixed = (
-        columns,
-        design.matrix[np.ix_(points.index, columns)],
-        scores.to_numpy(),
-        loadings.to_numpy()[usable],
-    )
+    centred = design.matrix[:, columns] - design.matrix[:, columns].mean(axis=0)
+    fixed = columns, centred, points.index.to_numpy(), scores.to_numpy(), loadings.to_numpy()[usable]
     most = _LARGEST_BATCH_OF_REFITS if design.random or np.isnan(values).any() else _LARGEST_BATCH
     largest = min(most, 1 + _MOST_BATCH_VALUES // (len(columns) * len(values)))
     sizes = [min(largest, count - start) for start in range(0, count, largest)]

@@ -20,7 +20,7 @@ _MOST_PRINTED = 8
 @public
 @dataclass(frozen=True, repr=False, eq=False)
 class AscaComponents(Result):
-    """The components of one term, from `AscaFit.pca`. Each one's largest loading is positive.
+    """The result of `AscaFit.pca`. Each component's largest loading is positive.
 
     Attributes:
         term: The term, or the sum of terms.
@@ -86,7 +86,12 @@ def term_components(
 ) -> AscaComponents:
     """The effect is `columns @ coefficients.T` of `factors`, so a term of few columns costs a small SVD."""
     columns, coefficients = factors[0], factors[1][usable]
-    error = error[usable]
+    error = error[usable] - error[usable].mean(axis=1, keepdims=True)
+    means = coefficients.mean(axis=1) if columns is None else coefficients @ columns.mean(axis=0)
+    if columns is None:
+        coefficients = coefficients - means[:, None]
+    else:
+        columns = columns - columns.mean(axis=0)
     decomposed = coefficients
     if kind == "apca":
         decomposed = error + (coefficients if columns is None else coefficients @ columns.T)
@@ -98,7 +103,8 @@ def term_components(
     kept = sizes > _NEGLIGIBLE * sizes[0]
     vectors = vectors[:, kept] * leading_signs(vectors[:, kept])
     pure = coefficients.T @ vectors if columns is None else columns @ (coefficients.T @ vectors)
-    with_error = pure + error.T @ vectors
+    # As in limpca, ASCA-E projects the effect as it is. Its mean over the samples is 0 only when balanced.
+    with_error = pure + error.T @ vectors + (means @ vectors if kind == "asca-e" else 0.0)
     names = [f"PC{k + 1}" for k in range(vectors.shape[1])]
     loadings = np.full((len(genes), len(names)), np.nan)
     loadings[usable] = vectors

@@ -1,0 +1,1 @@
+"""The simulations behind the figures in the manual: `python -m benchmarks.studies.<name>`."""
