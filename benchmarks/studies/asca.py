@@ -56,20 +56,37 @@ def coverage(model: str, term: str, runs: int, nsim: int = 200) -> tuple[float, 
     for _ in range(runs):
         design = trial(generator)
         columns = effect_columns(design)
-        effect = sum(size * columns[name] for name, size in zip(TERMS, (2, 6, 1), strict=True) if name in term.split(" + "))
+        effect = sum(
+            size * columns[name]
+            for name, size in zip(TERMS, (2, 6, 1), strict=True)
+            if name in term.split(" + ")
+        )
         noise = errors(design, 12, generator) if "|" in model else generator.normal(size=(12, len(design)))
-        found: Any = asca(model, np.outer(loadings, effect) + noise, design).bootstrap(term, nsim, ncomp=1, rng=generator)
+        found: Any = asca(model, np.outer(loadings, effect) + noise, design).bootstrap(
+            term, nsim, ncomp=1, rng=generator
+        )
         sign = np.sign(loadings @ found.loadings.PC1)
-        cells = pd.Series(effect - np.mean(effect)).groupby([design[name] for name in found.scores.index.names]).first()
+        cells = (
+            pd.Series(effect - np.mean(effect))
+            .groupby([design[name] for name in found.scores.index.names])
+            .first()
+        )
         truths = {"scores": sign * cells.to_numpy(), "loadings": sign * loadings}
-        hits.append([np.mean((found[f"{p}_lower"].PC1 <= t) & (t <= found[f"{p}_upper"].PC1)) for p, t in truths.items()])
+        hits.append(
+            [
+                np.mean((found[f"{p}_lower"].PC1 <= t) & (t <= found[f"{p}_upper"].PC1))
+                for p, t in truths.items()
+            ]
+        )
     scores, loadings_covered = np.mean(hits, axis=0)
     return float(scores), float(loadings_covered)
 
 
 def outlier_runs(size: float, count: int, runs: int) -> pd.DataFrame:
     """Cells of 8, 2, 2 and 8 with no effect; sample 8, in a cell of two, is `size` times as noisy."""
-    design = pd.DataFrame(np.repeat([[*"au"], [*"av"], [*"bu"], [*"bv"]], [8, 2, 2, 8], axis=0), columns=[*"AB"])
+    design = pd.DataFrame(
+        np.repeat([[*"au"], [*"av"], [*"bu"], [*"bv"]], [8, 2, 2, 8], axis=0), columns=[*"AB"]
+    )
     generator, rows = np.random.default_rng(0), []
     for _ in range(runs):
         values = generator.normal(size=(count, 20)) * np.where(np.arange(20) == 8, size, 1)
@@ -91,7 +108,11 @@ def main() -> None:
     for size, count in [(1, 3), (1, 100), (4, 3), (4, 100), (10, 10)]:
         runs = outlier_runs(size, count, 300)
         named = runs.named[runs.rejected].mean()
-        print(f"outlier x{size}, {count} variables:", runs.mean().round(3).to_dict(), f"named if rejected: {named:.2f}")
+        print(
+            f"outlier x{size}, {count} variables:",
+            runs.mean().round(3).to_dict(),
+            f"named if rejected: {named:.2f}",
+        )
 
 
 if __name__ == "__main__":

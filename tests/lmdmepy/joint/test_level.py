@@ -8,7 +8,7 @@ from scipy import stats
 from lmdmepy import permutation_test
 from tests.lmdmepy.experiments import two_way
 
-pytestmark = pytest.mark.filterwarnings("ignore:The design is unbalanced")
+pytestmark = pytest.mark.filterwarnings("ignore:The sample .* alone carries")
 
 TERMS = ["time", "oxygen", "time:oxygen"]
 BALANCED = list(range(18))
