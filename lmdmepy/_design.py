@@ -17,6 +17,7 @@ from multanova.formula import (
     model_frame,
     parse_terms,
     read_variable,
+    warn_if_reordered,
 )
 
 _EPSILON = np.finfo(np.float64).eps
@@ -50,11 +51,11 @@ class Experiment:
 
 
 class Intake(NamedTuple):
-    """`frame.kept` holds the positions of the fitted samples among the `n_given`."""
+    """`frame.kept` holds the positions of the fitted samples among all `samples` of the data."""
 
     experiment: Experiment
     frame: ModelFrame
-    n_given: int
+    samples: pd.Index
 
 
 class Expression(NamedTuple):
@@ -83,7 +84,9 @@ def read_experiment(
         n_given = whole.n_rows
         return whole
 
-    frame = model_frame(model, design, caller_scope(), specials=specials, data_name="design", select=count)
+    frame = model_frame(
+        model, design, caller_scope(), specials=specials, subset=subset, data_name="design", select=count
+    )
     table = _design_table(design, n_given)
     matrix = read_expression(data)
     _check_samples(matrix, table)
@@ -97,7 +100,7 @@ def read_experiment(
         matrix.samples.take(frame.kept),
         frame.n_dropped,
     )
-    return Intake(experiment, frame, n_given)
+    return Intake(experiment, frame, matrix.samples)
 
 
 def read_expression(data: Any) -> Expression:
@@ -158,16 +161,27 @@ def shift_to_origin(
     return origins, (len(values) + 8) * _EPSILON * spreads, incomplete
 
 
-def read_weights(weights: Any, n_genes: int, n_samples: int, samples_in_rows: bool) -> np.ndarray:
+def read_weights(weights: Any, genes: pd.Index, samples: pd.Index, samples_in_rows: bool) -> np.ndarray:
     """Samples x genes, or samples x 1. A missing weight is zero, as in limma."""
+    n_genes, n_samples = len(genes), len(samples)
     if weights is None:
         return np.ones((n_samples, 1))
     given = as_numeric_matrix(weights, "weights", allow_nan=True)
     values = np.nan_to_num(given.values, copy=False)
     if values.min() < 0 or not values.any():
         raise InputError("weights must not be negative, nor all zero. A weight of zero leaves a value out.")
-    # limma takes a vector that fits both ways as a weight for each gene.
-    if samples_in_rows if given.is_matrix else len(values) != n_genes:
+    if not given.is_matrix and len(values) == n_genes == n_samples:
+        warn(
+            "There are as many variables as samples. As in limma, weights are taken to be by variable. "
+            "For weights by sample, give them as a matrix with one row (for AnnData, one column)."
+        )
+    is_turned = samples_in_rows if given.is_matrix else len(values) != n_genes
+    if isinstance(weights, pd.Series | pd.DataFrame):
+        for labels, meant in zip(
+            weights.axes, (samples, genes) if is_turned else (genes, samples), strict=False
+        ):
+            warn_if_reordered("weights", labels, "data", meant)
+    if is_turned:
         values = values.T
     if values.shape[0] not in (1, n_genes) or values.shape[1] not in (1, n_samples):
         raise InputError(

@@ -83,7 +83,7 @@ def with_extra(**extra: Any) -> Callable[[], Data]:
 
 def all_terms(M: Any, d: Any) -> dict[str, Any]:
     fit = lmdme("~ A * B", M, d)
-    found = {kind: components(decomposition(fit, type=kind)) for kind in ("coefficient", "residual")}
+    found = {kind: components(decomposition(fit.copy(), type=kind)) for kind in ("coefficient", "residual")}
     sizes = {kind: {term: pca.sdev for term, pca in terms.items()} for kind, terms in found.items()}
     pls = components(decomposition(fit, "plsr"), ["A", "B"], drop=False)
     return sizes | {"plsr": {term: found.Xvar for term, found in pls.items()}}
@@ -103,7 +103,7 @@ def vignette(M: Any, d: Any) -> dict[str, Any]:
     options: dict[str, Any] = {"term": "time:oxygen", "scale": "row"}
     options["subset"] = fit.F_p_values["time:oxygen"] < 0.001
     asca, apca = (
-        components(decomposition(fit, type=kind, **options)) for kind in ("coefficient", "residual")
+        components(decomposition(fit.copy(), type=kind, **options)) for kind in ("coefficient", "residual")
     )
     pls = components(decomposition(fit, "plsr", **options))
     return {
@@ -164,7 +164,7 @@ CASES = [
     term_case("pca, labels", 'term = "A", subset = id', with_extra(id=["g7", "g0", "g3", "g9"]), term="A"),
     term_case("pca, positions", 'term = "A", subset = c(8, 1, 4, 4)', term="A", subset=[7, 0, 3, 3]),
     term_case("pca, unbalanced", 'term = "A:B"', partial(simulated, dropped=(0, 1, 9)), term="A:B"),
-    term_case("pca, slopes", 'term = "A:x"', model="~ A * x", term="A:x"),
+    term_case("pca, slopes", 'term = "A:x"', model="~ A * x", warning="The (design|covariate)", term="A:x"),
     term_case("pca, TVbo", 'term = "TVset:Picture"', televisions, "~ TVset * Picture", term="TVset:Picture"),
     term_case("plsr, all components", '"plsr", "A"', term="A", **PLS),
     term_case(

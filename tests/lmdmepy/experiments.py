@@ -13,6 +13,7 @@ def two_way(n_genes=12, seed=0, copies=2):
     design["time"] = pd.Categorical(design["time"], levels[0])
     design["oxygen"] = pd.Categorical(design["oxygen"], levels[1])
     design["x"] = generator.normal(size=len(design))
+    design["x"] -= design["x"].mean()
     cells = np.repeat(generator.normal(size=(n_genes, 9)), copies, axis=1)
     values = 8 + cells + 0.5 * generator.normal(size=cells.shape)
     M = pd.DataFrame(values, [f"g{i}" for i in range(n_genes)], [f"s{i}" for i in range(len(design))])

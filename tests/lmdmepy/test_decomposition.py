@@ -8,6 +8,7 @@ from lmdmepy import coef, components, decomposition, leverage, lmdme, summary
 from multanova import InputError, MultanovaWarning
 from tests.lmdmepy.experiments import two_way
 
+pytestmark = pytest.mark.filterwarnings("ignore:This .* replaces the")
 MODEL = "~ time * oxygen"
 seeds = st.integers(0, 2**32 - 1)
 
@@ -135,14 +136,14 @@ def test_arguments_without_effect_warn(fit, options, message):
         ({"type": "fitted"}, "not known"),
         ({"scale": True}, "not known"),
         ({"term": "(Intercept)"}, "intercept has no pattern"),
-        ({"subset": [True, False]}, "mask of 2 values, but data has 30 rows"),
-        ({"subset": np.zeros(30, dtype=bool)}, "chooses no gene"),
-        ({"subset": []}, "chooses no gene"),
+        ({"subset": [True, False]}, "2 flags for 30 genes"),
+        ({"subset": np.zeros(30, dtype=bool)}, "No genes are left"),
+        ({"subset": []}, "No genes are left"),
         ({"subset": [1, 30]}, "from 0 to 29"),
         ({"subset": [-1, 2]}, "from 0 to 29"),
-        ({"subset": [0.5, 2]}, "whole numbers"),
+        ({"subset": [0.5, 2]}, "names no gene"),
         ({"subset": ["g1", "G2"]}, "Did you mean 'g2'"),
-        ({"subset": np.ones((30, 3), dtype=bool)}, "is a matrix"),
+        ({"subset": np.ones((30, 3), dtype=bool)}, "must be a vector"),
         ({"subset": {"time": np.ones(30, dtype=bool)}}, "Give one mask"),
         ({"subset": [4]}, "two or more"),
         ({"subset": [4, 4], "scale": "column"}, "does not vary"),

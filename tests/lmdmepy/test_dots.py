@@ -14,9 +14,8 @@ MODEL = "~ time * oxygen"
 @pytest.mark.parametrize(
     ("dots", "message"),
     [
-        ({"method": "robust"}, "method='robust' is not available.*small weights"),
-        ({"block": np.arange(18) // 2, "correlation": 0.3}, "block is not available.*as a factor"),
-        ({"correlation": 0.3}, "correlation=0.3 is not available"),
+        ({"method": "robust", "psi": "psi.bisquare"}, "not available.*Huber's"),
+        ({"normalize_method": "quantile"}, "normalisation.*qnorm"),
         ({"ndups": 2}, "ndups=2 is not available.*Average"),
         ({"spacing": 2}, "spacing=2 is not available"),
         ({"bayes": True}, "no argument 'bayes'. Did you mean 'Bayes'"),
@@ -35,10 +34,8 @@ def test_the_defaults_of_lmfit_may_be_spelt_out():
 @pytest.mark.parametrize(
     ("dots", "message"),
     [
-        ({"method": "simpls"}, "method='simpls' is not available.*kernelpls"),
-        ({"validation": "LOO"}, "validation='LOO' is not available.*not cross-validated"),
-        ({"segments": 5}, "not cross-validated"),
-        ({"jackknife": True}, "not cross-validated"),
+        ({"method": "cppls"}, "not known"),
+        ({"jackknife": True}, "asca"),
         ({"na_action": "na.fail"}, "left out"),
         ({"Y_add": np.eye(3)}, "Y_add is not available.*Omatrix"),
         ({"ncomps": 2}, "no argument 'ncomps'. Did you mean 'ncomp'"),
@@ -56,3 +53,8 @@ def test_the_defaults_of_plsr_may_be_spelt_out():
     plain = components(decomposition(fit, "plsr"), "time")
     decomposition(fit, "plsr", method="kernelpls", validation="none", model=True, x=False)
     assert components(fit, "time").scores.equals(plain.scores)
+
+
+def test_limmas_normalisation_is_refused_with_the_package_that_does_it():
+    with pytest.raises(ImportError, match=r"normalizeBetweenArrays is not offered.*qnorm"):
+        from lmdmepy import normalizeBetweenArrays  # noqa: F401

@@ -46,7 +46,7 @@ def test_the_unit_does_not_matter(seed, power):
 def test_a_matrix_variable_is_one_step():
     M, design = two_way(3)
     M.iloc[1, 4] = np.nan
-    with pytest.warns(MultanovaWarning, match="order of terms"):
+    with pytest.warns(MultanovaWarning, match="not centred|unbalanced"):
         fit = lmdme("~ time + cbind(x, x^2)", M, design)
     powers = np.column_stack([design["x"], design["x"] ** 2])
     for gene in range(3):
@@ -101,9 +101,9 @@ def test_it_warns_just_where_the_order_of_terms_matters(model, rows, warns):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         lmdme(model, M.iloc[:, rows], design.iloc[rows])
-    assert ["order of terms matters" in str(w.message) and w.filename == __file__ for w in caught] == [
-        True
-    ] * warns
+    assert [
+        "in any order of terms. Use asca()" in str(w.message) and w.filename == __file__ for w in caught
+    ] == [True] * warns
 
 
 @pytest.mark.parametrize(
@@ -121,7 +121,7 @@ def test_slot_method_and_function_agree(name):
     ]
     assert all(way.equals(slot["time"]) for way in ways)
     assert list(slot) == list(function(fit)) == TERMS
-    assert type(function(fit)) is dict
+    assert isinstance(function(fit), dict)
     assert "time" in slot
     assert slot.get("dose") is None
 
@@ -170,7 +170,7 @@ def test_a_copy_is_whole_and_independent(duplicate):
     other = duplicate(fit)
     assert_same_numbers(fit, other, 0)
     assert other.components["time"].scores.equals(fit.components["time"].scores)
-    decomposition(other, "pca")
+    decomposition(other, "pca")  # without a warning, since the original keeps its PLS
     assert fit.componentsType["decomposition"] == "plsr"
 
 

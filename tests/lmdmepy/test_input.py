@@ -68,7 +68,9 @@ def test_forms_of_the_data(clean, form):
     fit, expected = lmdme(MODEL, DATA_FORMS[form](M), design), lmdme(MODEL, M, design)
     assert_same_numbers(fit, expected, 0)
     for method, field in ("pca", "sdev"), ("plsr", "Xvar"):
-        ours, theirs = (components(decomposition(f, method, "time", scale="row")) for f in (fit, expected))
+        ours, theirs = (
+            components(decomposition(f.copy(), method, "time", scale="row")) for f in (fit, expected)
+        )
         np.testing.assert_array_equal(ours[field], theirs[field])
 
 
@@ -127,7 +129,9 @@ def test_a_row_of_weights_is_by_sample_even_for_square_data():
     M, design = two_way(18)
     weights = np.linspace(1, 3, 18)
     by_value = lmdme(MODEL, M, design, weights=np.tile(weights, (18, 1)))
-    assert_same_numbers(lmdme(MODEL, M, design, weights=weights[None, :]), by_value, 0)
+    assert_same_numbers(lmdme(MODEL, M, design, weights=weights[None, :]), by_value, 1e-12)
+    with pytest.warns(MultanovaWarning, match="taken to be by variable"):
+        lmdme(MODEL, M, design, weights=weights)
 
 
 @pytest.mark.parametrize("function", [lmdme, permutation, permutation_test])

@@ -74,7 +74,7 @@ def test_options_reach_the_axes(fit):
     assert (axes.get_title(), axes.get_xlim()) == ("Mine", (-1, 2))
     assert {(text.get_color(), text.get_fontsize()) for text in axes.texts} == {("blue", 16)}
     line = loadingplot(fit, "time", "oxygen", col="green", linestyle=":").lines[2]
-    assert (line.get_color(), line.get_linestyle()) == ("green", ":")
+    assert (line.get_color(), line.get_linestyle()) == ("#00FF00", ":")
     axes = loadingplot(fit, "time", "oxygen", lwd=3, c="red", ylim=(-1, 1))
     assert (axes.lines[0].get_linewidth(), axes.lines[0].get_color(), axes.get_ylim()) == (3, "red", (-1, 1))
 
@@ -139,11 +139,11 @@ def test_scoreplot_of_a_term_of_rank_one_has_a_row_for_each_level():
         (lambda fit: biplot(fit, scale=2), "from 0 to 1"),
         (lambda fit: biplot(fit, expand=0), "positive"),
         (lambda fit: biplot(fit, cex="big"), "cex must hold 1 or 2"),
-        (lambda fit: biplot(fit, arrow_len=-1), "at least 0"),
+        (lambda fit: biplot(fit, arrow_len=-1), "arrow_len must be"),
         (lambda fit: biplot(fit, xlim=(0, np.nan)), "xlim must hold 2"),
         (lambda fit: loadingplot(fit, "time", "oxygen", lty=2), "linestyle for R's lty"),
         (lambda fit: biplot(fit, mfcol=3), "rows and columns"),
-        (lambda fit: screeplot(decomposition(fit, "plsr")), "principal components"),
+        (lambda fit: screeplot(decomposition(fit.copy(), "plsr")), "principal components"),
         (lambda fit: screeplot(fit, col="reddish"), "colours"),
         (lambda fit: loadingplot(fit, "Time", "oxygen"), "Did you mean 'time'"),
         (lambda fit: loadingplot(fit, "time", "time"), "no interaction"),

@@ -34,7 +34,7 @@ def test_several_terms_are_decomposed_at_once(method):
         assert str(found) == str(components(decomposition(fit, method, term)))
 
 
-@pytest.mark.filterwarnings("ignore:The design is unbalanced")
+@pytest.mark.filterwarnings("ignore:The design is unbalanced", "ignore:The covariate")
 def test_calls_in_the_model():
     M, design = two_way()
     design["dose"] = design["oxygen"].astype(int)
@@ -56,7 +56,7 @@ def test_a_combination_of_levels_with_no_sample():
     assert_gene_matches(fit, 3, M.iloc[3], matrices(design))
     assert fit.F_p_values["time:oxygen"].notna().all()
     assert fit.fitted["time:oxygen"].notna().all(axis=None)
-    assert len(components(decomposition(fit, "plsr", "time:oxygen")).scores) == 8
+    assert len(components(decomposition(fit.copy(), "plsr", "time:oxygen")).scores) == 8
     lines = loadingplot(decomposition(fit), "time", "oxygen").lines
     assert np.isnan([line.get_ydata() for line in lines]).ravel().tolist() == [True] + [False] * 8
 

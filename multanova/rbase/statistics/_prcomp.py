@@ -1,23 +1,33 @@
 """R's prcomp."""
 
 import numbers
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from multanova._arguments import check_count, check_flag, suggestion
-from multanova._public import public
+from multanova import plotting
+from multanova._arguments import check_choice, check_count, check_flag, suggestion
+from multanova._public import not_offered, public
 from multanova.errors import InputError
-from multanova.formula import Numeric, as_numeric_matrix, from_foreign
+from multanova.formula import Numeric, as_numeric_matrix, caller_scope, from_foreign, select_positions
 from multanova.rbase.data._vectors import as_floats
-from multanova.results import Report, Result, fitting, matrix_table, vector_table
+from multanova.rbase.statistics._prcomp_plots import BIPLOT_SIZE, Biplot, draw_scree, gabriel_plane
+from multanova.results import Fit, Report, Result, fitting, matrix_table, vector_table
 from multanova.results._numbers import rounded
 
 # Loadings this close in size count as tied, so that rounding does not choose a component's sign.
 _TIED = 1 - 1e-8
 _ROUNDING_NOISE = 8 * np.finfo(np.float64).eps
+_USUAL_NPCS = 10
+# broom has several names for each.
+_TIDY_MATRICES = {
+    **dict.fromkeys(("eigenvalues", "pcs", "d"), "eigenvalues"),
+    **dict.fromkeys(("loadings", "rotation", "variables", "v"), "loadings"),
+    **dict.fromkeys(("scores", "samples", "x", "u"), "scores"),
+}
 
 
 @public
@@ -40,7 +50,7 @@ class PrincipalComponentsSummary(Result):
 
 @public
 @dataclass(repr=False, eq=False)
-class PrincipalComponents(Result):
+class PrincipalComponents(Fit):
     """The result of `prcomp`.
 
     Attributes:
@@ -49,6 +59,7 @@ class PrincipalComponents(Result):
         center: What was subtracted from each variable, or False.
         scale: What each variable was divided by, or False.
         x: The scores, or None with `retx=False`.
+        nobs: The number of rows. None in a result without scores that was stored in format 1.
     """
 
     sdev: np.ndarray
@@ -56,6 +67,12 @@ class PrincipalComponents(Result):
     center: pd.Series | Literal[False]
     scale: pd.Series | Literal[False]
     x: pd.DataFrame | None
+    nobs: int | None = None
+
+    @property
+    def converged(self) -> bool:
+        """Always True."""
+        return True
 
     def summary(self) -> PrincipalComponentsSummary:
         """The importance of each component. Proportions are rounded to five decimals, as in R."""
@@ -92,6 +109,108 @@ class PrincipalComponents(Result):
             values /= self.scale.to_numpy()
         return pd.DataFrame(values @ self.rotation.to_numpy(), matrix.row_labels, self.rotation.columns)
 
+    def tidy(self, matrix: str = "eigenvalues") -> pd.DataFrame:
+        """broom's long tables: a row for each component, or for each of the "loadings" or "scores"."""
+        matrix = _TIDY_MATRICES[check_choice("matrix", matrix, _TIDY_MATRICES)]
+        if matrix == "eigenvalues":
+            columns = dict(
+                zip(("std.dev", "percent", "cumulative"), self.summary().importance.to_numpy(), strict=True)
+            )
+            return pd.DataFrame({"PC": np.arange(1, len(self.sdev) + 1), **columns})
+        name, table = ("row", self.predict()) if matrix == "scores" else ("column", self.rotation)
+        labels = table.index.to_flat_index().repeat(table.shape[1])
+        components = np.tile(np.arange(1, table.shape[1] + 1), len(table))
+        return pd.DataFrame({name: labels, "PC": components, "value": table.to_numpy().ravel()})
+
+    def glance(self) -> pd.DataFrame:
+        """One row: the numbers of rows, variables and components kept, and their share of the variance."""
+        (n_variables, n_kept), variances = self.rotation.shape, self.sdev**2
+        share = variances[:n_kept].sum() / (variances.sum() or np.nan)
+        return pd.DataFrame(
+            [{"nobs": self.nobs, "n.variables": n_variables, "n.components": n_kept, "cumulative": share}]
+        )
+
+    def augment(self) -> pd.DataFrame:
+        """The data with the scores, in broom's columns .fittedPC1, .fittedPC2, ..."""
+        scores = self.predict().add_prefix(".fitted")
+        rows = self._data_rows(scores.index)
+        return pd.concat([rows.drop(columns=scores.columns, errors="ignore"), scores], axis=1)
+
+    def screeplot(
+        self, npcs: int | None = None, type: str = "barplot", *, ax: Any = None, **graphics: Any
+    ) -> Any:
+        """Draw the variance of each component.
+
+        Args:
+            npcs: The most components to draw; by default 10.
+            type: "barplot" or "lines".
+            ax: The matplotlib axes to draw in.
+            **graphics: R's `main`, `xlab`, `ylab`, `col`, `pch`, `cex`, `xlim` and `ylim`.
+        """
+        style = plotting.Graphics.read(PrincipalComponents.screeplot, graphics)
+        variances = self.sdev[: _USUAL_NPCS if npcs is None else check_count("npcs", npcs)] ** 2
+        as_bars = check_choice("type", type, ("barplot", "lines")) == "barplot"
+        axes = plotting.single_axes(ax, (4.8, 3.8))
+        draw_scree(axes, variances, as_bars, style)
+        return style.finish(axes, xlab="Component", ylab="Variances")
+
+    def plot(self, ax: Any = None, **options: Any) -> Any:
+        """The scree plot, as in R. `options` are those of `screeplot`."""
+        return self.screeplot(ax=ax, **options)
+
+    def biplot(
+        self,
+        comp: Any = (1, 2),
+        scale: float = 1.0,
+        pc_biplot: bool = False,
+        *,
+        choices: Any = None,
+        xlabs: Any = None,
+        ylabs: Any = None,
+        var_axes: bool = True,
+        expand: float = 1.0,
+        arrow_len: float = 0.1,
+        ax: Any = None,
+        **graphics: Any,
+    ) -> Any:
+        """Draw the rows as points and the variables as arrows, which are read on the top and right axes.
+
+        Of more than 40 rows or variables, only the 8 outermost are named.
+
+        Args:
+            comp: The two components, counted from 1.
+            scale: The power of the singular values that goes to the variables, from 0 to 1.
+            pc_biplot: Scale the rows up and the variables down by the root of the number of rows.
+            choices: R's name for `comp`.
+            xlabs: Labels of the rows. One string, such as "o", or False leaves them as plain points.
+            ylabs: The same for the variables.
+            var_axes: Whether the variables have arrows.
+            expand: How large the variables are drawn beside the rows.
+            arrow_len: The length of the arrow heads, in inches.
+            ax: The matplotlib axes to draw in.
+            **graphics: R's `main`, `xlab`, `ylab`, `xlim` and `ylim`, and each set's `col`, `pch` and `cex`.
+        """
+        style = plotting.Graphics.read(PrincipalComponents.biplot, {"col": ("0.25", 2)} | graphics)
+        plane = gabriel_plane(self, comp if choices is None else choices, scale, pc_biplot)
+        picture = Biplot.read(plane, xlabs, ylabs, var_axes, arrow_len, expand)
+        axes = plotting.single_axes(ax, BIPLOT_SIZE)
+        picture.draw(axes, style)
+        return style.finish(axes)
+
+    def _component_tables(self) -> dict[str, pd.DataFrame]:
+        tables = {"Importance": self.summary().importance, "Loadings": self.rotation}
+        return tables | ({} if self.x is None else {"Scores": self.x})
+
+    def _tables(self) -> dict[str, Any]:
+        return {"Overview": self.glance(), **self._component_tables()}
+
+    def _plots(self) -> list[Callable[[], Any]]:
+        return [self.screeplot, *[self.biplot] * (self.x is not None and self.x.shape[1] > 1)]
+
+    @classmethod
+    def _from_format_1(cls, attributes: dict[str, Any]) -> dict[str, Any]:
+        return attributes | {"nobs": None if attributes["x"] is None else len(attributes["x"])}
+
     def _report(self) -> Report:
         n_variables, n_kept = self.rotation.shape
         return [
@@ -103,6 +222,7 @@ class PrincipalComponents(Result):
 
 
 @fitting
+@not_offered(data="There is no formula here. Pass the columns themselves, as in prcomp(d[['a', 'b']]).")
 def prcomp(
     x: Any,
     retx: bool = True,
@@ -113,6 +233,7 @@ def prcomp(
     *,
     scale: Any = None,
     rank: int | None = None,
+    subset: Any = None,
 ) -> PrincipalComponents:
     """Principal components by the singular value decomposition, as R's `prcomp`.
 
@@ -128,7 +249,14 @@ def prcomp(
         rank_: The most components to keep.
         scale: Another spelling of `scale_`, as R accepts.
         rank: Another spelling of `rank_`, as R accepts.
+        subset: The rows to use: an R expression, a mask, positions from 0, or an Index of labels.
+
+    Examples:
+        >>> from multanova.datasets import load_TVbo
+        >>> prcomp(load_TVbo().iloc[:, 4:], scale_=True, rank_=2).rotation.shape
+        (15, 2)
     """
+    x = x if subset is None else _chosen_rows(from_foreign(x), subset)
     matrix = as_numeric_matrix(x, "x")
     retx = check_flag("retx", retx)
     rank_ = rank_ if rank is None else rank
@@ -149,6 +277,7 @@ def prcomp(
         False if shift is None else pd.Series(shift, variables),
         False if divisor is None else pd.Series(divisor, variables),
         pd.DataFrame(matrix.values @ loadings, matrix.row_labels, names, copy=False) if retx else None,
+        len(matrix),
     )
 
 
@@ -157,6 +286,13 @@ def leading_signs(vectors: np.ndarray) -> np.ndarray:
     sizes = np.abs(vectors)
     leading = np.argmax(sizes >= _TIED * sizes.max(axis=0), axis=0)
     return np.where(vectors[leading, np.arange(vectors.shape[1])] < 0, -1.0, 1.0)
+
+
+def _chosen_rows(x: Any, subset: Any) -> pd.DataFrame:
+    table = (
+        x if isinstance(x, pd.DataFrame) else pd.DataFrame(as_numeric_matrix(x, "x", allow_nan=True).values)
+    )
+    return table.iloc[select_positions(subset, table.index, data=table, scope=caller_scope())]
 
 
 def _component_names(count: int) -> pd.Index:

@@ -10,7 +10,7 @@ _SMALLEST_SHARE = 1e-5
 _MOST_NEWTON_STEPS = 50
 
 
-class Variances(NamedTuple):
+class ErrorVariances(NamedTuple):
     """Each gene's error variance, and its degrees of freedom in the t and in the F test."""
 
     values: np.ndarray
@@ -18,19 +18,20 @@ class Variances(NamedTuple):
     f_df: np.ndarray
 
 
-def plain_variances(rss: np.ndarray, df: np.ndarray) -> Variances:
-    return Variances(rss / np.where(df > 0, df, np.nan), df, df)
+def plain_variances(rss: np.ndarray, df: np.ndarray) -> ErrorVariances:
+    return ErrorVariances(rss / np.where(df > 0, df, np.nan), df, df)
 
 
-def moderated_variances(rss: np.ndarray, df: np.ndarray) -> Variances:
+def moderated_variances(rss: np.ndarray, df: np.ndarray) -> ErrorVariances:
     """The posterior variances. limma caps the degrees of freedom at those of all genes, but not for F."""
+    df = np.broadcast_to(df, rss.shape)
     informative = df > 0
     if np.count_nonzero(informative) < 2:
         return plain_variances(rss, df)
     prior, prior_df = _fit_prior(rss[informative] / df[informative], df[informative])
     total_df = df + prior_df
     posterior = np.full(len(df), prior) if math.isinf(prior_df) else (prior_df * prior + rss) / total_df
-    return Variances(posterior, np.minimum(total_df, df.sum()), total_df)
+    return ErrorVariances(posterior, np.minimum(total_df, df.sum()), total_df)
 
 
 def _fit_prior(variances: np.ndarray, df: np.ndarray) -> tuple[float, float]:

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lmdmepy._design import dropped_samples_note
 from multanova._public import public
-from multanova.rbase import PrincipalComponents, PrincipalComponentsSummary
+from multanova.rbase.statistics._prcomp import PrincipalComponents, PrincipalComponentsSummary
 from multanova.results import Report
 
 
@@ -14,10 +15,12 @@ from multanova.results import Report
 class TermComponentsSummary(PrincipalComponentsSummary):
     """The share of each of a term's components. `importance` has zeros beyond the rank; print omits them."""
 
+    n_dropped: int = 0
+
     def _report(self) -> Report:
         sdev = self.importance.iloc[0].to_numpy()
         real = PrincipalComponentsSummary(self.importance.loc[:, sdev > 0], self._n_kept)
-        return [*real._report(), *_rank_note(sdev)]
+        return [*real._report(), *_rank_note(sdev), *dropped_samples_note(self.n_dropped)]
 
 
 @public
@@ -26,7 +29,10 @@ class TermComponents(PrincipalComponents):
     """The PCA of one term, with the fields of `multanova.rbase.prcomp`'s result.
 
     Beyond the rank, where R has rounding noise, `sdev` has zeros and `rotation` and `x` have no columns.
+    `n_dropped` counts the samples that the fit dropped.
     """
+
+    n_dropped: int = 0
 
     @property
     def rank(self) -> int:
@@ -35,10 +41,10 @@ class TermComponents(PrincipalComponents):
 
     def summary(self) -> TermComponentsSummary:
         """The importance of each component."""
-        return TermComponentsSummary(super().summary().importance, self.rotation.shape[1])
+        return TermComponentsSummary(super().summary().importance, self.rotation.shape[1], self.n_dropped)
 
     def _report(self) -> Report:
-        return [*super()._report(), *_rank_note(self.sdev)]
+        return [*super()._report(), *_rank_note(self.sdev), *dropped_samples_note(self.n_dropped)]
 
 
 def _rank_note(sdev: np.ndarray) -> Report:

@@ -1,4 +1,4 @@
-"""R has a slot and a getter of each name, so these values can be both read and called."""
+"""R has a slot and a getter of each name, so a value by term can be both read and called."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Generic, TypeVar
@@ -8,6 +8,7 @@ import pandas as pd
 from multanova._arguments import check_flag, suggestion
 from multanova._public import public
 from multanova.errors import UnknownFieldError
+from multanova.results import Report, Table, Tables, blocks_of
 
 Value = TypeVar("Value")
 TermNames = str | Iterable[str] | None
@@ -27,6 +28,19 @@ def choose_terms(
     return list(dict.fromkeys(names))
 
 
+class _GeneTables(Tables):
+    """Tables of thousands of genes print shortened, as pandas prints them."""
+
+    def _report(self) -> Report:
+        return [block for name, value in self.items() for block in (f"${name}", *_shortened(value), "")]
+
+
+def _shortened(value: object) -> Report:
+    if isinstance(value, pd.Series):
+        return [Table(value.to_frame("p.value"), repr(value))]
+    return [Table(value, repr(value))] if type(value) is pd.DataFrame else blocks_of(value)
+
+
 @public
 class ByTerm(Mapping[str, Value], Generic[Value]):
     """A value for each term, worked out when it is read: `slot["time"]`, or `slot(term=None, drop=True)`."""
@@ -36,7 +50,11 @@ class ByTerm(Mapping[str, Value], Generic[Value]):
 
     def __call__(self, term: TermNames = None, drop: bool = True) -> Any:
         values = {name: self._read(name) for name in choose_terms(term, self._names, **self._wording)}
-        return next(iter(values.values())) if check_flag("drop", drop) and len(values) == 1 else values
+        return (
+            next(iter(values.values()))
+            if check_flag("drop", drop) and len(values) == 1
+            else _GeneTables(values)
+        )
 
     def __getitem__(self, term: str) -> Value:
         return self._read(*choose_terms([term], self._names, **self._wording))
@@ -51,22 +69,10 @@ class ByTerm(Mapping[str, Value], Generic[Value]):
         return len(self._names)
 
     def __repr__(self) -> str:
-        return "\n\n".join(f"${name}\n{value}" for name, value in self.items()) or "list()"
+        return repr(_GeneTables(self))
+
+    def _repr_html_(self) -> str:
+        return _GeneTables(self)._repr_html_()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return dict, (dict(self),)
-
-
-class TextSlot(str):
-    def __call__(self) -> str:
-        return str(self)
-
-
-class FrameSlot(pd.DataFrame):
-    def __call__(self) -> pd.DataFrame:
-        return pd.DataFrame(self)
-
-
-class SeriesSlot(pd.Series):
-    def __call__(self) -> pd.Series:
-        return pd.Series(self)

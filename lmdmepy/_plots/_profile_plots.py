@@ -5,20 +5,23 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
-from lmdmepy._drawing import check_limits, colours, explained, one_or_all, panels, pca_terms
-from lmdmepy._selection import component_positions
-from lmdmepy._slots import TermNames
-from lmdmepy._state import FitState, check_fit
-from lmdmepy._steps import Step
+from lmdmepy._plots._drawing import one_or_all, panels, pca_terms
+from lmdmepy.stepwise._by_term import TermNames
+from lmdmepy.stepwise._state import FitState, check_fit
+from lmdmepy.stepwise._steps import Step
+from multanova import plotting
 from multanova._arguments import check_choice, check_count, check_flag, suggestion
 from multanova._public import public
-from multanova.errors import InputError
-from multanova.formula import Factor, quote_name
-from multanova.plotting import level_style, plain, single_axes
+from multanova.errors import ArgumentError, InputError, warn
+from multanova.formula import Factor, quote_name, select_positions
+from multanova.rbase.statistics._prcomp_plots import component_positions, draw_scree, explained
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_LETTERS_ALONG_THE_AXIS = 60
 
 
 def screeplot(
@@ -32,6 +35,7 @@ def screeplot(
     type: str = "barplot",
     main: str | None = None,
     ax: Any = None,
+    **graphics: Any,
 ) -> Any:
     """Draw the variance of each principal component, up to the term's rank.
 
@@ -45,33 +49,24 @@ def screeplot(
         type: "barplot" or "lines", for independent panels.
         main: The title, in place of the term.
         ax: Matplotlib axes, one for each panel.
+        **graphics: R's `xlab`, `ylab`, `pch`, `cex`, `xlim` and `ylim`.
 
     Returns:
         The axes, or an array of them for several panels.
     """
-    from matplotlib.ticker import MaxNLocator
-
+    style = plotting.Graphics.read(screeplot, graphics, col=col, main=main)
     terms, independent = pca_terms(fit, term), check_flag("independent", independent)
     as_bars = check_choice("type", type, ("barplot", "lines")) == "barplot" and independent
-    most, inks = None if npcs is None else check_count("npcs", npcs), colours(col, len(terms))
+    most = None if npcs is None else check_count("npcs", npcs)
     grid = panels(ax, len(terms) if independent else 1, mfcol, (4.4, 3.6))
-    for position, (name, found) in enumerate(terms.items()):
-        axes, variances = grid[position if independent else 0], found.sdev[found.sdev > 0] ** 2
-        heights = (variances if independent else variances / variances.sum())[:most]
-        numbers = np.arange(1, len(heights) + 1)
-        if as_bars:
-            axes.bar(numbers, heights, color=inks[position])
-        else:
-            axes.plot(
-                numbers, heights, **level_style(position) | {"color": inks[position]}, label=plain(name)
-            )
-        axes.set_title(plain((name if independent else "") if main is None else main))
-    for axes in grid:
-        axes.set(xlabel="Component", ylabel="Variances" if independent else "Share of the variance")
-        axes.set_ylim(bottom=0)
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    for series, (name, found) in enumerate(terms.items()):
+        axes, variances = grid[series if independent else 0], found.sdev[found.sdev > 0] ** 2
+        heights = variances if independent else variances / variances.sum()
+        draw_scree(axes, heights[:most], as_bars, style, series, label=plotting.plain(name))
+        axes.set_title(plotting.plain(name) if independent else "")
+    style.finish(grid, xlab="Component", ylab="Variances" if independent else "Share of the variance")
     if not independent:
-        grid[0].legend()
+        plotting.add_legend(grid, "Term")
     return one_or_all(grid)
 
 
@@ -90,6 +85,8 @@ def loadingplot(
     ylab: str | None = None,
     xlim: Any = None,
     ylim: Any = None,
+    pch: Any = None,
+    cex: Any = None,
     ax: Axes | None = None,
     **style: Any,
 ) -> Axes:
@@ -103,7 +100,8 @@ def loadingplot(
         term_x: The factor along the x axis.
         term_y: The factor that has a line for each level.
         pc: The component, counted from 1.
-        ord_x: The order of the levels of `term_x`: their names, or all their numbers, from 1 or from 0.
+        ord_x: The order of the levels of `term_x`: their names (numbers that are names go in a pandas
+            Index), or all their places, from 1 or from 0.
         col: A colour for each level of `term_y`.
         share: Whether the axis label gives the share of the "variance" or, as R does, of the "sd".
         main: The title, in place of the term.
@@ -111,35 +109,39 @@ def loadingplot(
         ylab: The label of the y axis.
         xlim: The limits of the x axis, on which the levels stand at 1, 2, ...
         ylim: The limits of the y axis.
+        pch: A symbol for each level of `term_y`.
+        cex: The size of the symbols.
         ax: The matplotlib axes to draw in.
         **style: Properties of matplotlib's lines. R's `lwd` stands for `linewidth`.
 
     Returns:
         The axes.
     """
-    style, limits = _line_style(style), check_limits(xlim=xlim, ylim=ylim)
+    given = {"main": main, "xlab": xlab, "ylab": ylab, "xlim": xlim, "ylim": ylim}
+    graphics = plotting.Graphics.read(loadingplot, {}, col=col, pch=pch, cex=cex, **given)
+    style = _line_style(style)
     step, across, lines = _interaction(check_fit(fit), term_x, term_y)
     found = pca_terms(fit, step.name)[step.name]
     (position,) = component_positions("pc", [pc], found.rotation.shape[1])
     label = f"PC-{position + 1}- Exp. Var. ({explained(found.sdev, position, share)})"
     loadings = found.rotation.iloc[:, position].to_numpy()
-    on_residuals = fit.componentsType["type"] == "residual"
+    on_residuals = fit._decomposed.settings["type"] == "residual"
     by_sample = loadings if on_residuals else step.matrix[:, step.estimable] @ loadings
-    order, inks = _level_order(ord_x, across.levels), colours(col, len(lines.levels))
-    axes, places = single_axes(ax), np.arange(1, len(order) + 1)
+    order = _level_order(ord_x, across.levels)
+    axes, places = plotting.single_axes(ax), np.arange(1, len(order) + 1)
     for code, level in enumerate(lines.levels):
         cells = [by_sample[(lines.codes == code) & (across.codes == place)] for place in order]
         means = [cell.mean() if len(cell) else np.nan for cell in cells]
-        look = level_style(code)
-        look.update({"color": inks[code], "label": plain(f"{term_y}={level}")}, **style)
+        look = graphics.line(code, 6) | {"label": plotting.plain(f"{term_y}={level}")} | style
         axes.plot(places, means, **look)
         if on_residuals:
             axes.scatter(np.repeat(places, list(map(len, cells))), np.hstack(cells), s=9, color=look["color"])
-    axes.set_xticks(places, [plain(across.levels[place]) for place in order])
-    axes.set_title(plain(step.name if main is None else main))
-    axes.set(xlabel=plain(term_x if xlab is None else xlab), ylabel=plain(label if ylab is None else ylab))
-    axes.set(**limits)
-    axes.legend()
+    names = [plotting.plain(across.levels[place]) for place in order]
+    is_crowded = (max(map(len, names)) + 1) * len(names) > _LETTERS_ALONG_THE_AXIS
+    slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+    axes.set_xticks(places, names, **slant)
+    graphics.finish(axes, step.name, term_x, label)
+    plotting.add_legend(axes)
     return axes
 
 
@@ -151,8 +153,8 @@ def _line_style(given: dict[str, Any]) -> dict[str, Any]:
     try:
         Line2D([], []).set(**style)
     except (AttributeError, TypeError, ValueError) as error:
-        raise InputError(
-            f"{given} is not a style of matplotlib's lines. Use linestyle for R's lty and marker for its pch."
+        raise ArgumentError(
+            f"{given} is not a style of matplotlib's lines. Use linestyle for R's lty."
         ) from error
     return normalize_kwargs(style, Line2D)
 
@@ -171,11 +173,14 @@ def _interaction(fit: FitState, term_x: str, term_y: str) -> tuple[Step, Factor,
 
 def _level_order(ord_x: Any, levels: tuple[str, ...]) -> list[int]:
     given = list(levels) if ord_x is None else np.ravel(ord_x).tolist()
-    if given and all(name in levels for name in given):
-        return [levels.index(name) for name in given]
+    if isinstance(ord_x, pd.Index) or all(isinstance(name, str) for name in given):
+        return list(select_positions(pd.Index(given), pd.Index(levels), "ord_x", "level"))
     for first in 0, 1:
         if len(given) == len(levels) and set(given) == set(range(first, first + len(levels))):
-            return [int(number) - first for number in given]
+            order, names = [int(number) - first for number in given], [f"{number:g}" for number in given]
+            if set(names) == set(levels) and names != [levels[place] for place in order]:
+                warn("ord_x holds places, which are also the names of other levels. For names, give text.")
+            return order
     raise InputError(
         f"ord_x must hold names among {list(levels)}, or the numbers 1 to {len(levels)} in some order, "
         f"not {ord_x!r}."

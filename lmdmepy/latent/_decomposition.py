@@ -5,20 +5,24 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
+from lmdmepy._design import listing
 from lmdmepy._dots import PLSR, check_dots
-from lmdmepy._pca import TermComponents
-from lmdmepy._pls import NOISE_SHARE, PartialLeastSquares, partial_least_squares
-from lmdmepy._selection import choose_steps, component_positions, gene_positions, only_term
-from lmdmepy._slots import TermNames
-from lmdmepy._state import Components, Decomposed, FitState, check_fit
-from lmdmepy._steps import listing
+from lmdmepy.latent._pca import TermComponents
+from lmdmepy.latent._pls import PartialLeastSquares, partial_least_squares
+from lmdmepy.latent._pls_algorithms import NOISE_SHARE
+from lmdmepy.latent._selection import choose_steps, gene_positions, only_term
+from lmdmepy.latent._validation import Validation, read_validation
+from lmdmepy.stepwise._by_term import TermNames
+from lmdmepy.stepwise._state import Decomposed, FitState, check_fit
 from multanova._arguments import check_choice, check_count, check_flag, check_level
 from multanova._public import public
 from multanova.errors import InputError, warn
-from multanova.formula import as_numeric_matrix
-from multanova.rbase import prcomp
+from multanova.formula import as_numeric_matrix, warn_if_reordered
+from multanova.rbase.statistics._prcomp import prcomp
+from multanova.rbase.statistics._prcomp_plots import component_positions
 
-Fit = TypeVar("Fit", bound=FitState)
+AnyFit = TypeVar("AnyFit", bound=FitState)
+_PLS_METHODS = ("kernelpls", "widekernelpls", "oscorespls", "simpls")
 
 
 class _Scaled(NamedTuple):
@@ -31,7 +35,7 @@ class _Scaled(NamedTuple):
 
 @public
 def decomposition(
-    fit: Fit,
+    fit: AnyFit,
     decomposition: str = "pca",
     term: TermNames = None,
     subset: Any = None,
@@ -45,8 +49,14 @@ def decomposition(
     tol: float | None = None,
     retx: bool = True,
     ncomp: int | None = None,
+    method: str | None = None,
+    validation: str | None = "none",
+    segments: Any = None,
+    segment_type: str | None = None,
+    length_seg: int | None = None,
+    rng: Any = None,
     **dots: Any,
-) -> Fit:
+) -> AnyFit:
     """Find the main patterns of each term. They are stored on `fit`, in place of earlier ones, as in R.
 
     The sign of a component makes its largest entry in `rotation` (PCA) or `Yloadings` (PLS) positive; of
@@ -57,7 +67,7 @@ def decomposition(
         fit: The result of `lmdme`. To keep two decompositions, work on `fit.copy()`.
         decomposition: "pca", in which genes are the observations, or "plsr", in which they are predictors.
         term: A term's label, several labels, or None for all but the intercept.
-        subset: The genes to use: a boolean mask, positions from 0, or labels.
+        subset: The genes to use: a boolean mask, positions from 0, or labels as text or in a pandas Index.
         type: "coefficient" (ASCA), or "residual" (APCA) for the residuals of the step before the term.
         scale: "row" or "column" standardises each gene or each column first; "none" does neither.
         Omatrix: The responses of PLS, with a row for each coefficient or sample. The default is the identity
@@ -68,11 +78,27 @@ def decomposition(
         tol: Leave out principal components whose standard deviation is at most `tol` times the first's.
         retx: Whether PCA keeps the genes' scores.
         ncomp: The most PLS components to find.
-        **dots: R's other arguments for `plsr`. Its `method` may be "kernelpls", "widekernelpls" or
-            "oscorespls", which agree. Other methods and `validation` are not available, and raise an error.
+        method: For PLS: "simpls", or "kernelpls" (the default), "widekernelpls" or "oscorespls", which agree.
+        validation: For PLS: "LOO" leaves out one row at a time, and "CV" one segment. See `RMSEP`.
+        segments: For "CV": their number (10 by default), or a list of their rows' positions from 0.
+        segment_type: For "CV": "random" (the default), "consecutive" or "interleaved".
+        length_seg: For "CV": the length of the segments, in place of their number.
+        rng: A seed or a NumPy Generator for random segments, in place of the stream that `set_seed` seeds.
+        **dots: R's other arguments for `plsr`. One that would change the numbers raises an error.
 
     Returns:
         `fit` itself. Read the results with `components`.
+
+    Warns:
+        MultanovaWarning: The fit held a decomposition of another kind, which is now lost.
+
+    Examples:
+        >>> from lmdmepy import components, lmdme
+        >>> from multanova.datasets import load_TVbo
+        >>> tv = load_TVbo()
+        >>> fit = decomposition(lmdme("~ TVset * Picture", tv.iloc[:, 4:].T, tv), term="TVset:Picture")
+        >>> components(fit).rank
+        6
     """
     _check_dots(dots)
     settings = {
@@ -82,12 +108,17 @@ def decomposition(
         "scale": check_choice("scale", scale, ("none", "row", "column")),
     }
     is_pca, on_residuals = settings["decomposition"] == "pca", settings["type"] == "residual"
-    if is_pca and (Omatrix is not None or ncomp is not None):
-        warn('Omatrix and ncomp are ignored, as in R: they belong to decomposition="plsr". PCA has rank_.')
+    method = check_choice("method", "kernelpls" if method is None else method, _PLS_METHODS)
+    scheme = read_validation(validation, segments, segment_type, length_seg, rng)
+    if is_pca and (Omatrix is not None or ncomp is not None or method == "simpls" or scheme):
+        warn(
+            'Omatrix, ncomp, method and validation are ignored, as in R: they belong to "plsr". '
+            "PCA has rank_."
+        )
     if not is_pca and (scale_ is not False or rank_ is not None or tol is not None):
         warn('scale_, rank_ and tol are ignored: they belong to "pca". PLS has scale and ncomp.')
     genes = gene_positions(subset, check_fit(fit)._genes)
-    found: dict[str, Components] = {}
+    found: dict[str, TermComponents | PartialLeastSquares] = {}
     for step in choose_steps(fit, term):
         name = fit._terms[step]
         table = _term_table(fit, step, on_residuals).iloc[genes]
@@ -96,7 +127,15 @@ def decomposition(
             found[name] = _pca(scaled, name, retx=retx, center=center, scale_=scale_, tol=tol, rank_=rank_)
         else:
             predictors = _scaled(table, settings["scale"], name).table.T
-            found[name] = _pls(predictors, _responses(fit, step, on_residuals, Omatrix), name, ncomp, center)
+            responses = _responses(fit, step, on_residuals, Omatrix)
+            found[name] = _pls(predictors, responses, name, ncomp, center, method, scheme)
+        found[name].n_dropped = fit.n_dropped
+    if scheme and not (is_pca or on_residuals or Omatrix is not None):
+        warn(
+            "Each coefficient is its own response, so one that is left out cannot be predicted, and RMSEP, "
+            'though equal to R\'s, says nothing. Validate with type="residual", or give an Omatrix.'
+        )
+    _warn_if_overwritten(fit._decomposed, settings)
     fit._decomposed = Decomposed(found, settings)
     return fit
 
@@ -126,7 +165,19 @@ def leverage(
     values = np.full(len(table), np.nan)
     real = [position for position in positions if position < scores.shape[1]]
     values[table.notna().all(axis=1).to_numpy()] = (scores.to_numpy()[:, real] ** 2).sum(axis=1)
-    return pd.DataFrame({"leverage": values, "over": values > np.nanquantile(values, level)}, table.index)
+    over = values > np.nanquantile(values, level)
+    return fit._noted(pd.DataFrame({"leverage": values, "over": over}, table.index))
+
+
+def _warn_if_overwritten(before: Decomposed, settings: dict[str, str]) -> None:
+    if not before.settings or before.is_copied:
+        return
+    old, new = ("{decomposition} of the {type}s".format(**kind) for kind in (before.settings, settings))
+    if old != new:
+        warn(
+            f"This {new} replaces the {old} that the fit held. Unlike R's `b <- a`, Python's `b = a` does "
+            "not copy, so every name of this fit now has the new one. To keep both, decompose `a.copy()`."
+        )
 
 
 def _check_dots(dots: dict[str, Any]) -> None:
@@ -191,6 +242,7 @@ def _pca(scaled: _Scaled, term: str, **options: Any) -> TermComponents:
         sdev=np.where(real, found.sdev, 0.0),
         rotation=found.rotation.iloc[:, : real.sum()],
         x=None if found.x is None else found.x.iloc[:, : real.sum()],
+        nobs=found.nobs,
         center=scaled.center if found.center is False and scaled.center is not None else found.center,
         scale=scaled.scale if found.scale is False and scaled.scale is not None else found.scale,
     )
@@ -209,6 +261,10 @@ def _responses(fit: FitState, number: int, on_residuals: bool, Omatrix: Any) -> 
                 f"Omatrix has {len(given)} rows, but needs one for each of the {n_rows} "
                 f"{'samples' if on_residuals else 'coefficients of ' + step.name}."
             )
+        if given.row_labels is not None:
+            warn_if_reordered(
+                "Omatrix", given.row_labels, "the term", fit._samples if on_residuals else levels
+            )
         values, columns = given.values, given.column_labels
         rows = (
             rows
@@ -223,7 +279,15 @@ def _responses(fit: FitState, number: int, on_residuals: bool, Omatrix: Any) -> 
     return pd.DataFrame(values, rows, list(columns or numbered))
 
 
-def _pls(X: pd.DataFrame, Y: pd.DataFrame, term: str, ncomp: int | None, center: Any) -> PartialLeastSquares:
+def _pls(
+    X: pd.DataFrame,
+    Y: pd.DataFrame,
+    term: str,
+    ncomp: int | None,
+    center: Any,
+    method: str,
+    scheme: Validation | None,
+) -> PartialLeastSquares:
     complete = ~np.isnan(X.to_numpy()).any(axis=1)
     advice = "To keep them, choose genes without missing values with subset=."
     if complete.sum() < 2:
@@ -236,11 +300,17 @@ def _pls(X: pd.DataFrame, Y: pd.DataFrame, term: str, ncomp: int | None, center:
     most = min(int(complete.sum()) - 1, X.shape[1])
     if ncomp is not None and check_count("ncomp", ncomp) > most:
         raise InputError(f"ncomp={ncomp} is too many for the term {term}: it can be {most} at most.")
+    wanted, segments = int(ncomp or most), scheme.segments(int(complete.sum()), term) if scheme else None
+    if segments is not None:
+        most = int(complete.sum()) - max(map(len, segments.rows)) - 1
+        if ncomp is not None and wanted > most:
+            warn(f"As in R, ncomp is reduced to {most} for the term {term} by cross-validation.")
+        wanted = min(wanted, most)
     found = partial_least_squares(
-        X.loc[complete], Y.loc[complete], int(ncomp or most), check_flag("center", center)
+        X.loc[complete], Y.loc[complete], wanted, check_flag("center", center), method == "simpls", segments
     )
     if found.ncomp == 0:
         raise InputError(f"The chosen genes have no covariance with the responses in the term {term}.")
-    if ncomp is not None and found.ncomp < ncomp:
+    if ncomp is not None and found.ncomp < wanted:
         warn(f"The term {term} has only {found.ncomp} PLS components; further ones would be rounding noise.")
     return found

@@ -1,0 +1,1 @@
+"""The latent components of a term: PCA and partial least squares."""
