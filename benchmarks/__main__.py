@@ -1,4 +1,4 @@
-"""`python -m benchmarks`: run each job in a fresh process, so that its first call is a true first call."""
+"""`python -m benchmarks`: run each job in a fresh process, so that none warms or slows the next."""
 
 import argparse
 import multiprocessing
@@ -8,7 +8,6 @@ from concurrent.futures import ProcessPoolExecutor
 from benchmarks._job import all_jobs
 from benchmarks._measure import measure_by_name
 from benchmarks._table import HEADER, row, write_page
-from multanova import MultanovaError
 
 
 def main() -> int:
@@ -25,8 +24,8 @@ def main() -> int:
         with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as process:
             try:
                 measured = process.submit(measure_by_name, job.name, not options.ours_only).result()
-            except MultanovaError as error:
-                print(f"{job.name}: not measured. {error}", file=sys.stderr)
+            except Exception as error:
+                print(f"{job.name}: not measured. {error!r}", file=sys.stderr)
                 failures += 1
                 continue
         print(row(job, measured), flush=True)

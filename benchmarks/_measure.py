@@ -12,21 +12,25 @@ from typing import Any
 from joblib.externals.loky import get_reusable_executor
 
 from benchmarks._job import Python, R, all_jobs
-from multanova import MultanovaWarning
+from multanova import MultanovaWarning, show_progress
 from r_parity._r_session import r_session
 from r_parity._values import Array
 
-_BUDGET_SECONDS = 2.0
-_FEWEST_REPEATS, _MOST_REPEATS = 3, 200
-# A rival's warming up is lost in a call this long, so it is timed once. Ours may have been compiling.
-_LONG_SECONDS = 10.0
+_ROUND_SECONDS, _MOST_REPEATS = 0.25, 100
+# Warming up is lost in a call this long, so a rival's first call is the only one. Ours may be compiling.
+_LONG_SECONDS = 4.0
 
 
 @dataclass(frozen=True)
 class Timing:
-    first: float
-    warm: float
+    """`rounds` holds the median seconds of each round."""
+
+    rounds: list[float]
     megabytes: float | None = None
+
+    @property
+    def warm(self) -> float:
+        return statistics.median(self.rounds)
 
 
 @dataclass(frozen=True)
@@ -51,43 +55,59 @@ def _peak_megabytes(call: Callable[[], Any]) -> float:
         tracemalloc.stop()
 
 
-def _time(call: Callable[[], Any], with_memory: bool, once_above: float) -> tuple[Timing, Any]:
-    start = time.perf_counter()
-    result = call()
-    first = time.perf_counter() - start
-    times = [first] if first > once_above else [_seconds(call)]
-    while first <= once_above and len(times) < _MOST_REPEATS:
-        if sum(times) > (_LONG_SECONDS if len(times) < _FEWEST_REPEATS else _BUDGET_SECONDS):
-            break
-        times.append(_seconds(call))
-    return Timing(first, statistics.median(times), _peak_megabytes(call) if with_memory else None), result
+class _Side:
+    """Ours or the rival. Making it makes the first call."""
+
+    def __init__(self, call: Callable[[], Any], once_above: float, scale: float = 1.0) -> None:
+        start = time.perf_counter()
+        self.result = call()
+        first = time.perf_counter() - start
+        self._call, self._scale, self._is_done = call, scale, first > once_above
+        self._rounds = [first] if self._is_done else []
+
+    def time_a_round(self) -> None:
+        times: list[float] = []
+        while not self._is_done and sum(times) < _ROUND_SECONDS and len(times) < _MOST_REPEATS:
+            times.append(_seconds(self._call))
+        if times:
+            self._rounds.append(statistics.median(times))
+            self._is_done = sum(self._rounds) > 2 * _LONG_SECONDS and len(self._rounds) > 1
+
+    def timing(self, with_memory: bool) -> Timing:
+        megabytes = _peak_megabytes(self._call) if with_memory else None
+        return Timing([seconds * self._scale for seconds in self._rounds], megabytes)
 
 
-def _time_r(rival: R, data: Mapping[str, Any]) -> tuple[Timing, float | None]:
+def _rival_side(rival: R | Python, data: Mapping[str, Any]) -> _Side:
+    if isinstance(rival, Python):
+        return _Side(lambda: rival.call(**data), _LONG_SECONDS)
     session = r_session()
     session.prepare(rival.packages, data)
     session.evaluate(rival.setup)
-    timing, _ = _time(lambda: session.evaluate(rival.code), False, _LONG_SECONDS)
+    side = _Side(lambda: session.evaluate(rival.code), _LONG_SECONDS, rival.scale)
     figure = session.fields(f"list(figure = {{{rival.figure}}})", ["figure"])["figure"]
-    number = figure.values.item() if isinstance(figure, Array) else None
-    return Timing(timing.first * rival.scale, timing.warm * rival.scale), number
+    side.result = figure.values.item() if isinstance(figure, Array) else None
+    return side
 
 
 def measure_by_name(name: str, with_rival: bool) -> Measurement:
     job = next(job for job in all_jobs() if job.name == name)
     warnings.simplefilter("ignore", MultanovaWarning)
-    data, rival = job.data(), job.rival
+    show_progress(False)
+    data = job.data()
+    ours = _Side(lambda: job.ours(**data), 0.0 if job.once else math.inf)
+    rival = _rival_side(job.rival, data) if job.rival and with_rival else None
+    # In turn, so that a slow spell of the machine falls on both.
+    for _ in range(job.rounds):
+        for side in filter(None, (ours, rival)):
+            side.time_a_round()
     compares_memory = job.max_memory_ratio is not None
-    with_memory = compares_memory or job.max_megabytes is not None
-    ours, result = _time(lambda: job.ours(**data), with_memory, 0.0 if job.once else math.inf)
+    timings = (
+        ours.timing(compares_memory or job.max_megabytes is not None),
+        rival and rival.timing(compares_memory),
+    )
     # joblib keeps its workers for minutes, and this process would wait for them to end.
     get_reusable_executor(reuse=True).shutdown()
-    if rival is None:
-        return Measurement(ours, None, bool(job.check(result, None)) if job.check else None)
-    if not with_rival:
-        return Measurement(ours, None, None)
-    if isinstance(rival, Python):
-        theirs, answer = _time(lambda: rival.call(**data), compares_memory, _LONG_SECONDS)
-    else:
-        theirs, answer = _time_r(rival, data)
-    return Measurement(ours, theirs, bool(job.check(result, answer)) if job.check else None)
+    if job.check is None or (job.rival and not rival):
+        return Measurement(*timings, None)
+    return Measurement(*timings, bool(job.check(ours.result, rival and rival.result)))

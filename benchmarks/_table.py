@@ -1,12 +1,13 @@
 """The Markdown table of results, with each target marked met or missed."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import cycle
 from pathlib import Path
 
 from benchmarks._job import Job, R
 from benchmarks._measure import Measurement
 
-HEADER = "| Job | Ours, warm | First call | Rival | Ratio | Target | Verdict |\n|---|--:|--:|---|--:|---|---|"
+HEADER = "| Job | Ours | Rival | Ratio | Spread | Target | Verdict |\n|---|--:|---|--:|--:|---|---|"
 _PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 
 
@@ -39,17 +40,21 @@ def row(job: Job, measured: Measurement) -> str:
         return _duration(seconds) + ("" if megabytes is None else f", {_figure(megabytes)} MB")
 
     ours, rival, ratio = measured.ours, "", ""
+    spread = f"{_duration(min(ours.rounds))} to {_duration(max(ours.rounds))}" if len(ours.rounds) > 1 else ""
     if measured.rival and job.rival:
         rival = f"{job.rival.label}: {with_memory(measured.rival.warm, measured.rival.megabytes)}"
         if isinstance(job.rival, R) and job.rival.scale != 1:
             rival += f" (timed on 1/{_figure(job.rival.scale)})"
-        ratio = f"{_figure(measured.rival.warm / ours.warm)}x"
+        # Where ours is meant to take longer, the target and the ratio both say how many times as long.
+        power = -1 if (job.target or 1) < 1 else 1
+        ratio = f"{_figure((measured.rival.warm / ours.warm) ** power)}x" + " as long" * (power < 0)
+        ratios = [(theirs / own) ** power for own, theirs in zip(ours.rounds, cycle(measured.rival.rounds))]
+        spread = f"{_figure(min(ratios))} to {_figure(max(ratios))}" if len(ratios) > 1 else ""
     targets = list(_targets(job, measured))
     missed = [wording for wording, met in targets if not met]
     verdict = f"**missed**: {', '.join(missed)}" if missed else "met" if targets else ""
-    warm = "" if job.once else with_memory(ours.warm, ours.megabytes)
-    cells = [job.name.replace("|", r"\|"), warm, _duration(ours.first)]
-    return f"| {' | '.join([*cells, rival, ratio, ', '.join(wording for wording, _ in targets), verdict])} |"
+    cells = [job.name.replace("|", r"\|"), with_memory(ours.warm, ours.megabytes), rival, ratio, spread]
+    return f"| {' | '.join([*cells, ', '.join(wording for wording, _ in targets), verdict])} |"
 
 
 def write_page(rows: Mapping[str, str], jobs: Sequence[Job]) -> None:

@@ -8,12 +8,13 @@ if TYPE_CHECKING:
     from multanova.rbase.data._factors import factor, gl, interaction
     from multanova.rbase.data._subset import subset
     from multanova.rbase.files._rdata import read_rdata
-    from multanova.rbase.linear._aov_result import AnalysisOfVariance
-    from multanova.rbase.linear._lm import aov, lm, model_matrix
+    from multanova.rbase.linear._aov_result import AnalysisOfVariance, Manova
+    from multanova.rbase.linear._lm import aov, lm, manova, model_matrix
     from multanova.rbase.linear._lm_predict import Prediction
     from multanova.rbase.linear._lm_result import LinearModel
     from multanova.rbase.linear._lm_summary import LinearModelSummary, ResponseSummaries
     from multanova.rbase.linear._loglik import LogLik
+    from multanova.rbase.linear._strata_result import StratifiedAnalysisOfVariance, StratumSummaries
     from multanova.rbase.printing._display import format_pval, r_format, r_layout
     from multanova.rbase.random._draws import rnorm, runif, sample, set_seed
     from multanova.rbase.statistics._p_adjust import p_adjust
@@ -56,10 +57,13 @@ __all__ = [
     "LinearModel",
     "LinearModelSummary",
     "LogLik",
+    "Manova",
     "Prediction",
     "PrincipalComponents",
     "PrincipalComponentsSummary",
     "ResponseSummaries",
+    "StratifiedAnalysisOfVariance",
+    "StratumSummaries",
     "anova",
     "aov",
     "augment",
@@ -77,6 +81,7 @@ __all__ = [
     "interaction",
     "lm",
     "logLik",
+    "manova",
     "model_matrix",
     "nobs",
     "p_adjust",

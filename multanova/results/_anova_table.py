@@ -66,13 +66,13 @@ class AnovaTable(pd.DataFrame):
     def _report(self) -> Report:
         frame = pd.DataFrame(self)
         # The caller may have emptied the table, or added a column of text.
-        if frame.empty or (
-            self._layout == "anova" and any(dtype.kind not in "iuf" for dtype in frame.dtypes)
-        ):
+        if frame.empty or (self._layout == "anova" and any(d.kind not in "iuf" for d in frame.dtypes)):
             return [*self._heading, Table(frame, repr(frame))]
         return [*self._heading, self._table(frame), *self._footer]
 
     def _table(self, frame: pd.DataFrame) -> Table:
+        if self._layout == "pandas":
+            return Table(frame, repr(frame))
         if self._layout != "anova":
             return (frame_table if self._layout == "frame" else results_table)(frame, self._digits)
         undefined = np.zeros(frame.shape, dtype=bool)
@@ -100,7 +100,7 @@ def titled(
 ) -> AnovaTable:
     """`frame`, printing with these lines around it.
 
-    `layout` is "anova" for R's print of an anova, "frame" for that of a data frame, and "results" for any
-    other table: blanks for NaN, and R's p-values in the columns named like them.
+    `layout` is "anova" for R's print of an anova, "frame" for that of a data frame, "pandas" for a long
+    table, and "results" for any other: blanks for NaN, and R's p-values in the columns named like them.
     """
     return AnovaTable(frame)._titled(heading, footer, digits, layout=layout)

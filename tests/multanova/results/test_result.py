@@ -1,4 +1,6 @@
+import contextlib
 import copy
+import io
 import pickle
 from dataclasses import dataclass
 
@@ -6,7 +8,7 @@ import pandas as pd
 import pytest
 
 from multanova import InputError
-from multanova.results import PICKLE_FORMAT, Result, Table
+from multanova.results import PICKLE_FORMAT, Result, Table, titled
 from multanova.results.generics import coef, fitted
 
 
@@ -55,7 +57,7 @@ def test_one_report_gives_text_and_escaped_html(fit):
 
 
 def test_a_pickle_from_a_later_release_is_refused_by_name(fit, monkeypatch):
-    monkeypatch.setattr("multanova.results.PICKLE_FORMAT", PICKLE_FORMAT + 1)
+    monkeypatch.setattr("multanova.results._result.PICKLE_FORMAT", PICKLE_FORMAT + 1)
     stored = pickle.dumps(fit)
     monkeypatch.undo()
     with pytest.raises(InputError, match="Upgrade multanova"):
@@ -64,5 +66,16 @@ def test_a_pickle_from_a_later_release_is_refused_by_name(fit, monkeypatch):
 
 def test_a_generic_returns_a_field_or_says_that_there_is_none(fit):
     assert fitted(fit).tolist() == [2.0]
-    with pytest.raises(InputError, match=r"coef\(\) has no method for a Fit"):
+    with pytest.raises(InputError, match=r"coef\(\) has no method for a Fit.* par_fix, fitted"):
         coef(fit)
+
+
+def test_printing_falls_back_to_what_the_console_has():
+    table = titled(pd.DataFrame({"Df": [1], "Pr(>F)": [0.01]}, ["é"]), layout="anova")
+    assert "‘***’" in repr(table)
+    for encoding, label in ("ascii", r"\xe9"), ("cp437", "é"):
+        with contextlib.redirect_stdout(io.TextIOWrapper(io.BytesIO(), encoding)) as console:
+            print(table, flush=True)
+        shown = console.buffer.getvalue().decode(encoding)
+        assert "'***' 0.001" in shown
+        assert label in shown
