@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lmdmepy.joint._fit import asca
-from lmdmepy.joint._permutation_test import permutation_test
+from lmdmepy import asca, permutation_test
 from multanova import MultanovaWarning
 
 MIXED = "~ time * arm + (1|id)"
@@ -74,7 +73,7 @@ def coverage(model: str, term: str, runs: int, nsim: int = 200) -> tuple[float, 
         truths = {"scores": sign * cells.to_numpy(), "loadings": sign * loadings}
         hits.append(
             [
-                np.mean((found[f"{p}_lower"].PC1 <= t) & (t <= found[f"{p}_upper"].PC1))
+                np.mean((t >= found[f"{p}_lower"].PC1) & (t <= found[f"{p}_upper"].PC1))
                 for p, t in truths.items()
             ]
         )

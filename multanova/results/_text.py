@@ -133,14 +133,15 @@ def anova_table(
 def coefficient_table(
     frame: pd.DataFrame, digits: int = 5, *, stars: bool = True, undefined: ArrayLike = False
 ) -> Table:
-    """R's printCoefmat of the columns estimate, standard error, statistic and, if there, p-value."""
+    """R's printCoefmat of the columns estimate, standard error, perhaps df, statistic and perhaps p-value."""
     values = frame.to_numpy(dtype=np.float64, na_value=np.nan)
-    sizes = np.abs(values[:, :2])
+    k = max(2, frame.shape[1] - 2)
+    sizes = np.abs(values[:, :k])
     sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
     whole_digits = 1 + (math.floor(math.log10(sizes.min())) if len(sizes) else 0)
-    estimates = format_numbers(rounded(values[:, :2], max(1, digits - whole_digits)), digits)
-    statistics = format_numbers(rounded(values[:, 2], _test_digits(digits)), digits)
-    cells = [estimates[::2], estimates[1::2], statistics]
+    estimates = format_numbers(rounded(values[:, :k], max(1, digits - whole_digits)), digits)
+    statistics = format_numbers(rounded(values[:, k], _test_digits(digits)), digits)
+    cells = [*(estimates[j::k] for j in range(k)), statistics]
     return _table_of_tests(frame, cells, digits, stars, np.where(undefined, "NaN", "NA"))
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lmdmepy.joint._fit import asca
+from lmdmepy import asca
 from multanova.datasets import load_TVbo
 from r_parity import Case
 from r_parity.tolerances import CLOSED_FORM, ITERATED_REML

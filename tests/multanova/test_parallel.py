@@ -1,7 +1,8 @@
+import joblib
 import pytest
 import threadpoolctl
 
-from multanova import InputError, parallel
+from multanova import InputError, parallel, show_progress
 
 
 def blas_threads():
@@ -49,3 +50,20 @@ def test_the_usual_variables_limit_threads(monkeypatch, variable):
 def test_bad_n_jobs(n_jobs):
     with pytest.raises(InputError, match="n_jobs must be"):
         parallel.job_map(abs, [1], n_jobs)
+
+
+def test_the_multiprocessing_backend_gives_every_result_in_order():
+    with joblib.parallel_config(backend="multiprocessing"):
+        assert list(parallel.job_map(abs, range(0, -70, -1), 2)) == list(range(70))
+
+
+def test_one_bar_shows_and_one_switch_silences_it(monkeypatch, capsys):
+    monkeypatch.setattr(parallel, "_BAR_DELAY_SECONDS", 0)
+    monkeypatch.setenv("MULTANOVA_PROGRESS", "1")
+    for show in (True, False):
+        show_progress(show)
+        with parallel.progress(2, "outer") as advance, parallel.progress(2, "inner"):
+            advance(1)
+        shown = capsys.readouterr().err
+        assert ("outer" in shown) == show
+        assert "inner" not in shown

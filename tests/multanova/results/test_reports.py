@@ -47,7 +47,12 @@ class Page(HTMLParser):
 
 def test_html_has_the_cells_of_rs_print():
     """R prints these rows for anova(lm(Cutting ~ TVset + Repeat, TVbo))."""
-    assert Page(rbase.anova(rbase.lm("Cutting ~ TVset + Repeat", TV))._repr_html_()).rows == RROWS
+    assert Page(rbase.anova(rbase.lm("Cutting ~ TVset + Repeat", TV))._repr_html_()).rows == [
+        ["", "Df", "Sum Sq", "Mean Sq", "F value", "Pr(>F)", ""],
+        ["TVset", "2", "365.89", "182.947", "28.3450", "1.741e-11", "***"],
+        ["Repeat", "1", "1.63", "1.632", "0.2528", "0.6157", ""],
+        ["Residuals", "188", "1213.41", "6.454", "", "", ""],
+    ]
 
 
 def test_any_table_of_results_has_blanks_whole_numbers_and_stars():
@@ -70,7 +75,7 @@ def test_dicts_of_tables_render():
 
 
 def test_labels_stay_text_in_a_notebook():
-    page = Page(Tables({"<i>$a$": pd.DataFrame({name: HOSTILE for name in HOSTILE}, HOSTILE)})._repr_html_())
+    page = Page(Tables({"<i>$a$": pd.DataFrame(dict.fromkeys(HOSTILE, HOSTILE), HOSTILE)})._repr_html_())
     assert (
         page.rows[0][1:] == [row[0] for row in page.rows[1:]] == [row[1] for row in page.rows[1:]] == HOSTILE
     )
