@@ -10,6 +10,7 @@ from multanova.formula._foreign import from_foreign
 from multanova.formula._frame import Encoding, ModelFrame
 from multanova.formula._intake import as_numeric_matrix, column_frame, model_frame
 from multanova.formula._labels import collation_key, number_label
+from multanova.formula._limits import check_cells
 from multanova.formula._matrix import ModelMatrix
 from multanova.formula._operators import all_combinations
 from multanova.formula._scope import Scope, caller_scope
@@ -22,7 +23,7 @@ from multanova.formula._storage import (
     restore_terms,
     restore_variable,
 )
-from multanova.formula._syntax import quote_name
+from multanova.formula._syntax import quote_name, unquote_name
 from multanova.formula._terms import Terms, parse_terms
 from multanova.formula._update import updated_formula
 from multanova.formula._variables import (
@@ -49,6 +50,7 @@ __all__ = [
     "as_numeric",
     "as_numeric_matrix",
     "caller_scope",
+    "check_cells",
     "collation_key",
     "column_frame",
     "cross",
@@ -69,6 +71,7 @@ __all__ = [
     "select_columns",
     "select_positions",
     "unique_labels",
+    "unquote_name",
     "updated_formula",
     "warn_if_reordered",
 ]

@@ -21,7 +21,7 @@ from multanova.formula._scope import Scope, find_function, find_value
 from multanova.formula._subscripts import subset_frame, subset_variable
 from multanova.formula._syntax import Node, error_at
 from multanova.formula._tables import Table, UnknownNameError
-from multanova.formula._variables import Factor, Variable, logical, vector
+from multanova.formula._variables import Factor, Numeric, Variable, logical, vector
 
 FUNCTIONS = CONVERSIONS | MATHS
 _BASE_VALUES = {"T": True, "F": False, "pi": math.pi}
@@ -41,6 +41,7 @@ class Evaluator:
         self.formula, self.table, self.scope = formula, table, scope
         self.reads_new_data = memory is not None
         self._memory = memory or {}
+        self.sources: dict[str, Variable] = {}
         self._short_values: dict[str, Variable] = {}
         self._indexes = {} if table.row_labels is None else {table.name: table.row_labels}
 
@@ -76,10 +77,8 @@ class Evaluator:
 
     def _value(self, node: Node, as_factor: bool = False) -> Variable:
         match node:
-            case syntax.Name() if node.name in self.table:
-                return self._column(node, as_factor)
             case syntax.Name() | syntax.Subscript():
-                return self._read(self._object(node), node, as_factor)
+                return self._source(node, as_factor)
             case syntax.Constant(value=bool(truth)):
                 return logical(np.array([truth]))
             case syntax.Constant(value=str(text)):
@@ -98,6 +97,17 @@ class Evaluator:
 
     def _operand(self, node: Node, as_factor: bool = False) -> Operand:
         return self._value(node, as_factor), node.text
+
+    def _source(self, node: Node, as_factor: bool) -> Variable:
+        if isinstance(node, syntax.Name) and node.name in self.table:
+            variable = self._column(node, as_factor)
+        elif self.reads_new_data and node.text in self._memory:
+            variable = self._read(self._memory[node.text], node, as_factor)
+        else:
+            variable = self._read(self._object(node), node, as_factor)
+        if not isinstance(self.sources.get(node.text), Numeric):
+            self.sources[node.text] = variable
+        return variable
 
     def _column(self, node: syntax.Name, as_factor: bool) -> Variable:
         variable = self._read(self.table.values(node.name), node, as_factor)

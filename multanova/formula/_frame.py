@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -14,9 +14,9 @@ from multanova.formula._checks import check_finite, common_length
 from multanova.formula._columns import as_factor, as_numeric
 from multanova.formula._contrasts import recoded
 from multanova.formula._evaluate import Evaluator
-from multanova.formula._matrix import ModelMatrix, build_matrix
+from multanova.formula._matrix import ModelMatrix, build_matrix, term_columns
 from multanova.formula._scope import Scope
-from multanova.formula._syntax import Node, names_in
+from multanova.formula._syntax import Node, names_in, sources_in
 from multanova.formula._tables import Table, UnknownNameError
 from multanova.formula._terms import Terms
 from multanova.formula._variables import Factor, Numeric, Rows, Variable, cross
@@ -42,6 +42,7 @@ class ModelFrame:
         kept_rows: Their positions in the data; None where all are kept. `kept` always gives positions.
         memory: What poly, scale and the like learnt from the data, by call.
         exclusion: What `padded` needs, where na_action="exclude" dropped rows.
+        sources: What predictors were computed from, such as the x of log(x), unless it is a variable too.
     """
 
     terms: Terms
@@ -51,6 +52,7 @@ class ModelFrame:
     kept_rows: np.ndarray | None
     memory: Mapping[str, object]
     exclusion: Exclusion | None = None
+    sources: Mapping[str, Variable] = field(default_factory=dict)
 
     def stored(self) -> dict[str, Any]:
         """Plain state for `restore_frame`."""
@@ -58,6 +60,7 @@ class ModelFrame:
             "terms": self.terms.stored(),
             "variables": _stored(self.variables),
             "memory": _stored(self.memory),
+            "sources": _stored(self.sources),
             "exclusion": self.exclusion and tuple(self.exclusion),
         }
 
@@ -106,6 +109,11 @@ class ModelFrame:
         """The variable `name`, which must hold numbers."""
         return as_numeric(self.variables[name], name)
 
+    def sources_of(self, name: str) -> tuple[str, ...]:
+        """The keys of `sources` and `variables` from which a variable comes; itself where they are lost."""
+        texts = dict.fromkeys(sources_in(self.terms.expressions[self.terms.variables.index(name)]))
+        return tuple(text for text in texts if text in self.sources or text in self.variables) or (name,)
+
     def matrix(self) -> ModelMatrix:
         """The fixed terms, as R's model.matrix gives them."""
         return build_matrix(self.terms, self.variables, self.n_rows)
@@ -145,6 +153,7 @@ class ModelFrame:
             row_labels=self.row_labels.take(rows),
             kept_rows=rows if self.kept_rows is None else self.kept_rows[rows],
             exclusion=None,
+            sources={text: source.take(rows) for text, source in self.sources.items()},
         )
 
     def with_variables(self, variables: Mapping[str, Variable]) -> "ModelFrame":
@@ -196,6 +205,16 @@ class Encoding:
             for name, template in self.templates.items()
         }
         return ModelFrame(self.terms, variables, evaluator.row_labels(n_rows), 0, None, self.memory)
+
+    def term_columns(self, term: int, given: Mapping[str, Variable], n_rows: int, scope: Scope) -> np.ndarray:
+        """One term's columns of the model matrix, at `given` values of its variables or their sources."""
+        evaluator = Evaluator(self.terms.text, Table(None), scope, {**self.memory, **given})
+        nodes = dict(zip(self.terms.variables, self.terms.expressions, strict=True))
+        variables = dict(self.templates)
+        for name in self.templates.keys() & self.terms.term_variables[term]:
+            variable = given[name] if name in given else evaluator.value(nodes[name])
+            variables[name] = _conformed(variable, self.templates[name], name)
+        return term_columns(self.terms, variables, n_rows, term)
 
     def _refuse_misspelling(self, absent: Node, newdata: Table) -> None:
         """A column that is nearly the absent variable's name was meant for it; x2 is not nearly x1."""

@@ -16,6 +16,7 @@ from multanova.formula._frame import Exclusion, ModelFrame
 from multanova.formula._misreading import warn_if_misread, warn_of_unnamed_columns
 from multanova.formula._scope import Scope, caller_scope
 from multanova.formula._selection import select_positions
+from multanova.formula._syntax import sources_in
 from multanova.formula._tables import Table
 from multanova.formula._terms import Terms, expressions_of, parse_terms
 from multanova.formula._variables import Factor, Numeric, Variable
@@ -142,7 +143,14 @@ def _read(
             variables[name] = as_factor(variable, name)
         elif name in numerics:
             variables[name] = as_numeric(variable, name)
-    return ModelFrame(terms, variables, evaluator.row_labels(n_rows), 0, None, evaluator.memory(n_rows))
+    inner = {text for node in terms.expressions[terms.response is not None :] for text in sources_in(node)}
+    sources = {
+        text: source
+        for text, source in evaluator.sources.items()
+        if text in inner and text not in variables and len(source) == n_rows
+    }
+    labels, memory = evaluator.row_labels(n_rows), evaluator.memory(n_rows)
+    return ModelFrame(terms, variables, labels, 0, None, memory, sources=sources)
 
 
 def _usable_rows(

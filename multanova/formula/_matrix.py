@@ -8,7 +8,7 @@ import numpy as np
 
 from multanova.errors import InputError
 from multanova.formula._contrasts import coding_of, contrast_name
-from multanova.formula._limits import MAX_MATRIX_CELLS, MAX_MATRIX_COLUMNS
+from multanova.formula._limits import MAX_MATRIX_CELLS, MAX_MATRIX_COLUMNS, check_cells
 from multanova.formula._terms import Terms
 from multanova.formula._variables import Coding, Factor, Numeric, Variable
 
@@ -75,6 +75,16 @@ def build_matrix(terms: Terms, variables: Mapping[str, Variable], n_rows: int) -
             _fill(values, first, width, term)
             first += width
     return ModelMatrix(values, tuple(names), np.repeat(np.arange(len(coded) + 1), [terms.intercept, *widths]))
+
+
+def term_columns(terms: Terms, variables: Mapping[str, Variable], n_rows: int, number: int) -> np.ndarray:
+    term = _coded_terms(terms, variables)[number]
+    width = math.prod(part.width for part in term) if term else 0
+    check_cells(n_rows, width, terms.labels[number])
+    values = np.zeros((n_rows, width))
+    if width:
+        _fill(values, 0, width, term)
+    return values
 
 
 def _coded_terms(terms: Terms, variables: Mapping[str, Variable]) -> list[list[_Coded]]:

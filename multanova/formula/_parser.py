@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from multanova.errors import FormulaError
 from multanova.formula import _syntax as syntax
 from multanova.formula._limits import MAX_FORMULA_CHARACTERS, MAX_NESTING
-from multanova.formula._syntax import Argument, Node, error_at
-from multanova.formula._tokens import Lexeme, lexemes, too_deep, unquote
+from multanova.formula._syntax import Argument, Node, error_at, unquote
+from multanova.formula._tokens import Lexeme, lexemes, too_deep
 
 if TYPE_CHECKING:
     from multanova.formula._formulaic import Branch

@@ -47,6 +47,7 @@ def restore_encoding(stored: Any) -> Encoding:
 def restore_frame(stored: Any) -> ModelFrame:
     state = _state(stored, ModelFrame)
     state["terms"], state["variables"] = restore_terms(state["terms"]), _variables(state["variables"])
+    state["sources"] = _variables(state.get("sources", {}))
     state["exclusion"] = state.get("exclusion") and Exclusion(*state["exclusion"])
     return ModelFrame(**state | {"memory": _memory(state["memory"])})
 

@@ -13,6 +13,7 @@ RESERVED_WORDS = frozenset({"if", "else", "repeat", "while", "function", "for", 
 CONSTANTS = {"TRUE": True, "FALSE": False, "NULL": None, "NA": math.nan, "NaN": math.nan, "Inf": math.inf}
 _UNSPACED_OPERATORS = frozenset({"/", "^", ":", "%%", "%/%", "$"})
 _ESCAPES = str.maketrans({"\\": "\\\\", "\n": "\\n", "\t": "\\t", "\r": "\\r"})
+_ESCAPED = {"n": "\n", "t": "\t", "r": "\r"}
 _CHARACTERS_SHOWN = 40
 
 
@@ -90,6 +91,15 @@ def quote_name(name: str) -> str:
     return quote(name, "`")
 
 
+def unquote_name(text: str) -> str:
+    """The column's own name, for a variable that is one name in back quotes."""
+    return unquote(text) if re.fullmatch(r"`(?:[^`\\]|\\.)+`", text) else text
+
+
+def unquote(text: str) -> str:
+    return re.sub(r"\\(.)", lambda match: _ESCAPED.get(match[1], match[1]), text[1:-1], flags=re.DOTALL)
+
+
 def quote(text: str, mark: str) -> str:
     return mark + text.translate(_ESCAPES).replace(mark, "\\" + mark) + mark
 
@@ -111,20 +121,24 @@ def ungrouped(node: Node) -> Node:
     return node
 
 
+def children(node: Node) -> tuple[Node, ...]:
+    match node:
+        case Group(inner=child) | Unary(operand=child):
+            return (child,)
+        case Chain():
+            return node.operands
+        case Call():
+            return tuple(argument.value for argument in node.arguments)
+        case Subscript():
+            return (node.target, *(argument.value for argument in node.arguments))
+    return ()
+
+
 def nodes_in(node: Node) -> Iterator[Node]:
     """`node` and all below it."""
     yield node
-    match node:
-        case Group(inner=child) | Unary(operand=child):
-            yield from nodes_in(child)
-        case Chain():
-            for operand in node.operands:
-                yield from nodes_in(operand)
-        case Call() | Subscript():
-            if isinstance(node, Subscript):
-                yield from nodes_in(node.target)
-            for argument in node.arguments:
-                yield from nodes_in(argument.value)
+    for child in children(node):
+        yield from nodes_in(child)
 
 
 def names_in(node: Node) -> Iterator[str]:
@@ -132,18 +146,20 @@ def names_in(node: Node) -> Iterator[str]:
     match node:
         case Name():
             yield node.name
-        case Group(inner=child) | Unary(operand=child):
-            yield from names_in(child)
-        case Chain():
-            for operand in node.operands:
-                yield from names_in(operand)
         case Subscript(is_element=True, arguments=(Argument(value=Constant(value=str(member))),)):
             yield from (*names_in(node.target), member)
-        case Call() | Subscript():
-            if isinstance(node, Subscript):
-                yield from names_in(node.target)
-            for argument in node.arguments:
-                yield from names_in(argument.value)
+        case _:
+            for child in children(node):
+                yield from names_in(child)
+
+
+def sources_in(node: Node) -> Iterator[str]:
+    """The text of each name or subscript from which `node` is computed."""
+    if isinstance(node, Name | Subscript):
+        yield node.text
+    else:
+        for child in children(node):
+            yield from sources_in(child)
 
 
 def error_at(formula: str, position: int, message: str) -> FormulaError:

@@ -25,7 +25,6 @@ _TOKEN = re.compile(
 )
 _VALUES = ("number", "name", "quoted", "string")
 _PREFIXES = ("+", "-", "!", "~")
-_ESCAPED = {"n": "\n", "t": "\t", "r": "\r"}
 # What a formula copied from a typeset page holds in place of plain characters.
 _TYPESET = dict(zip("∼˜～−–—∗×∣“”‘’", "~~~---**|\"\"''", strict=True))
 
@@ -67,10 +66,6 @@ def _check_waiting_operators(formula: str, tokens: list[Lexeme]) -> None:
                 waiting.pop()
         if len(waiting) > 2 * MAX_NESTING + 2:
             raise error_at(formula, position, too_deep())
-
-
-def unquote(text: str) -> str:
-    return re.sub(r"\\(.)", lambda match: _ESCAPED.get(match[1], match[1]), text[1:-1], flags=re.DOTALL)
 
 
 def _scan(formula: str) -> Iterator[Lexeme]:
