@@ -60,7 +60,8 @@ _LME4 = R(
 _LIMPCA = R(
     "lmpBootstrapTests(lmpEffectMatrices(lmpModelMatrix(given)), nboot = 100, nCores = 2)",
     packages=["limpca"],
-    setup="""outcomes <- t(Y); dimnames(outcomes) <- list(paste0("s", 1:34), 1:600); rownames(d) <- rownames(outcomes)
+    setup="""outcomes <- t(Y); dimnames(outcomes) <- list(paste0("s", 1:34), 1:600)
+rownames(d) <- rownames(outcomes)
 given <- list(outcomes = outcomes, design = d, formula = "outcomes ~ A * B * C")""",
     scale=10,
     label="limpca's bootstrap",

@@ -1,4 +1,4 @@
-"""The level of asca's tests, the coverage of its intervals and the naming of an outlier, on simulated data."""
+"""asca's level, the coverage of its intervals and its naming of an outlier, on simulated data."""
 
 import warnings
 from typing import Any

@@ -20,7 +20,7 @@ from multanova.plotting import Graphics
 from multanova.rbase.random import Stream
 from multanova.results import Report, Result, results_table
 
-_MOST_BATCH_VALUES, _LARGEST_BATCH, _LARGEST_BATCH_OF_REFITS = 2**19, 250, 25
+_MOST_BATCH_VALUES, _LARGEST_BATCH, _LARGEST_BATCH_OF_REFITS = 2**19, 1000, 25
 _ALIASED = 1e-7
 
 
@@ -186,7 +186,7 @@ def _draws(pools: list[np.ndarray], count: int, stream: Stream) -> np.ndarray:
 
 def _squared_deviations(task: tuple[Any, ...]) -> tuple[int, np.ndarray, np.ndarray]:
     """The number of resamples that were fitted, and the sums over them for the scores and the loadings."""
-    resampler, draws, columns, centred, cells, scores, loadings = task
+    resampler, draws, columns, centred, cells, scores, loadings, basis = task
     coefficients = resampler(draws, columns)
     weighted = np.linalg.qr(centred, mode="r") @ coefficients
     squares, vectors = np.linalg.eigh(weighted @ weighted.transpose(0, 2, 1))
@@ -196,11 +196,12 @@ def _squared_deviations(task: tuple[Any, ...]) -> tuple[int, np.ndarray, np.ndar
     left, _, right = np.linalg.svd(found @ loadings)
     found = (left @ right).transpose(0, 2, 1) @ found
     found_scores = centred[cells] @ (coefficients @ found.transpose(0, 2, 1))
-    return (
-        len(found),
-        np.sum((found_scores - scores) ** 2, axis=0),
-        np.sum((found - loadings.T) ** 2, axis=0).T,
-    )
+    deviations = (found - loadings.T).transpose(1, 0, 2)
+    if basis is None:
+        of_loadings = np.sum(deviations**2, axis=1)
+    else:
+        of_loadings = np.sum(basis @ (deviations.transpose(0, 2, 1) @ deviations) * basis, axis=2).clip(0)
+    return len(found), np.sum((found_scores - scores) ** 2, axis=0), of_loadings.T
 
 
 def bootstrap_components(
@@ -220,15 +221,23 @@ def bootstrap_components(
     usable, columns = estimates.usable, design.columns(terms)
     plan = _subject_plan if design.random else _residual_plan
     resampler, pools, df, resampled = plan(design, values[usable], estimates.coefficients[usable])
+    refits, basis = bool(design.random) or np.isnan(resampler.values).any(), None
+    if not refits:
+        # Every resample lies in the span of the samples, so that many coordinates stand in for the variables.
+        basis, reduced = np.linalg.qr(resampler.values)
+        resampler = _ResidualResampler(
+            design.matrix, reduced, basis.T @ resampler.coefficients, resampler.errors @ basis
+        )
     points = design.points(terms).drop_duplicates()
     points = points.sort_values(list(points))
     labels = pd.MultiIndex.from_frame(points) if points.shape[1] > 1 else pd.Index(points.iloc[:, 0])
     scores = components.scores.iloc[points.index, :ncomp].set_axis(labels)
     loadings = components.loadings.iloc[:, :ncomp]
     centred = design.matrix[:, columns] - design.matrix[:, columns].mean(axis=0)
-    fixed = columns, centred, points.index.to_numpy(), scores.to_numpy(), loadings.to_numpy()[usable]
-    most = _LARGEST_BATCH_OF_REFITS if design.random or np.isnan(values).any() else _LARGEST_BATCH
-    largest = min(most, 1 + _MOST_BATCH_VALUES // (len(columns) * len(values)))
+    directions = loadings.to_numpy()[usable] if basis is None else basis.T @ loadings.to_numpy()[usable]
+    fixed = columns, centred, points.index.to_numpy(), scores.to_numpy(), directions, basis
+    most = _LARGEST_BATCH_OF_REFITS if refits else _LARGEST_BATCH
+    largest = min(most, 1 + _MOST_BATCH_VALUES // (len(columns) * max(resampler.values.shape)))
     sizes = [min(largest, count - start) for start in range(0, count, largest)]
     tasks: Iterator[Any] = ((resampler, _draws(pools, size, stream), *fixed) for size in sizes)
     done, of_scores, of_loadings = 0, np.zeros(scores.shape), np.zeros(loadings.shape)

@@ -33,7 +33,7 @@ def asca(model: str, data: Any, design: Any = None, scale: bool = False, *, subs
         >>> tv = load_TVbo()
         >>> fit = asca("~ TVset * Picture + (1|Assessor)", tv.select_dtypes("number").T, tv)
         >>> fit.pca("TVset").explained.round(1).tolist()
-        [0, 0]
+        [64.3, 35.7]
     """
     scale = check_flag("scale", scale)
     experiment, frame, _ = read_experiment(model, data, design, subset=subset, specials=("|",))

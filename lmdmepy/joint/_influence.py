@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lmdmepy.joint._design import outside
+from lmdmepy.joint._design import JointDesign, outside
 from lmdmepy.joint._hypotheses import Hypothesis, kept_shares
 from lmdmepy.joint._strata import Stratum
 from multanova._distributions import f_tail
@@ -13,7 +13,7 @@ _SIGNIFICANT, _CLEAR = 0.05, 0.01
 _MOST_LEFT = 1 / 3
 
 
-def carrier_note(term: str, hypothesis: Hypothesis, stratum: Stratum) -> str | None:
+def carrier_note(design: JointDesign, term: str, hypothesis: Hypothesis, stratum: Stratum) -> str | None:
     """Names a unit if the term stands out from noise only with it, and it is an outlier or alone in its cell.
 
     Deleting a unit takes its squared residuals, over one less its leverage, from a residual sum of squares.
@@ -26,7 +26,10 @@ def carrier_note(term: str, hypothesis: Hypothesis, stratum: Stratum) -> str | N
     kept = kept_reduced - np.sum(contrasts**2, axis=1)
     losses = np.sum(residuals**2, axis=1) / np.where(kept > _TINY, kept, np.inf)
     losses_reduced = np.sum(reduced**2, axis=1) / np.where(kept_reduced > _TINY, kept_reduced, np.inf)
-    unit = int(np.argmax(losses_reduced - losses))
+    # Emptying a cell of an interaction takes degrees of freedom from the terms within it, whatever the data.
+    own = set(design.fixed[term].variables)
+    is_highest = not any(own < set(other.variables) for other in design.fixed.values())
+    unit = int(np.argmax(np.where(is_highest | (kept > _TINY), losses_reduced - losses, -np.inf)))
     whole, is_alone = 1 - np.sum(residuals**2), kept[unit] <= _TINY
     left = whole - losses_reduced[unit] + losses[unit]
     if not is_alone:

@@ -318,7 +318,9 @@ class AscaFit(Fit):
             return
         for term, stratum in zip(self._design.tested, self._strata, strict=True):
             hypothesis = term_hypothesis(self._design, term, stratum, self._root)
-            if not isinstance(hypothesis, str) and (note := carrier_note(term, hypothesis, stratum)):
+            if not isinstance(hypothesis, str) and (
+                note := carrier_note(self._design, term, hypothesis, stratum)
+            ):
                 warn(note)
 
     def _fixed_terms(self, term: str, method: str) -> list[str]:

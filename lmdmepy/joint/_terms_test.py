@@ -31,7 +31,7 @@ def term_p_values(
                 notes.append(hypothesis)
             else:
                 p_values.append(p_value(hypothesis, stratum, count, stream, n_jobs))
-                notes.append(carrier_note(term, hypothesis, stratum) or "")
+                notes.append(carrier_note(design, term, hypothesis, stratum) or "")
             advance(1)
     notes = [note for note in dict.fromkeys(notes) if note]
     for note in notes:

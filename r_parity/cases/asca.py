@@ -63,9 +63,9 @@ def limpca_case(name, rows):
 
 LME4 = """
 d$Noise <- d$Noise - mean(d$Noise)
-control <- lmerControl(optimizer = "bobyqa", optCtrl = list(rhobeg = 0.1, rhoend = 1e-10), calc.derivs = FALSE)
-fits <- lapply(Y, function(y) suppressMessages(lmer(as.formula(paste("y", model)), cbind(d, y), control = control,
-  contrasts = list(TVset = "contr.sum", Picture = "contr.sum"))))
+control <- lmerControl("bobyqa", optCtrl = list(rhobeg = 0.1, rhoend = 1e-10), calc.derivs = FALSE)
+fits <- lapply(Y, function(y) suppressMessages(lmer(as.formula(paste("y", model)), cbind(d, y),
+  control = control, contrasts = list(TVset = "contr.sum", Picture = "contr.sum"))))
 variances <- function(fit) { v <- as.data.frame(VarCorr(fit)); v$vcov[match(c(groups, "Residual"), v$grp)] }
 list(
   variances = unname(t(sapply(fits, variances))),

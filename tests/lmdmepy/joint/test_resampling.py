@@ -1,4 +1,4 @@
-"""asca's permutation tests and bootstrap, on simulated data. benchmarks/studies/asca.py runs them at length."""
+"""asca's permutation tests and bootstrap, on simulated data. The benchmarks' study runs them at length."""
 
 import numpy as np
 import pandas as pd
@@ -27,20 +27,18 @@ def test_p_values_are_uniform_beside_strong_other_effects(null, missing):
 
 @quiet
 def test_one_variable_agrees_with_the_f_tests_of_the_split_plot():
-    values, design = simulated_trial(lost=0)
-    y = values[3] + 0.8 * (design.arm == "a") + 0.3 * (design.time == "t3")
-    table = asca(study.MIXED, [y], design).test(4000, rng=1)
+    """Equal arms, since a permutation test is given each subject's spread, and F is not."""
+    generator = np.random.default_rng(0)
+    rows = [(f"s{k}", "ab"[k >= 15], f"t{time}") for k in range(30) for time in range(4)]
+    design = pd.DataFrame(rows, columns=["id", "arm", "time"])
+    y = generator.normal(size=(30, 4)) + generator.normal(0, 2, (30, 1)) + [0, 0, 0, 0.3]
+    table = asca(study.MIXED, [y.ravel()], design).test(4000, rng=1)
     assert table.permuted.tolist() == ["samples within id", "whole id", "samples within id"]
-    means = y.groupby([design.arm, design.id]).mean()
-    within = (y - y.groupby(design.id).transform("mean")).to_numpy().reshape(14, 4)
-    a, b = within[:9], within[9:]
-    error, weight = (np.sum((a - a.mean(0)) ** 2) + np.sum((b - b.mean(0)) ** 2)) / 36, 1 / 9 + 1 / 5
-    time, both = (np.sum((a.mean(0) + sign * b.mean(0)) ** 2) / weight / 3 / error for sign in (1, -1))
-    expected = [
-        stats.f.sf(time, 3, 36),
-        stats.ttest_ind(means["a"], means["b"]).pvalue,
-        stats.f.sf(both, 3, 36),
-    ]
+    means = y.mean(axis=1)
+    a, b = np.split(y - means[:, None], 2)
+    error = (np.sum((a - a.mean(0)) ** 2) + np.sum((b - b.mean(0)) ** 2)) / 84
+    time, both = (7.5 * np.sum((a.mean(0) + sign * b.mean(0)) ** 2) / 3 / error for sign in (1, -1))
+    expected = [stats.f.sf(time, 3, 84), stats.ttest_ind(*np.split(means, 2)).pvalue, stats.f.sf(both, 3, 84)]
     np.testing.assert_allclose(table.pvalue, expected, atol=0.03)
 
 
@@ -133,3 +131,15 @@ def test_asca_names_the_sample_or_the_subject():
         table = asca("~ time * arm", named, design).test(19, rng=1)
     assert all("s12t2" in str(warning.message) for warning in caught)
     assert "'s12t2' alone carries time:arm" in str(table)
+
+
+def test_a_sample_alone_in_its_cell_is_named_for_the_interaction_only():
+    design = pd.DataFrame(
+        np.repeat([[*"au"], [*"av"], [*"bu"], [*"bv"]], [1, 4, 4, 4], axis=0), columns=[*"AB"]
+    )
+    generator = np.random.default_rng(0)
+    values = generator.normal(size=(50, 13)) + 3 * np.outer(generator.normal(size=50), design.A == "a")
+    asca("~ A * B", values, design)
+    values[:, 0] += generator.normal(0, 5, 50)
+    with pytest.warns(MultanovaWarning, match="'0' alone carries A:B: it is alone in its cell"):
+        asca("~ A * B", values, design)

@@ -83,6 +83,7 @@ def test_labels_stay_text_in_a_notebook():
     assert not [piece for piece in page.pieces if re.search(r"\$.*\$|\\\(", piece)]
 
 
+@pytest.mark.filterwarnings("ignore:g has '#N/A' as a level")
 def test_a_report_holds_the_fit_and_its_labels_as_text(tmp_path):
     table = pd.DataFrame({"g": HOSTILE * 3, "y": np.arange(18.0) ** 2, "=note": "=A1"})
     fit = rbase.lm("y ~ g", table)
