@@ -28,7 +28,6 @@ if TYPE_CHECKING:
         update,
         vcov,
     )
-    from mummpy._bootstrap import BootstrapLrt, bootstrap_lrt
     from mummpy._fit import mumm
     from mummpy._generics import (
         fixef,
@@ -38,18 +37,21 @@ if TYPE_CHECKING:
         plot_profile,
         plot_regression_lines,
         ranef,
+        ranova,
         simulate,
     )
-    from mummpy._lmer import LmerFit, lmer
-    from mummpy._lrt import lrt
-    from mummpy._mumm_fit import MummFit
-    from mummpy._reports import MixedSummary
+    from mummpy._lmer import lmer
+    from mummpy._report import MixedSummary
+    from mummpy._result import MummFit
+    from mummpy._result.lmer import LmerFit
     from mummpy._tmb import Objective, SdReport
-    from mummpy.assessor._coverage import CoverageStudy, coverage_study
     from mummpy.assessor._fit import mam
-    from mummpy.assessor._panel_model import PanelModel
-    from mummpy.assessor._power import PowerStudy, power_study
     from mummpy.assessor._result import MamFit
+    from mummpy.assessor.studies.coverage import CoverageStudy, coverage_study
+    from mummpy.assessor.studies.panel_model import PanelModel
+    from mummpy.assessor.studies.power import PowerStudy, power_study
+    from mummpy.inference.bootstrap import BootstrapLrt, bootstrap_lrt
+    from mummpy.inference.likelihood_ratio import lrt
 else:
     __getattr__, __dir__ = lazy_names(__name__)
 
@@ -93,6 +95,7 @@ __all__ = [
     "power_study",
     "predict",
     "ranef",
+    "ranova",
     "resid",
     "residuals",
     "simulate",

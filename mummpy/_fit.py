@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from multanova._arguments import check_flag
-from multanova.errors import FormulaError, warn
+from multanova.errors import ConvergenceWarning, FormulaError, warn
 from multanova.formula import ModelFrame, Terms, caller_scope, model_frame
 from multanova.results import fitting
 from mummpy._control import limits_from, start_par
-from mummpy._mixed import check_fixed_effects, name_in_scope, response_of, warn_unless_converged
 from mummpy._model import Design, build_design
 from mummpy._model.design import Multiplicative
 from mummpy._model.parameters import ParScale
 from mummpy._model.search import optimise
 from mummpy._model.surface import Response, Surface, standardise
-from mummpy._mumm_fit import MummFit
+from mummpy._result import MummFit, mumm_result, response_of
+from mummpy.likelihood import check_fixed_effects
 
 
 @fitting
@@ -61,9 +61,10 @@ def mumm(
     limits, par = limits_from(control, frame.n_rows), start_par(start, design)
     response = standardise(design, y)
     point = None if par is None else _point_at(design, response, par)
-    optimum = warn_unless_converged(optimise(design, response, limits=limits, start=point))
-    name = name_in_scope(data, scope)
-    return MummFit(frame.terms.deparsed, frame.n_dropped, optimum, y, frame.row_labels, name, par)
+    optimum = optimise(design, response, limits=limits, start=point)
+    if not optimum.converged:
+        warn(f"The fit did not converge: {optimum.message}.", ConvergenceWarning)
+    return mumm_result(frame, optimum, y, data, par)
 
 
 def _multiplicative_term(terms: Terms) -> Multiplicative:

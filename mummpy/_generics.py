@@ -1,37 +1,38 @@
 """The functions that stand for a fit's methods, as R's generics do."""
 
-from __future__ import annotations
+from typing import Any
 
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
-import pandas as pd
-
-from multanova._public import public
-from multanova.results import dispatch
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from multanova.results import generic
 
 
-@public
-def fixef(fit: Any) -> pd.Series:
-    """The fixed effects of a `mumm` or `lmer` fit."""
-    return dispatch("fixef", fit)
+@generic()
+def fixef(fit: Any) -> Any:
+    """The fixed effects of a mixed model, as a Series."""
 
 
-@public
-def ranef(fit: Any) -> dict[str, Any]:
-    """The predicted random effects, by term.
+@generic()
+def ranef(fit: Any) -> Any:
+    """The predicted random effects of a mixed model, in a dict by term.
 
     For a `mumm` fit each is a Series by level, and the slopes are under "mp group:factor". For an `lmer` fit
     each is a DataFrame with the column "(Intercept)", as in lme4.
     """
-    return dispatch("ranef", fit)
 
 
-@public
-def simulate(fit: Any, nsim: int = 1, seed: int | None = None, *, rng: Any = None) -> pd.DataFrame:
+@generic()
+def ranova(fit: Any) -> Any:
+    """lmerTest's likelihood ratio test of each random term of an `lmer` fit, or of each attribute of `mam`.
+
+    A REML fit is compared with REML fits. The p-values are those of one degree of freedom, as in lmerTest.
+    A variance is tested on its boundary, so they are about twice too large.
+
+    Returns:
+        The row "<none>", then one for each term; the columns npar, logLik, AIC, LRT, Df and Pr(>Chisq).
+    """
+
+
+@generic()
+def simulate(fit: Any, nsim: int = 1, seed: int | None = None, *, rng: Any = None) -> Any:
     """New responses from a `mumm` or `lmer` fit, with new random effects: columns sim_1, sim_2, ...
 
     Args:
@@ -40,85 +41,87 @@ def simulate(fit: Any, nsim: int = 1, seed: int | None = None, *, rng: Any = Non
         seed: R's name for `rng`. For an `lmer` fit, a seed gives lme4's numbers.
         rng: A seed or a NumPy Generator; by default, the stream that `set_seed` seeds.
     """
-    return dispatch("simulate", fit, nsim, seed, rng=rng)
 
 
-@public
-def limits_of_agreement(
-    fit: Any, at: Any = None, level: float = 0.95, *, method: str | None = None
-) -> pd.DataFrame:
-    """The range of the difference between two methods, drawn at random, that measure the same item.
+@generic()
+def limits_of_agreement(fit: Any, at: Any = None, level: float = 0.95, *, method: str | None = None) -> Any:
+    """The range of the difference between two methods that measure the same item.
 
-    For a `mumm` fit the limits are ±z sqrt(2 (σ_a² + ν² σ_b² + 2 ν ρ σ_a σ_b + σ²)), where ν is the item's
-    value less the items' mean. For an `lmer` fit they are ±z sqrt(2 (σ_a² + σ²)). The variance of a random
-    term nested in the methods is added; that of a term crossed with them cancels.
+    Fixed methods get Bland and Altman's limits for each pair: the bias ±z sqrt(2 σ²). For two methods drawn
+    at random the limits are ±z sqrt(2 (σ_a² + σ²)), and in a `mumm` fit ±z sqrt(2 (σ_a² + ν² σ_b² +
+    2 ν ρ σ_a σ_b + σ²)), where ν is the item's value less the items' mean. The variance of a random term
+    nested in the methods is added; that of a term crossed with them cancels. All methods share one σ², or
+    under `dispformula` the mean of theirs.
 
     Args:
-        fit: A `mumm` fit with `mp(method, item)`, or an `lmer` fit with `(1|method)`.
-        at: The item's true values, on the scale of the response. By default, the estimate for each item;
-            for an `lmer` fit, the mean.
-        level: The share of differences that the limits hold.
-        method: Which random term holds the methods, where an `lmer` fit has crossed ones.
+        fit: A `mumm` fit with `mp(method, item)`, or an `lmer` fit.
+        at: For random methods, the item's true values, on the scale of the response. By default, the
+            estimate for each item; for an `lmer` fit, the mean.
+        level: The share of differences that lie within the limits.
+        method: For an `lmer` fit, the fixed factor or the random term that holds the methods. Leaving it
+            out gives a warning or an error, since no formula tells methods from items.
 
     Returns:
-        The columns at, lower and upper.
+        For fixed methods, rows "A - B" with the columns bias, lower and upper. Otherwise the columns at,
+        lower and upper.
     """
-    return dispatch("limits_of_agreement", fit, at, level, method=method)
 
 
-@public
+@generic()
 def plot_regression_lines(
-    fit: Any, groups: Any = None, *, points: bool = True, ax: Axes | None = None
-) -> Axes:
-    """Each group's fitted line against the consensus values of the `mp()` factor; its slope is 1 + b.
+    fit: Any, groups: Any = None, *, points: bool = True, ax: Any = None, **options: Any
+) -> Any:
+    """Each group's fitted line against the consensus values.
 
     Args:
-        fit: A `mumm` fit.
-        groups: The labels of the groups to draw; by default all.
+        fit: A `mumm`, `mam` or biadditive fit.
+        groups: The labels of the groups to draw, or a mask; by default all.
         points: Whether to draw their observations too.
         ax: The axes to draw on; by default those of a new figure.
+        options: R's graphical arguments; `term=` among several `mp()` factors, and `attr=` for `mam`.
     """
-    return dispatch("plot_regression_lines", fit, groups, points=points, ax=ax)
 
 
-@public
-def plot_profile(fit: Any, parm: Any = None, level: float = 0.95, *, ax: Any = None) -> np.ndarray:
+@generic()
+def plot_profile(fit: Any, parm: Any = None, level: float = 0.95, *, ax: Any = None, **options: Any) -> Any:
     """The profile deviance of parameters, with the cut-off and the confidence limits.
 
     Args:
-        fit: A `mumm` fit.
+        fit: A `mumm` fit. A `shmm` fit draws its RSS against the shift, with the arguments of its own method.
         parm: As for `confint`; by default the SDs and the correlation.
         level: The confidence level.
         ax: One axes for each parameter; by default those of a new figure.
+        options: R's graphical arguments.
 
     Returns:
         An array of the axes.
     """
-    return dispatch("plot_profile", fit, parm, level, ax=ax)
 
 
-@public
-def plot_pairwise(fit: Any, level: float = 0.95, *, ax: Axes | None = None) -> Axes:
+@generic()
+def plot_pairwise(fit: Any, level: float = 0.95, *, ax: Any = None, **options: Any) -> Any:
     """The intervals of `pairwise` in the order of their estimates; those that exclude zero stand out.
 
+    More than 12 levels give a matrix of the differences, with a star where the interval excludes zero.
+
     Args:
-        fit: A `mumm` fit.
+        fit: A `mumm`, `lmer` or `mam` fit.
         level: The confidence level.
         ax: The axes to draw on; by default those of a new figure.
+        options: `term=`, `adjust=` and `attr=` as for `pairwise`, and R's graphical arguments.
     """
-    return dispatch("plot_pairwise", fit, level, ax=ax)
 
 
-@public
+@generic()
 def plot_limits_of_agreement(
-    fit: Any, level: float = 0.95, *, method: str | None = None, ax: Axes | None = None
-) -> Axes:
-    """The limits of agreement over the range of the items, for a `mumm` fit with observed differences.
+    fit: Any, level: float = 0.95, *, method: str | None = None, ax: Any = None, **graphics: Any
+) -> Any:
+    """The limits of agreement over the range of the items; for `mumm` or fixed methods, with the differences.
 
     Args:
         fit: As for `limits_of_agreement`. Draw a `mumm` and an `lmer` fit on one axes to compare them.
-        level: The share of differences that the limits hold.
+        level: The share of differences that lie within the limits.
         method: As for `limits_of_agreement`.
         ax: The axes to draw on; by default those of a new figure.
+        graphics: R's graphical arguments.
     """
-    return dispatch("plot_limits_of_agreement", fit, level, method=method, ax=ax)

@@ -1,22 +1,28 @@
-"""The methods' intervals side by side, their coverage, and the overview of a panel."""
+"""Overviews of the attributes and the assessors, the methods' intervals, and their coverage."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from multanova.plotting import axes_grid, level_style, plain, single_axes
-from mummpy.assessor._intervals import INTERVAL_METHODS
+from multanova._arguments import check_count
+from multanova.formula import select_positions
+from multanova.plotting import Graphics, add_legend, axes_grid, level_style, plain, single_axes
+from mummpy._plots.heat_maps import draw_cells, name_cells
+from mummpy._plots.lines import GroupLines
+from mummpy._plots.pairs import within_reach
+from mummpy.assessor._design import Panel
+from mummpy.assessor._intervals import INTERVAL_METHODS, extremes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _GROUP_HEIGHT = 0.7
-_MOST_ANNOTATED_CELLS = 1200
+_SMALLEST_P_DRAWN = 1e-8
 
 
 class _Shading(NamedTuple):
@@ -35,50 +41,58 @@ _SHADINGS = {
 }
 
 
-def draw_intervals(intervals: Mapping[str, pd.DataFrame], title: str, level: float, ax: Axes | None) -> Axes:
-    """`intervals` holds a table for each method, all with the same rows."""
-    pairs = next(iter(intervals.values())).index
-    axes = single_axes(ax, (7, min(1.4 + 0.17 * len(pairs) * len(intervals), 40)))
-    # An infinite limit is drawn well past all the finite ones.
-    sizes = np.abs(list(intervals.values()))
-    reach = 1.5 * sizes[np.isfinite(sizes)].max(initial=0)
-    axes.axvline(0, color="0.6", linewidth=0.8)
-    for position, (method, table) in enumerate(intervals.items()):
-        heights = np.arange(len(pairs)) + _GROUP_HEIGHT * ((position + 0.5) / len(intervals) - 0.5)
-        colour = level_style(INTERVAL_METHODS.index(method))["color"]
-        lower, upper = (table[side].clip(-reach, reach) for side in ("lower", "upper"))
-        axes.hlines(heights, lower, upper, color=colour, linewidth=2.5, label=method)
-        axes.plot(table["estimate"], heights, "o", color="black", markersize=3.5)
-    axes.set_yticks(range(len(pairs)), [plain(pair) for pair in pairs])
-    axes.set_ylim(len(pairs) - 0.5, -0.5)
-    axes.set(xlabel=f"Difference, with {100 * level:g}% confidence interval", title=plain(title))
-    axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+def draw_overview(pvalues: pd.DataFrame, ax: Axes | None, graphics: Graphics) -> Axes:
+    """A row for each attribute, and a series for each column of p-values."""
+    pvalues = pvalues.dropna(axis=1, how="all")
+    axes, heights = single_axes(ax, (6.4, min(1.6 + 0.24 * len(pvalues), 30))), np.arange(len(pvalues))
+    for series, (name, column) in enumerate(pvalues.items()):
+        offset = 0.22 * (series - (pvalues.shape[1] - 1) / 2)
+        style = graphics.line(series, 5)
+        axes.plot(column.clip(lower=_SMALLEST_P_DRAWN), heights + offset, linestyle="", label=name, **style)
+    axes.axvline(0.05, color="0.4", linestyle="--", linewidth=1, label="p = 0.05")
+    axes.hlines(heights[1:] - 0.5, 0, 1, "0.9", linewidth=0.7, transform=axes.get_yaxis_transform())
+    axes.set(xscale="log", xlim=(2, _SMALLEST_P_DRAWN / 2), ylim=(len(pvalues) - 0.5, -0.5))
+    axes.set_xticks([1, 1e-2, 1e-4, 1e-6, _SMALLEST_P_DRAWN], ["1", "0.01", "0.0001", "1e-6", "≤ 1e-8"])
+    axes.minorticks_off()
+    name_cells(axes.yaxis, pvalues.index, graphics)
+    graphics.finish(axes, xlab="p-value")
+    add_legend(axes)
     return axes
 
 
-def _colour_range(values: np.ndarray, centre: float | None) -> tuple[float, float]:
-    reach = float(np.abs(values[np.isfinite(values)] - (centre or 0)).max(initial=0)) or 1.0
-    return (0, reach) if centre is None else (centre - reach, centre + reach)
+def chosen_pairs(estimates: pd.Series, pairs: object) -> list[int]:
+    if not isinstance(pairs, Iterable):
+        return extremes(estimates.to_numpy(), check_count("pairs", pairs))
+    return list(select_positions(pairs, estimates.index, "pairs", "pair"))
 
 
-def _annotate(axes: Axes, image: Any, values: np.ndarray, significant: np.ndarray) -> None:
-    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-    decimals = max(0, math.ceil(0.99 - math.log10(np.median(sizes)))) if len(sizes) else 0
-    for (row, column), value in np.ndenumerate(values):
-        if np.isnan(value):
-            continue
-        red, green, blue, _ = image.to_rgba(np.clip(value, *image.get_clim()))
-        marked = significant[row, column]
-        axes.text(
-            column,
-            row,
-            f"{value:.{decimals}f}{'*' if marked else ''}",
-            ha="center",
-            va="center",
-            fontsize=7,
-            fontweight="bold" if marked else "normal",
-            color="white" if 0.3 * red + 0.6 * green + 0.1 * blue < 0.5 else "black",
-        )
+def draw_intervals(
+    intervals: Mapping[str, pd.DataFrame], title: str, level: float, ax: Axes | None, graphics: Graphics
+) -> Axes:
+    """`intervals` holds a table for each method, all with the same rows."""
+    pairs = next(iter(intervals.values())).index
+    axes = single_axes(ax, (6.4, min(1.4 + 0.17 * len(pairs) * len(intervals), 40)))
+    axes.axvline(0, color="0.6", linewidth=0.8)
+    tables = within_reach(np.array(list(intervals.values())))
+    for series, (method, table) in enumerate(zip(intervals, tables, strict=True)):
+        heights = np.arange(len(pairs)) + _GROUP_HEIGHT * ((series + 0.5) / len(intervals) - 0.5)
+        colour = graphics.colour(series, level_style(INTERVAL_METHODS.index(method))["color"])
+        axes.hlines(heights, *table[:, 1:].T, color=colour, linewidth=2.5, label=method)
+        style = graphics.line(series, 3.5, marker="o") | {"color": "black"}
+        axes.plot(table[:, 0], heights, linestyle="", **style)
+    axes.set_yticks(range(len(pairs)), [plain(pair) for pair in pairs])
+    axes.set_ylim(len(pairs) - 0.5, -0.5)
+    graphics.finish(axes, title, f"Difference, with {100 * level:g}% confidence interval")
+    add_legend(axes)
+    return axes
+
+
+def assessor_lines(panel: Panel, slopes: np.ndarray) -> GroupLines:
+    codes, x = panel.assessor.codes, panel.y.mean() + panel.product_effects[panel.product.codes]
+    span = np.array([x.min(), x.max()])
+    middles, heights = (np.bincount(codes, values) / np.bincount(codes) for values in (x, panel.y))
+    ends = heights[:, None] + slopes[:, None] * (span - middles[:, None])
+    return GroupLines(panel.assessor.levels, span, ends, codes, x, panel.y)
 
 
 def draw_panel(
@@ -87,41 +101,47 @@ def draw_panel(
     measures: Sequence[str],
     alpha: float,
     ax: Any,
+    graphics: Graphics,
 ) -> Any:
     """One heat map of attributes by assessors for each measure."""
-    tables = [table.reindex(assessors) for table in performance.values()]
-    size = (min(2.0 + 0.4 * len(assessors), 16), min(1.2 + 0.24 * len(tables), 16))
-    grid = axes_grid(ax, len(measures), columns=2, panel=size)
+    columns = next(iter(performance.values())).columns
+    tables = np.array([table.reindex(assessors) for table in performance.values()])
+    names_width, names_height = (
+        0.065 * min(max(map(len, map(str, n))), 50) for n in (performance, assessors)
+    )
+    width = 0.6 + min(0.4 * len(assessors), 15) + names_width / min(len(measures), 2)
+    height = 1.0 + min(0.22 * len(tables), 15) + names_height
+    grid = axes_grid(ax, len(measures), columns=2, panel=(max(width, 2.8), height))
     for position, (axes, measure) in enumerate(zip(grid, measures, strict=True)):
-        shading = _SHADINGS[measure]
-        values = np.array([table[measure] for table in tables])
-        low, high = _colour_range(values, shading.centre)
-        image = axes.imshow(values.clip(low, high), shading.colours, vmin=low, vmax=high, aspect="auto")
-        if values.size <= _MOST_ANNOTATED_CELLS:
-            _annotate(axes, image, values, np.array([table[f"{measure}_p"] for table in tables]) < alpha)
+        shading, column = _SHADINGS[measure], columns.get_loc(measure)
+        values, pvalues = tables[..., column], tables[..., column + 1]
+        draw_cells(axes, values, pvalues < alpha, shading.colours, shading.centre, graphics)
+        name_cells(axes.xaxis, assessors, graphics)
+        if ax is not None or position % 2 == 0:
+            name_cells(axes.yaxis, performance, graphics)
         else:
-            axes.figure.colorbar(image, ax=axes)
-        upright = max(map(len, assessors)) <= 4
-        axes.set_xticks(
-            range(len(assessors)), map(plain, assessors), fontsize=8, rotation=0 if upright else 90
-        )
-        axes.set_yticks(range(len(tables)), map(plain, performance), fontsize=8)
-        axes.tick_params(length=0, labelleft=ax is not None or position % 2 == 0)
+            axes.set_yticks([])
         axes.set_xlabel(f"Assessor (* p < {alpha:g})", fontsize=8)
-        axes.set_title(shading.title, fontsize=10)
-    return grid
+        # A given height spares matplotlib measuring all the names again.
+        axes.set_title(shading.title, fontsize=10, y=1)
+    return graphics.finish(grid)
 
 
 def draw_coverage(
-    differences: pd.Series, coverage: pd.DataFrame, level: float, nsim: int, ax: Axes | None
+    differences: pd.Series,
+    coverage: pd.DataFrame,
+    level: float,
+    nsim: int,
+    ax: Axes | None,
+    graphics: Graphics,
 ) -> Axes:
     axes = single_axes(ax)
     chance = 1.96 * math.sqrt(level * (1 - level) / nsim)
     axes.axhspan(level - chance, level + chance, color="0.9")
     axes.axhline(level, color="0.4", linewidth=0.8)
-    for method, shares in coverage.items():
-        style = level_style(INTERVAL_METHODS.index(str(method)))
-        axes.plot(differences.abs(), shares, linestyle="none", markersize=4, label=method, **style)
-    axes.set(xlabel="Size of the true difference", ylabel=f"Coverage of {100 * level:g}% intervals")
-    axes.legend(frameon=False)
+    for series, (method, shares) in enumerate(coverage.items()):
+        style = graphics.line(series, 4, **level_style(INTERVAL_METHODS.index(str(method))))
+        axes.plot(differences.abs(), shares, linestyle="none", label=method, **style)
+    graphics.finish(axes, None, "Size of the true difference", f"Coverage of {100 * level:g}% intervals")
+    add_legend(axes)
     return axes

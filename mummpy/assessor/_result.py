@@ -2,53 +2,71 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from multanova._arguments import check_choice, check_count, check_level, suggestion
+from multanova._arguments import check_choice, check_level, suggestion
 from multanova._public import public
 from multanova.errors import InputError
-from multanova.results import Report, Result
-from mummpy.assessor._analysis import Analysis, Variant
-from mummpy.assessor._intervals import INTERVAL_METHODS, anova_intervals, extremes, pair_labels
-from mummpy.assessor._likelihood import mumm_intervals
-from mummpy.assessor._names import check_choices, name_list
-from mummpy.assessor._panel import Panels
-from mummpy.assessor._plots import draw_intervals, draw_panel
-from mummpy.assessor._report import fit_report
-from mummpy.assessor._tables import (
-    MEASURES,
-    anova_frame,
-    performance_frame,
-    posthoc_frame,
-    product_tests_frame,
-)
+from multanova.formula import label_of
+from multanova.results import Fit, Report, Tables, readable, titled
+from mummpy.assessor import _report
+from mummpy.assessor._design import Panels, format_1_panels
+from mummpy.assessor._intervals import INTERVAL_METHODS, pair_labels
+from mummpy.assessor._names import check_choices
+from mummpy.assessor._performance import MEASURES, performance_frame
+from mummpy.assessor._routes import Route, route_of
+from mummpy.assessor.balanced.analysis import Variant
+from mummpy.assessor.mixed.route import MixedRoute
+from mummpy.inference.random_terms import RANOVA_TITLE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_OVERVIEW = {
+    "route": "Route",
+    "nobs": "Scores",
+    "statistic": "F",
+    "df": "DF",
+    "df.residual": "DenDF",
+    "p.value": "Pr(Product)",
+    "scaling.p.value": "Pr(Scaling)",
+    "disagreement.p.value": "Pr(Disagreement)",
+}
+
 
 @public
 @dataclass(frozen=True, repr=False, eq=False)
-class MamFit(Result):
+class MamFit(Fit):
     """The Mixed Assessor Model of one or more attributes. The tables are dicts by attribute, unrounded.
 
-    What a panel cannot show is NaN: with one replicate, everything that needs the error.
+    What a panel cannot show is NaN: with one replicate, everything that needs the error. `attr` names an
+    attribute, and may be left out where there is only one. The plots take R's graphical arguments.
     """
 
     _panels: Panels
     _variant: Variant
-    _analyses: dict[Hashable, Analysis]
+    _routes: dict[Hashable, Route]
 
     @property
     def attributes(self) -> list[Hashable]:
         """The attributes' names."""
-        return list(self._analyses)
+        return list(self._routes)
+
+    @property
+    def route(self) -> dict[Hashable, str]:
+        """How each attribute was analysed: "balanced" or "mixed"."""
+        return {name: route.name for name, route in self._routes.items()}
+
+    @property
+    def converged(self) -> bool:
+        """Whether every fit of the mixed route converged."""
+        return all(route.converged for route in self._routes.values())
 
     @property
     def adjusted(self) -> bool:
@@ -63,7 +81,7 @@ class MamFit(Result):
     @property
     def nobs(self) -> dict[Hashable, int]:
         """The number of scores that each attribute's analysis rests on."""
-        return {name: panel.scores.size for name, panel in self._panels.by_attribute.items()}
+        return {name: len(panel.y) for name, panel in self._panels.by_attribute.items()}
 
     @property
     def n_dropped(self) -> int:
@@ -77,8 +95,11 @@ class MamFit(Result):
         Assessor is tested against the whole interaction, Product and Scaling against Disagreement, and
         Disagreement against Error. Where the conditional model keeps scaling, Product too is tested against
         the whole interaction.
+
+        On the mixed route the rows are Product, or each product term, and Scaling. The column DenDF is added,
+        and MS is F times the error variance, as in lmerTest. `ranova` tests the random terms.
         """
-        return {name: anova_frame(analysis) for name, analysis in self._analyses.items()}
+        return self._tables_of(lambda route: route.anova(), _report.notes)
 
     @cached_property
     def product_tests(self) -> dict[Hashable, pd.DataFrame]:
@@ -87,27 +108,29 @@ class MamFit(Result):
         "two-way" tests against the whole interaction, "MAM" is the Product row of `anova`, and "joint" tests
         product and scaling together against disagreement.
         """
-        return {name: product_tests_frame(analysis) for name, analysis in self._analyses.items()}
+        return self._tables_of(_report.product_tests_frame)
 
     @cached_property
     def product_means(self) -> dict[Hashable, pd.Series]:
-        """The mean score of each product."""
-        return {
-            name: pd.Series(panel.scores.mean(axis=(0, 2)), index=list(panel.products))
+        """The mean score of each product. `emmeans` allows for which assessors' scores are lost."""
+        return Tables(
+            (name, pd.Series(panel.y.mean() + panel.product_effects, list(panel.product.levels)))
             for name, panel in self._panels.by_attribute.items()
-        }
+        )
 
     @cached_property
     def posthoc(self) -> dict[Hashable, pd.DataFrame]:
         """A t test for each pair of products: rows "A - B"; columns Estimate, Standard Error and Pval.
 
-        The p-values are not adjusted for multiplicity. The standard error holds under no difference, so it
+        `pairwise` adjusts the p-values for multiplicity. The standard error holds under no difference, so it
         makes valid tests but not valid intervals: use `confint`.
         """
-        return {
-            name: posthoc_frame(self._analyses[name], pair_labels(panel.products))
-            for name, panel in self._panels.by_attribute.items()
-        }
+        names = ("Estimate", "Standard Error", "Pval")
+        return self._tables_of(
+            lambda route: pd.DataFrame(
+                np.column_stack(route.posthoc()), pair_labels(route.panel.product.levels), names
+            )
+        )
 
     @cached_property
     def performance(self) -> dict[Hashable, pd.DataFrame]:
@@ -122,33 +145,80 @@ class MamFit(Result):
         | `level` | own mean less the panel's | 0, against the panel's interaction |
         | `correlation` | with the panel's product means | 0 |
         """
-        return {
-            name: performance_frame(self._analyses[name], panel.assessors)
-            for name, panel in self._panels.by_attribute.items()
-        }
+        return self._tables_of(
+            lambda route: performance_frame(route.lines, route.levels(), route.panel.assessor.levels)
+        )
 
     @cached_property
     def sigmas(self) -> dict[Hashable, pd.Series]:
         """The standard deviations of Assessor, Scaling (the slopes), Disagreement and Error.
 
         They come from the expected mean squares of `anova`; a negative variance counts as zero. With one
-        replicate, Disagreement includes the error, and Error is NaN.
+        replicate, Disagreement includes the error, and Error is NaN. The mixed route gives REML estimates,
+        followed by those of its further random terms, and takes Scaling from its F.
         """
-        return {name: pd.Series(analysis.sigmas(), dtype=float) for name, analysis in self._analyses.items()}
+        return Tables((name, pd.Series(route.sigmas(), dtype=float)) for name, route in self._routes.items())
 
-    def _attribute(self, attribute: object) -> Hashable:
-        if attribute is None and len(self._analyses) == 1:
-            return self.attributes[0]
-        if isinstance(attribute, Hashable) and attribute in self._analyses:
-            return attribute
-        problem = "Name one attribute." if attribute is None else f"The fit has no attribute {attribute!r}."
-        raise InputError(f"{problem} {suggestion(attribute or '', self._analyses)}")
+    def ranova(self) -> dict[Hashable, pd.DataFrame]:
+        """For each attribute, lmerTest's likelihood ratio test of each random term of the mixed route."""
+
+        def table(route: Route) -> pd.DataFrame:
+            mixed = route if isinstance(route, MixedRoute) else MixedRoute(route.panel, self._variant)
+            heading = [RANOVA_TITLE, *_report.rows_dropped(self._lost(route))]
+            return titled(mixed.ranova(), heading, layout="anova")
+
+        return Tables((name, table(route)) for name, route in self._routes.items())
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each attribute: the test of equal products, and those of scaling and disagreement."""
+        table = self.glance().rename(columns=_OVERVIEW)[list(_OVERVIEW.values())].rename_axis(index=None)
+        return titled(table, [str(self._variant), *_report.rows_dropped(self.n_dropped)], digits=3)
+
+    def glance(self) -> pd.DataFrame:
+        """A row for each attribute, with the tests of `summary` and the standard deviations."""
+        return _report.overview_frame(self._routes)
+
+    def tidy(self) -> pd.DataFrame:
+        """The rows of every attribute's `anova`, in one table."""
+        names = {
+            "SS": "sumsq",
+            "MS": "meansq",
+            "DF": "df",
+            "DenDF": "den.df",
+            "F": "statistic",
+            "Pval": "p.value",
+        }
+        tables = {
+            name: route.anova().assign(DenDF=route.denominators()) for name, route in self._routes.items()
+        }
+        return pd.concat(tables, names=["attribute", "term"])[list(names)].rename(columns=names).reset_index()
+
+    def coef(self) -> pd.DataFrame:
+        """The estimated mean of each product, with a column for each attribute."""
+        return pd.DataFrame(
+            {
+                name: pd.Series(
+                    route.panel.y.mean() + route.means.estimates, list(route.panel.product.levels)
+                )
+                for name, route in self._routes.items()
+            }
+        ).reindex(self._panels.products)
+
+    @readable
+    def fitted(self) -> pd.DataFrame:
+        """A column for each attribute, with the predicted random effects included; NaN for a lost score."""
+        return self._by_row(lambda route: route.panel.y - route.residuals())
+
+    @readable
+    def residuals(self) -> pd.DataFrame:
+        """The scores less the fitted values."""
+        return self._by_row(lambda route: route.residuals())
 
     def confint(self, attr: Hashable = None, method: str = "MAM", level: float = 0.95) -> pd.DataFrame:
         """Confidence intervals for the difference of each pair of products, not adjusted for multiplicity.
 
         Args:
-            attr: The attribute. It may be left out where there is only one.
+            attr: The attribute.
             method: "MAM" adds the variance that scaling gives a difference, so its intervals are wider away
                 from zero. It uses the unadjusted mean squares, and gives the two-way interval where the joint
                 F is at most 1 or the conditional model keeps scaling. "naive" matches the post hoc tests, and
@@ -159,14 +229,102 @@ class MamFit(Result):
         Returns:
             Rows "A - B"; columns estimate, lower and upper.
         """
-        attribute = self._attribute(attr)
+        route = self._routes[self._attribute(attr)]
         method, level = check_choice("method", method, INTERVAL_METHODS), check_level("level", level)
-        panel = self._panels.by_attribute[attribute]
         if method == "mumm":
-            intervals = mumm_intervals(panel.scores, level)
+            from mummpy.assessor._multiplicative import mumm_intervals
+
+            intervals = mumm_intervals(route, level)
         else:
-            intervals = anova_intervals(self._analyses[attribute], method, level)
-        return pd.DataFrame(np.column_stack(intervals), pair_labels(panel.products), list(intervals._fields))
+            intervals = route.intervals(method, level)
+        table = pd.DataFrame(intervals._asdict(), pair_labels(route.panel.product.levels))
+        return titled(table, footer=_report.rows_dropped(self._lost(route)))
+
+    def emmeans(
+        self,
+        term: Any = None,
+        by: Any = None,
+        level: float = 0.95,
+        *,
+        adjust: str = "tukey",
+        attr: Any = None,
+    ) -> Any:
+        """The product means for the panel's average level and use of the scale; see `emmeans`.
+
+        `term` names product columns, and "Product" stands for all of them. The result is a dict of tables
+        unless there is one attribute or `attr` names one.
+        """
+        from mummpy.assessor._means import means_table
+
+        return self._for_each(
+            attr, lambda route: means_table(route, self._lost(route), term, by, level, adjust)
+        )
+
+    def pairwise(
+        self, level: float = 0.95, *, term: Any = None, adjust: str = "none", attr: Any = None
+    ) -> Any:
+        """The tests of `posthoc` with the limits of `confint`, both adjusted for multiplicity on request.
+
+        `term` and `attr` are as for `emmeans`.
+        """
+        from mummpy.assessor._means import pairs_table
+
+        return self._for_each(
+            attr, lambda route: pairs_table(route, self._lost(route), term, level, adjust)[0]
+        )
+
+    def plot(self, ax: Any = None, *, attr: Hashable = None, which: Any = None, **graphics: Any) -> Any:
+        """The p-values of `summary` by attribute; or residual diagnostics, for one attribute or with `which`.
+
+        `which` picks the panels: 1 for residuals against fitted values, 2 for Q-Q, 3 for their spread.
+        """
+        from multanova.plotting import Graphics, plot_diagnostics
+        from mummpy.assessor._plots import draw_overview
+
+        chosen = Graphics.read(MamFit.plot, graphics)
+        if attr is None and which is None and len(self._routes) > 1:
+            pvalues = self.glance().filter(like="p.value")
+            return draw_overview(pvalues.set_axis(["Product", "Scaling", "Disagreement"], axis=1), ax, chosen)
+        names = self.attributes if attr is None else [self._attribute(attr)]
+        which = (1, 2) if which is None else which
+        return plot_diagnostics(self.fitted()[names], self.residuals()[names], chosen, which, ax)
+
+    def plot_pairwise(
+        self,
+        level: float = 0.95,
+        *,
+        term: Any = None,
+        adjust: str = "none",
+        attr: Hashable = None,
+        ax: Axes | None = None,
+        **graphics: Any,
+    ) -> Axes:
+        """The differences of `pairwise`; see `plot_pairwise`."""
+        from multanova.plotting import Graphics
+        from mummpy._plots.pairs import draw_pairs, interval_name
+        from mummpy.assessor._means import pairs_table
+
+        chosen = Graphics.read(MamFit.plot_pairwise, graphics)
+        table, levels = pairs_table(self._routes[self._attribute(attr)], 0, term, level, adjust)
+        return draw_pairs(table, levels, interval_name(level, adjust), ax, chosen)
+
+    def plot_regression_lines(
+        self,
+        groups: Any = None,
+        *,
+        points: bool = True,
+        attr: Hashable = None,
+        ax: Any = None,
+        **graphics: Any,
+    ) -> Axes:
+        """Each assessor's line on the product means; see `plot_regression_lines`."""
+        from multanova.plotting import Graphics
+        from mummpy._plots.lines import draw_lines
+        from mummpy.assessor._plots import assessor_lines
+
+        chosen, attribute = Graphics.read(MamFit.plot_regression_lines, graphics), self._attribute(attr)
+        lines = assessor_lines(self._routes[attribute].panel, self._routes[attribute].lines.slopes)
+        return draw_lines(lines, ("Product", str(attribute), "Assessor"), groups, points, ax, chosen)
 
     def plot_intervals(
         self,
@@ -175,29 +333,29 @@ class MamFit(Result):
         methods: str | Iterable[str] = INTERVAL_METHODS,
         level: float = 0.95,
         ax: Axes | None = None,
+        **graphics: Any,
     ) -> Axes:
         """Draw the methods' confidence intervals for product differences side by side.
 
         Args:
-            attr: The attribute. It may be left out where there is only one.
+            attr: The attribute.
             pairs: Row labels of `confint`, or a number n for the n smallest and the n largest differences
                 by the first method's estimates.
             methods: Some of "mumm", "MAM", "naive" and "two-way".
             level: The confidence level.
             ax: The axes to draw on; None makes a figure.
-
-        Returns:
-            The axes.
         """
-        attribute = self._attribute(attr)
+        from multanova.plotting import Graphics
+        from mummpy.assessor._plots import chosen_pairs, draw_intervals
+
+        chosen, attribute = Graphics.read(MamFit.plot_intervals, graphics), self._attribute(attr)
         methods = check_choices("methods", methods, INTERVAL_METHODS)
         tables = {method: self.confint(attribute, method, level) for method in methods}
-        rows = _chosen_rows(tables[methods[0]]["estimate"], pairs)
-        chosen = {method: table.iloc[rows] for method, table in tables.items()}
-        return draw_intervals(chosen, str(attribute), level, ax)
+        rows = chosen_pairs(tables[methods[0]]["estimate"], pairs)
+        return draw_intervals({m: t.iloc[rows] for m, t in tables.items()}, str(attribute), level, ax, chosen)
 
     def plot_panel(
-        self, measures: str | Iterable[str] = MEASURES, alpha: float = 0.05, ax: Any = None
+        self, measures: str | Iterable[str] = MEASURES, alpha: float = 0.05, ax: Any = None, **graphics: Any
     ) -> Any:
         """Draw `performance` as heat maps of attributes by assessors, one for each measure.
 
@@ -210,18 +368,81 @@ class MamFit(Result):
         Returns:
             An array of the axes.
         """
+        from multanova.plotting import Graphics
+        from mummpy.assessor._plots import draw_panel
+
+        chosen = Graphics.read(MamFit.plot_panel, graphics)
         measures, alpha = check_choices("measures", measures, MEASURES), check_level("alpha", alpha)
-        return draw_panel(self.performance, self._panels.assessors, measures, alpha, ax)
+        return draw_panel(self.performance, self._panels.assessors, measures, alpha, ax, chosen)
+
+    def _attribute(self, attribute: object) -> Hashable:
+        """Attributes go by name, never by position."""
+        if attribute is None and len(self._routes) == 1:
+            return self.attributes[0]
+        if isinstance(attribute, Hashable) and attribute in self._routes:
+            return attribute
+        problem = "Name one attribute." if attribute is None else f"The fit has no attribute {attribute!r}."
+        raise InputError(f"{problem} {suggestion(attribute or '', self._routes)}")
+
+    def _lost(self, route: Route) -> int:
+        return self._panels.n_unlabelled + len(self._panels.row_labels) - len(route.panel.y)
+
+    def _tables_of(
+        self, table: Callable[[Route], pd.DataFrame], notes: Callable[[Route], list[str]] = lambda route: []
+    ) -> Tables:
+        return Tables(
+            (name, titled(table(route), footer=[*notes(route), *_report.rows_dropped(self._lost(route))]))
+            for name, route in self._routes.items()
+        )
+
+    def _for_each(self, attr: Hashable, table: Callable[[Route], pd.DataFrame]) -> Any:
+        if attr is None and len(self._routes) > 1:
+            return Tables((name, table(route)) for name, route in self._routes.items())
+        return table(self._routes[self._attribute(attr)])
+
+    def _by_row(self, values: Callable[[Route], np.ndarray]) -> pd.DataFrame:
+        table = np.full((len(self._panels.row_labels), len(self._routes)), np.nan)
+        for column, route in enumerate(self._routes.values()):
+            table[route.panel.rows, column] = values(route)
+        return pd.DataFrame(table, self._panels.row_labels, self.attributes)
+
+    def _kept_rows(self) -> np.ndarray | None:
+        return self._panels.kept
 
     def _report(self) -> Report:
-        return fit_report(self._panels, self._variant, self._analyses)
+        return _report.fit_report(self._routes, self._variant, self.n_dropped)
 
+    def _tables(self) -> dict[str, Any]:
+        def stacked(tables: Any, rows: str) -> pd.DataFrame:
+            table = pd.concat({label_of(name): tables[name] for name in tables}, names=["attribute", rows])
+            return titled(table.reset_index(), footer=_report.rows_dropped(self.n_dropped))
 
-def _chosen_rows(estimates: pd.Series, pairs: object) -> list[int]:
-    if not isinstance(pairs, Iterable):
-        return extremes(estimates.to_numpy(), check_count("pairs", pairs))
-    labels, known = name_list("pairs", pairs), estimates.index.tolist()
-    for label in labels:
-        if label not in known:
-            raise InputError(f"There is no pair {label!r}. {suggestion(label, known)}")
-    return [known.index(label) for label in labels]
+        each = {
+            name: (self.emmeans(attr=name), self.pairwise(adjust="tukey", attr=name)) for name in self._routes
+        }
+        return {
+            "Overview": self.summary(),
+            "ANOVA": titled(self.tidy(), footer=_report.rows_dropped(self.n_dropped)),
+            "Product means": stacked({name: tables[0] for name, tables in each.items()}, "product"),
+            "Differences, Tukey": stacked({name: tables[1] for name, tables in each.items()}, "pair"),
+            "Standard deviations": pd.DataFrame(self.sigmas).T,
+            "Assessor performance": stacked(self.performance, "assessor"),
+            "Data": self.augment(),
+        }
+
+    def _plots(self) -> list[Callable[[], Any]]:
+        diagnostics = [lambda: self.plot(which=(1, 2))] * (len(self._routes) > 1)
+        return [self.plot, self.plot_panel, *diagnostics]
+
+    def _stored(self) -> dict[str, Any]:
+        return {"options": asdict(self._variant), "panels": self._panels.stored()}
+
+    @classmethod
+    def _restored(cls, state: dict[str, Any]) -> dict[str, Any]:
+        panels, variant = Panels.restored(state["panels"]), Variant(**state["options"])
+        routes = {name: route_of(panel, variant) for name, panel in panels.by_attribute.items()}
+        return {"_panels": panels, "_variant": variant, "_routes": routes}
+
+    @classmethod
+    def _from_format_1(cls, attributes: dict[str, Any]) -> dict[str, Any]:
+        return {"options": vars(attributes["_variant"]), "panels": format_1_panels(attributes["_panels"])}

@@ -28,7 +28,7 @@ def fit(data):
         (mumm, MODEL, {"cor": False}, None),
         (mumm, "y ~ Product + mp(Assessor, Product)", {}, None),
         (mumm, "y ~ TVset + (1|Assessor) + (1|Picture) + mp(Assessor, TVset)", {}, None),
-        (lmer, "y ~ Product + (1|Assessor) + (1|Product:Assessor)", {}, None),
+        (lmer, "y ~ Product + (1|Assessor) + (1|Product:Assessor)", {}, "Assessor"),
         (lmer, "y ~ (1|Product) + (1|Assessor)", {}, "Assessor"),
     ],
 )
@@ -56,7 +56,7 @@ def test_equation_9_with_disagreement(fit, at, level):
 def test_equation_8_has_one_row_at_the_mean(data):
     additive = lmer("y ~ Product + (1|Assessor)", data)
     width = stats.norm.ppf(0.975) * np.sqrt(2 * (additive.sigmas**2).sum())
-    assert_allclose(limits_of_agreement(additive), [[data["y"].mean(), -width, width]])
+    assert_allclose(limits_of_agreement(additive, method="Assessor"), [[data["y"].mean(), -width, width]])
 
 
 @pytest.mark.parametrize("fixed", ["Product", "-1 + TVset:Picture"])

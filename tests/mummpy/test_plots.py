@@ -1,6 +1,5 @@
 import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -15,7 +14,7 @@ from mummpy import (
     plot_profile,
     plot_regression_lines,
 )
-from mummpy._plots import contrast_intervals
+from mummpy._plots.pairs import within_reach
 from r_parity.cases._mumm import MODEL, tvbo, unbalanced
 
 PLOTS = [plot_regression_lines, plot_pairwise, plot_limits_of_agreement]
@@ -134,12 +133,11 @@ def test_each_contrast_is_drawn_beside_its_label(fit):
     for lines in axes.collections:
         for (lower, height), (upper, _) in lines.get_segments():
             assert_allclose([lower, upper], table.loc[labels[int(height)], ["lower", "upper"]])
-            assert lines.get_label() == ("holds 0" if lower < 0 < upper else "excludes 0")
+            assert lines.get_label() == ("contains 0" if lower < 0 < upper else "excludes 0")
 
 
 def test_an_infinite_limit_is_drawn_past_all_others():
-    table = pd.DataFrame({"estimate": [1.0, 2.0], "lower": [0.5, 1.0], "upper": [np.inf, 9.0]})
-    assert 9 < contrast_intervals(table, 0.95, None).collections[0].get_segments()[0][1, 0] < np.inf
+    assert 9 < within_reach(np.array([0.5, np.inf, 9.0]))[1] < np.inf
 
 
 def test_the_limits_of_agreement_surround_the_observed_differences(fit):

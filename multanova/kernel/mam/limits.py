@@ -22,7 +22,6 @@ class CriticalValues(NamedTuple):
     """
 
     df_scaling: float
-    df_disagreement: float
     slope: float
     offset: float
     series: Floats
@@ -33,11 +32,12 @@ class _Pair(NamedTuple):
     other_squares: float
     scaling_variance: float
     disagreement_variance: float
+    df_disagreement: float
 
 
 @kernel()
-def _quantile(critical: CriticalValues, scaling_share: float) -> float:
-    inverse_df = scaling_share**2 / critical.df_scaling + (1 - scaling_share) ** 2 / critical.df_disagreement
+def _quantile(critical: CriticalValues, scaling_share: float, df_disagreement: float) -> float:
+    inverse_df = scaling_share**2 / critical.df_scaling + (1 - scaling_share) ** 2 / df_disagreement
     x = critical.slope * inverse_df + critical.offset
     last = before_last = 0.0
     for degree in range(len(critical.series) - 1, 0, -1):
@@ -54,7 +54,7 @@ def _margin(pair: _Pair, critical: CriticalValues, candidate: float) -> float:
     variance = scaling + (1 - weight) * pair.disagreement_variance
     if variance == 0:
         return 0.0
-    return _quantile(critical, scaling / variance) * math.sqrt(variance)
+    return _quantile(critical, scaling / variance, pair.df_disagreement) * math.sqrt(variance)
 
 
 @kernel()
@@ -101,6 +101,7 @@ def difference_limits(
     product_squares: Floats,
     scaling_variances: Floats,
     disagreement_variances: Floats,
+    disagreement_dfs: Floats,
     critical: CriticalValues,
 ) -> tuple[Floats, Floats]:
     """Lower and upper limits for `differences`, which has a row for each panel and a column for each pair.
@@ -111,9 +112,14 @@ def difference_limits(
     lower, upper = np.empty(differences.shape), np.empty(differences.shape)
     for panel in range(differences.shape[0]):
         scaling, disagreement = scaling_variances[panel], disagreement_variances[panel]
+        df = disagreement_dfs[panel]
         for column in range(differences.shape[1]):
             difference = differences[panel, column]
             others = max(product_squares[panel] - difference * difference / 2, 0.0)
-            upper[panel, column] = _upper_limit(_Pair(difference, others, scaling, disagreement), critical)
-            lower[panel, column] = -_upper_limit(_Pair(-difference, others, scaling, disagreement), critical)
+            upper[panel, column] = _upper_limit(
+                _Pair(difference, others, scaling, disagreement, df), critical
+            )
+            lower[panel, column] = -_upper_limit(
+                _Pair(-difference, others, scaling, disagreement, df), critical
+            )
     return lower, upper

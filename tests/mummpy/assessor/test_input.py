@@ -87,28 +87,27 @@ def test_dropped_rows_are_counted_and_each_attribute_keeps_its_own():
     assert_array_equal(all_numbers(result, "z"), all_numbers(fit(CLEAN[CLEAN["Assessor"] != 2])))
 
 
-def test_an_incomplete_panel_lists_its_cells_and_points_to_mumm():
-    data = pd.concat([CLEAN.drop([2, 3]), CLEAN.iloc[[39]].assign(y=1.0)])
-    data.loc[10, "y"] = np.nan
-    with pytest.raises(InputError, match=r"use mumm\(\)") as error:
-        fit(data)
-    assert "3 of 20 cells differ" in str(error.value)
-    assert [line.strip() for line in str(error.value).splitlines()[1:-1]] == [
-        "assessor '0', product '1': 0",
-        "assessor '1', product '1': 1",
-        "assessor '4', product '3': 3",
-    ]
+def test_a_misfiled_score_takes_the_mixed_route_though_the_row_count_is_right():
+    assert fit(CLEAN.assign(Product=CLEAN["Product"].mask(CLEAN.index == 0, 1))).route == {"y": "mixed"}
 
 
-def test_a_misfiled_score_is_found_though_the_row_count_is_right():
-    with pytest.raises(InputError, match="2 of 20 cells differ"):
-        fit(CLEAN.assign(Product=CLEAN["Product"].mask(CLEAN.index == 0, 1)))
+@pytest.mark.parametrize(
+    "subset", ["Assessor != 2", CLEAN["Assessor"] != 2, CLEAN.index[CLEAN["Assessor"] != 2] + 100], ids=["expression", "mask", "labels"]
+)
+def test_subset(subset):
+    data = CLEAN.set_axis(CLEAN.index + 100).astype({"Assessor": "category"})
+    chosen = fit(data, subset=subset.to_numpy() if isinstance(subset, pd.Series) else subset)
+    assert_array_equal(all_numbers(chosen), all_numbers(fit(CLEAN[CLEAN["Assessor"] != 2])))
+    assert chosen.augment()["y"].equals(data.loc[data["Assessor"] != 2, "y"])
+    assert chosen.n_dropped == 0
 
 
 def test_serial_numbers_as_factors_fail_without_building_their_table():
     serial = np.arange(100_000)
-    with pytest.raises(InputError, match="and 9999899980 more"):
+    with pytest.raises(InputError, match="id column"):
         fit({"Assessor": serial, "Product": serial, "y": serial * 0.5})
+    with pytest.raises(InputError, match="too many for the mixed route"):
+        fit({"Assessor": serial // 10, "Product": serial, "y": serial * 0.5})
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from scipy import stats
 
 from multanova import ConvergenceWarning, InputError, MultanovaWarning
 from mummpy import mam
-from mummpy._model import Profiles
+from mummpy.profiles import Profiles
 from tests.mummpy.assessor.panels import all_numbers, fit_scores, simulated_scores, tvbo, tvbo_attributes
 
 seeds = st.integers(0, 10**6)

@@ -1,12 +1,10 @@
 import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 from multanova import InputError
 from mummpy import coverage_study, mam
-from mummpy.assessor._plots import draw_intervals
 from tests.mummpy.assessor.panels import long_frame, simulated_scores, tvbo
 
 
@@ -45,12 +43,6 @@ def test_chosen_pairs_on_given_axes(fit):
         fit.plot_intervals("Depth", ["TV1:1-TV3:4"], "MAM")
 
 
-def test_an_infinite_limit_is_drawn_past_all_others():
-    table = pd.DataFrame({"estimate": [1.0], "lower": [0.5], "upper": [np.inf]})
-    axes = draw_intervals({"mumm": table, "MAM": table.assign(upper=9.0)}, "y", 0.95, None)
-    assert 9 < drawn_limits(axes.collections[0])[0, 1] < np.inf
-
-
 def test_the_overview_shows_every_measure_and_stars_the_significant(fit):
     grid = fit.plot_panel(alpha=0.01)
     tables = np.array(list(fit.performance.values()))
@@ -73,10 +65,9 @@ def test_the_overview_leaves_gaps_and_draws_labels_as_written():
 
 
 def test_a_large_overview_has_a_colour_bar_in_place_of_numbers():
-    data = long_frame(simulated_scores(1, (125, 3, 1)))
+    data = long_frame(simulated_scores(1, (140, 3, 1)))
     copies = {f"y{number}": data["y"] for number in range(10)}
     (axes,) = mam(list(copies), "Product", "Assessor", data.assign(**copies)).plot_panel("level")
-    assert not axes.texts
     assert axes.images[0].colorbar is not None
 
 

@@ -16,7 +16,7 @@ from multanova import ConvergenceWarning, InputError, MultanovaWarning
 from multanova.kernel.mumm.optimiser import STALLED
 from multanova.rbase import set_seed
 from mummpy import PanelModel, coverage_study, lmer, lrt, mam, mumm, power_study
-from mummpy.assessor import _likelihood
+from mummpy.assessor.studies import likelihood as _likelihood
 from tests.mummpy.assessor.panels import fit_mumm, tvbo
 
 MODEL = PanelModel(

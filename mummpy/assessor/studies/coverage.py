@@ -12,10 +12,10 @@ import pandas as pd
 
 from multanova._arguments import check_count, check_level
 from multanova._public import public
+from multanova.plotting import Graphics
 from multanova.rbase.random import resolve_stream
 from multanova.results import Report, Result, frame_table
-from mummpy._mumm_fit import MummFit
-from mummpy.assessor._analysis import Variant, analyse, check_variant
+from mummpy._result import MummFit
 from mummpy.assessor._intervals import (
     INTERVAL_METHODS,
     anova_intervals,
@@ -23,19 +23,20 @@ from mummpy.assessor._intervals import (
     pair_differences,
     pair_labels,
 )
-from mummpy.assessor._likelihood import fit_panel, profile_intervals
 from mummpy.assessor._names import check_choices
-from mummpy.assessor._panel_model import PanelModel
 from mummpy.assessor._plots import draw_coverage
 from mummpy.assessor._result import MamFit
-from mummpy.assessor._simulation import (
+from mummpy.assessor.balanced.analysis import Variant, analyse, check_variant
+from mummpy.assessor.balanced.squares import Floats
+from mummpy.assessor.studies.likelihood import fit_panel, profile_intervals
+from mummpy.assessor.studies.panel_model import PanelModel
+from mummpy.assessor.studies.simulation import (
     count_failures,
     share_with_error,
     simulate_measures,
     study_heading,
     study_model,
 )
-from mummpy.assessor._squares import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,12 +47,12 @@ _EXTREMES_PRINTED = 5
 @public
 @dataclass(frozen=True, repr=False, eq=False)
 class CoverageStudy(Result):
-    """How often each method's interval holds the true difference of two products.
+    """How often each method's interval contains the true difference of two products.
 
     The tables have rows "A - B" and a column for each method.
 
     Attributes:
-        coverage: The share of intervals that hold the true difference.
+        coverage: The share of intervals that contain the true difference.
         mc_error: Its Monte Carlo standard error.
         width: The median width of the intervals.
         differences: The true differences.
@@ -70,18 +71,20 @@ class CoverageStudy(Result):
     n_failed: int
     model: PanelModel
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: Axes | None = None, **graphics: Any) -> Axes:
         """Draw coverage against the size of the true difference.
 
         A grey band shows where 95% of the points would fall for a method that keeps its level.
 
         Args:
             ax: The axes to draw on; None makes a figure.
+            graphics: R's graphical arguments, as for `plot`.
 
         Returns:
             The axes.
         """
-        return draw_coverage(self.differences, self.coverage, self.level, self.nsim, ax)
+        chosen = Graphics.read(CoverageStudy.plot, graphics)
+        return draw_coverage(self.differences, self.coverage, self.level, self.nsim, ax, chosen)
 
     def _report(self) -> Report:
         rows = extremes(self.differences.to_numpy(), _EXTREMES_PRINTED)
@@ -127,7 +130,7 @@ def coverage_study(
     rng: Any = None,
     n_jobs: int | None = None,
 ) -> CoverageStudy:
-    """Simulate panels, and count how often each method's intervals hold the true product differences.
+    """Simulate panels, and count how often each method's intervals contain the true product differences.
 
     Args:
         model: Given parameters, or a fit to take them from as `PanelModel.from_fit` does.

@@ -9,9 +9,7 @@ import pandas as pd
 
 from multanova.errors import InputError
 from multanova.formula import ModelFrame
-from mummpy._model import Optimum, effects
-from mummpy._model.cells import partition
-from mummpy._model.design import fixed_frame
+from mummpy.likelihood import Optimum, fixed_frame, level_effects, partition, predicted_effects
 
 
 def includes_random_effects(re_form: object) -> bool:
@@ -42,18 +40,16 @@ def new_rows(optimum: Optimum, newdata: object, scope: Mapping[str, object], wit
     design, basis = optimum.design, optimum.design.basis
     cells, terms = design.cells, design.cells.terms
     names = {name for variables in terms.term_variables for name in variables}
-    fixed = _subframe(fixed_frame(cells, design.multiplicative), names, newdata, scope)
+    fixed = _subframe(fixed_frame(cells, design.mp_terms), names, newdata, scope)
     matrix = fixed.matrix().values[:, basis.columns]
     predicted = matrix @ optimum.coefficients
     if with_random:
         new = _subframe(cells, set(terms.grouping_variables), newdata, scope)
         parts = [
             _look_up(values, cells, new, variables)
-            for values, variables in zip(
-                effects.predicted_effects(optimum), design.effect_variables, strict=True
-            )
+            for values, variables in zip(predicted_effects(optimum), design.effect_variables, strict=True)
         ]
-        if design.multiplicative:
-            parts[-1] *= _look_up(effects.level_effects(optimum), cells, new, design.multiplicative.factor)
+        for k, term in enumerate(design.mp_terms):
+            parts[len(design.random) + k] *= _look_up(level_effects(optimum, k), cells, new, term.factor)
         return pd.Series(predicted + sum(parts), new.row_labels)
     return pd.Series(predicted, fixed.row_labels)

@@ -11,9 +11,9 @@ import numpy as np
 from multanova.errors import ConvergenceWarning, InputError, warn
 from multanova.parallel import job_map, progress
 from multanova.rbase.random import Stream
-from mummpy.assessor._panel_model import PanelModel
 from mummpy.assessor._report import panel_size
-from mummpy.assessor._squares import Floats, ratio
+from mummpy.assessor.balanced.squares import Floats, ratio
+from mummpy.assessor.studies.panel_model import PanelModel
 
 _LARGEST_BATCH = 20
 _MOST_DRAWS_IN_BATCH = 1_000_000

@@ -17,11 +17,11 @@ from multanova.errors import InputError
 from multanova.formula import as_numeric_matrix, label_of
 from multanova.rbase.random import resolve_stream
 from multanova.results import Report, Result, vector_table
-from mummpy._model import Optimum
-from mummpy._mumm_fit import MummFit
+from mummpy._result import MummFit
 from mummpy.assessor._report import panel_size
 from mummpy.assessor._result import MamFit
-from mummpy.assessor._squares import Floats
+from mummpy.assessor.balanced.squares import Floats
+from mummpy.likelihood import Optimum, partition
 
 _SIGMAS = ("sigma", "sigma_assessor", "sigma_scaling", "sigma_disagreement")
 _MOST_SCORES = 10**8
@@ -101,7 +101,7 @@ class PanelModel(Result):
 
         Args:
             fit: From `mam`, which does not estimate `rho` and gives 0; or from `mumm`, with no terms but the
-                products, the assessors and their interaction. For an unbalanced `mumm` fit, `n_replicates` is
+                products, the assessors and their interaction. For an unbalanced panel, `n_replicates` is
                 the rounded mean number of scores in the cells that have any.
             attr: The attribute, where a `mam` fit has several.
         """
@@ -164,51 +164,59 @@ class PanelModel(Result):
         ]
 
 
+def _has_further_terms(terms: list[str]) -> InputError:
+    return InputError(
+        "A simulated panel has only products, assessors and their interaction, but the fit also has "
+        f"{', '.join(terms)}. Refit without that, or give a PanelModel."
+    )
+
+
 def _from_mam(fit: MamFit, attribute: Hashable) -> PanelModel:
-    assessors, _, replicates = fit._panels.by_attribute[attribute].scores.shape
-    level, scaling, disagreement, error = fit.sigmas[attribute]
+    route, sds = fit._routes[attribute], fit.sigmas[attribute]
+    if len(sds) > 4:
+        raise _has_further_terms([f"(1|{label})" for label in sds.index[4:]])
+    level, scaling, disagreement, error = sds
+    replicates = round(len(route.panel.y) / len(np.unique(route.panel.cells)))
     if math.isnan(scaling):
         raise InputError(f"The fit has no estimate of scaling for {attribute}. Give a PanelModel instead.")
     return PanelModel(
-        fit.product_means[attribute],
-        sigma=error if replicates > 1 else disagreement,
+        fit.coef()[attribute].dropna(),
+        sigma=error if route.is_replicated else disagreement,
         sigma_assessor=level,
         sigma_scaling=scaling,
-        sigma_disagreement=disagreement if replicates > 1 else 0.0,
-        n_assessors=assessors,
+        sigma_disagreement=disagreement if route.is_replicated else 0.0,
+        n_assessors=len(route.panel.assessor.levels),
         n_replicates=replicates,
     )
 
 
 def _from_mumm(optimum: Optimum) -> PanelModel:
     design, terms = optimum.design, optimum.design.cells.terms
-    assessor, product = frozenset(design.effect_variables[-1]), frozenset(design.factor_variables)
+    assessor, product = map(frozenset, design.mp_terms[0])
     fixed = zip(terms.labels, terms.term_variables, strict=True)
     extra = [label for label, names in fixed if not product.issuperset(names)]
     extra += [
         f"(1|{t.label})" for t in design.random if set(t.variables) not in (assessor, assessor | product)
     ]
+    extra += [term.label for term in design.mp_terms[1:]] + ["a dispformula"] * bool(design.dispersion)
     if extra:
-        raise InputError(
-            f"A simulated panel has only products, assessors and their interaction, but the fit also has "
-            f"{', '.join(extra)}. Refit without that, or give a PanelModel."
-        )
+        raise _has_further_terms(extra)
     *intercepts, scaling, error = optimum.sds
     sds = {frozenset(term.variables): sd for term, sd in zip(design.random, intercepts, strict=True)}
-    structure = design.structure
-    replicates = round(structure.n_obs / structure.n_pairs)
+    n_pairs = partition(design.cells, [*assessor, *product]).size
+    replicates = round(design.n_obs / n_pairs)
     disagreement = sds.get(assessor | product, 0.0)
-    if structure.n_obs == structure.n_pairs:
+    if design.n_obs == n_pairs:
         error, disagreement = math.hypot(error, disagreement), 0.0
-    products = design.cells.take(np.unique(structure.cell_level, return_index=True)[1])
+    products = design.cells.take(np.unique(design.level_codes[0], return_index=True)[1])
     means = products.matrix().values[:, design.basis.columns] @ optimum.coefficients
     return PanelModel(
-        pd.Series(means, design.factor_levels),
+        pd.Series(means, design.level_labels(0)),
         sigma=error,
         sigma_assessor=sds.get(assessor, 0.0),
         sigma_scaling=scaling,
         sigma_disagreement=disagreement,
-        rho=np.nan_to_num(optimum.correlation),
-        n_assessors=structure.n_groups,
+        rho=np.nansum(optimum.correlations),
+        n_assessors=design.n_groups,
         n_replicates=replicates,
     )

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import fdtrc
+
+from multanova._distributions import f_tail
 
 Floats = NDArray[np.float64]
 
@@ -42,7 +43,7 @@ class FTest(NamedTuple):
 
 def f_test(effect: Term, against: Term) -> FTest:
     statistic = ratio(effect.ms, against.ms)
-    return FTest(statistic, effect.df, against.df, fdtrc(effect.df, against.df, statistic))
+    return FTest(statistic, effect.df, against.df, f_tail(statistic, effect.df, against.df))
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,11 @@ class PanelSquares:
         return Term(self.own_error.sum(axis=-1), self.n_assessors * self.n_products * (self.n_replicates - 1))
 
 
-def _without_rounding_noise(deviations: Floats, noise: Floats) -> Floats:
+def rounding_noise(scores: Floats, shifted: Floats, axes: tuple[int, ...] | None = None) -> Floats:
+    return np.asarray(_EPSILON * (np.abs(scores).max(axis=axes) + 8 * np.abs(shifted).max(axis=axes)))
+
+
+def without_rounding_noise(deviations: Floats, noise: Floats) -> Floats:
     """Zero each vector along the last axis that is all rounding error, lest it be tested as an effect."""
     is_noise = np.abs(deviations).max(axis=-1, keepdims=True) <= noise
     return np.where(is_noise, 0.0, deviations)
@@ -102,24 +107,23 @@ def _without_rounding_noise(deviations: Floats, noise: Floats) -> Floats:
 def panel_squares(scores: Floats) -> PanelSquares:
     """Decompose scores whose last three axes are assessors, products and replicates."""
     n_assessors, n_products, n_replicates = scores.shape[-3:]
-    panel_axes = (-3, -2, -1)
     # Subtracting a score is exact where the offset is huge; subtracting the mean is not.
     shifted = scores - scores[..., :1, :1, :1]
-    noise = _EPSILON * (np.abs(scores).max(axis=panel_axes) + 8 * np.abs(shifted).max(axis=panel_axes))
+    noise = rounding_noise(scores, shifted, (-3, -2, -1))
     panel_noise, own_noise = noise[..., None], noise[..., None, None]
 
     cells = shifted.mean(axis=-1)
     within = (shifted - cells[..., None]).reshape(*cells.shape[:-1], -1)
     assessor_means = cells.mean(axis=-1)
-    profiles = _without_rounding_noise(cells - assessor_means[..., None], own_noise)
-    effects = _without_rounding_noise(profiles.mean(axis=-2), panel_noise)
+    profiles = without_rounding_noise(cells - assessor_means[..., None], own_noise)
+    effects = without_rounding_noise(profiles.mean(axis=-2), panel_noise)
 
     consensus = effects[..., None, :]
     slopes = ratio(np.sum(profiles * consensus, axis=-1), np.sum(consensus**2, axis=-1))
-    lines = _without_rounding_noise(np.nan_to_num(slopes)[..., None] * consensus, own_noise)
+    lines = without_rounding_noise(np.nan_to_num(slopes)[..., None] * consensus, own_noise)
 
     def own_squares(deviations: Floats) -> Floats:
-        return np.sum(_without_rounding_noise(deviations, own_noise) ** 2, axis=-1)
+        return np.sum(without_rounding_noise(deviations, own_noise) ** 2, axis=-1)
 
     levels = assessor_means - assessor_means.mean(axis=-1, keepdims=True)
     return PanelSquares(
@@ -127,7 +131,7 @@ def panel_squares(scores: Floats) -> PanelSquares:
         n_products,
         n_replicates,
         product_effects=effects,
-        levels=_without_rounding_noise(levels, panel_noise),
+        levels=without_rounding_noise(levels, panel_noise),
         # A flat line has slope zero; the sign of its rounding error must not pass for a reversed scale.
         slopes=slopes * lines.any(axis=-1) + 0.0,
         own_product=n_replicates * own_squares(profiles),

@@ -13,8 +13,8 @@ from multanova.errors import ConvergenceWarning, InputError, warn
 from multanova.parallel import job_map, progress
 from multanova.rbase.random import resolve_stream
 from multanova.results import Report, Result, format_number
-from mummpy._lrt import ROUNDING, nested_fits
-from mummpy._model import Design, Optimum, effects, maximise
+from mummpy.inference.likelihood_ratio import ROUNDING, nested_fits, ratio_statistic
+from mummpy.likelihood import Design, Optimum, maximise, simulated_responses
 
 _LARGEST_BATCH = 100
 _MOST_DRAWS_IN_BATCH = 2_000_000
@@ -51,12 +51,16 @@ class BootstrapLrt(Result):
 
 def _statistics(full: Design, null: Optimum, draws: np.ndarray) -> np.ndarray:
     """One for each row of standard normals; NaN where a fit fails."""
-    n_effects = draws.shape[1] - full.structure.n_obs
+    n_effects = draws.shape[1] - full.n_obs
     statistics = np.full(len(draws), np.nan)
-    for sample, y in enumerate(effects.simulated_responses(null, draws[:, :n_effects], draws[:, n_effects:])):
-        larger, smaller = maximise(full, y), maximise(null.design, y)
+    for sample, y in enumerate(simulated_responses(null, draws[:, :n_effects], draws[:, n_effects:])):
+        try:
+            larger, smaller = maximise(full, y), maximise(null.design, y)
+        # One of several error variances ran to zero.
+        except InputError:
+            continue
         if larger.converged and smaller.converged:
-            statistics[sample] = 2 * (smaller.objective - larger.objective)
+            statistics[sample] = ratio_statistic(larger, smaller)
     return np.where(statistics <= ROUNDING, 0.0, statistics)
 
 
@@ -73,7 +77,7 @@ def bootstrap_lrt(
         fit1: A fit from `mumm` or `lmer`.
         fit2: A smaller model from `mumm`, `lmer` or `lm`, of the same rows in the same order. A REML fit is
             refitted by maximum likelihood.
-        nsim: The number of samples. Each is what `simulate(fit2)` would draw next.
+        nsim: The number of samples. Each is what `simulate` would draw next from `fit2` by ML.
         rng: A seed or a NumPy Generator; by default, the stream that `set_seed` seeds.
         n_jobs: The number of joblib workers. The result does not depend on it.
     """
@@ -81,7 +85,7 @@ def bootstrap_lrt(
     full, null, statistic = nested_fits(fit1, fit2)
     if not np.allclose(full.y, null.y, 1e-12, 0):
         raise InputError("fit1 and fit2 have their rows in different orders. Fit both to the same data.")
-    width = sum(effects.effect_counts(null.optimum)) + len(null.y)
+    width = sum(null.optimum.design.effect_counts) + len(null.y)
     batch = min(_LARGEST_BATCH, math.ceil(_MOST_DRAWS_IN_BATCH / width))
     tasks = (
         stream.rnorm(min(batch, nsim - done) * width).reshape(-1, width) for done in range(0, nsim, batch)

@@ -7,7 +7,7 @@ import numpy as np
 
 from multanova._arguments import check_flag
 from multanova.errors import InputError
-from mummpy.assessor._squares import Floats, FTest, PanelSquares, Term, f_test, panel_squares, ratio
+from mummpy.assessor.balanced.squares import Floats, FTest, PanelSquares, Term, f_test, panel_squares, ratio
 
 F_TESTS = ("two-way", "MAM", "joint")
 
@@ -16,6 +16,8 @@ F_TESTS = ("two-way", "MAM", "joint")
 class Variant:
     adjusted: bool
     alpha_conditional: float
+    reduce: bool = False
+    factorial: bool | None = None
 
     def __str__(self) -> str:
         names = ["adjusted"] if self.adjusted else []
@@ -24,13 +26,16 @@ class Variant:
         return f"Mixed Assessor Model ({', '.join(names)})" if names else "Mixed Assessor Model"
 
 
-def check_variant(adjusted: object, alpha_conditional: object) -> Variant:
+def check_variant(
+    adjusted: object, alpha_conditional: object, reduce: object = False, factorial: object = None
+) -> Variant:
     alpha = alpha_conditional
     if not isinstance(alpha, numbers.Real) or isinstance(alpha, bool) or not 0 <= float(alpha) <= 1:
         raise InputError(
             f"alpha_conditional must be a number from 0 to 1 (1 always removes scaling), not {alpha!r}."
         )
-    return Variant(check_flag("adjusted", adjusted), float(alpha))
+    split = None if factorial is None else check_flag("factorial", factorial)
+    return Variant(check_flag("adjusted", adjusted), float(alpha), check_flag("reduce", reduce), split)
 
 
 @dataclass(frozen=True)

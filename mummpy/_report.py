@@ -5,7 +5,7 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -20,12 +20,13 @@ from multanova.results import (
     format_number,
     format_numbers,
     matrix_table,
+    restored_report,
+    stored_report,
     vector_table,
 )
-from mummpy._model.effects import effect_counts
 
 if TYPE_CHECKING:
-    from mummpy._mixed import MixedFit
+    from mummpy._result.mixed import MixedFit
 
 _DEPARSE_WIDTH = 60
 
@@ -36,13 +37,14 @@ class MixedSummary(Result):
     """The summary of a `mumm` or `lmer` fit.
 
     Attributes:
-        coefficients: The fixed effects with their standard errors, and the ratio of the two.
+        coefficients: The fixed effects with their standard errors, and the ratio of the two. For `lmer`, also
+            Satterthwaite's degrees of freedom and the p-value.
         vcov: Their covariance matrix.
         sigmas: The standard deviations of the random terms and of the residual.
-        sigma: The residual's.
+        sigma: The residual's; with several, the root of their mean square.
         logLik: The log-likelihood.
         AICtab: AIC, BIC, logLik, deviance and df.resid; for a REML fit, its criterion.
-        residuals: The residuals over `sigma`.
+        residuals: The residuals over their standard deviation.
     """
 
     coefficients: pd.DataFrame
@@ -61,6 +63,17 @@ class MixedSummary(Result):
     def _report(self) -> Report:
         return self._blocks
 
+    def _stored(self) -> dict[str, Any]:
+        return self._from_format_1(super()._stored())
+
+    @classmethod
+    def _restored(cls, state: dict[str, Any]) -> dict[str, Any]:
+        return state | {"_blocks": restored_report(state["_blocks"])}
+
+    @classmethod
+    def _from_format_1(cls, attributes: dict[str, Any]) -> dict[str, Any]:
+        return attributes | {"_blocks": stored_report(attributes["_blocks"])}
+
 
 def _groups_table(columns: Mapping[str, Sequence[str]]) -> Table:
     table = matrix_table(pd.DataFrame(columns, [""] * len(columns["Groups"])))
@@ -78,16 +91,25 @@ def _wrapped(formula: str) -> str:
     return " \n          ".join(lines).removeprefix(opening).removesuffix(" + ")
 
 
+def _mumm_title(fit: MixedFit) -> str:
+    return f"Multiplicative mixed model fit by {'REML' if fit._optimum.restricted else 'ML'}"
+
+
+def _correlations(fit: MixedFit, digits: int) -> list[str]:
+    values = zip(fit._optimum.design.correlation_labels, fit._optimum.correlations, strict=True)
+    return [f"{label}: {format_number(value, digits)}" for label, value in values]
+
+
 def mumm_report(fit: MixedFit) -> Report:
     optimum = fit._optimum
     return [
-        "Multiplicative mixed model fit by ML ",
+        f"{_mumm_title(fit)} ",
         f" Formula:{_wrapped(fit.formula)} ",
         f"Data: {fit._data_name} ",
-        f"Log-likelihood at convergence: {format_number(-optimum.objective)} ",
+        f"Log-likelihood at convergence: {format_number(optimum.log_likelihood)} ",
         "Random effects: ",
         _groups_table({"Groups": optimum.design.sd_labels, "Std.Dev.": format_numbers(optimum.sds)}),
-        f"Correlation: {'NA' if np.isnan(optimum.correlation) else format_number(optimum.correlation)} ",
+        *(f"{line} " for line in _correlations(fit, 7) or ["Correlation: NA"]),
         f"Number of obs: {fit.nobs} ",
         "Fixed Effects: ",
         vector_table(fit.fixef()),
@@ -95,11 +117,13 @@ def mumm_report(fit: MixedFit) -> Report:
     ]
 
 
-def _heading(fit: MixedFit) -> list[str]:
+def _heading(fit: MixedFit, with_tests: bool = False) -> list[str]:
     method = "REML" if fit._optimum.restricted else "maximum likelihood "
     title = f"Linear mixed model fit by {method} ['lmerMod']"
-    if fit._optimum.design.multiplicative:
-        title = "Multiplicative mixed model fit by ML"
+    if fit._optimum.design.mp_terms:
+        title = _mumm_title(fit)
+    elif with_tests:
+        title = f"Linear mixed model fit by {method.strip()}. t-tests use Satterthwaite's method"
     formula = textwrap.fill(f"Formula: {fit.formula}", 80, subsequent_indent="    ", break_long_words=False)
     return [title, formula, *([f"   Data: {fit._data_name}"] if fit._data_name else [])]
 
@@ -121,18 +145,17 @@ def _criteria_block(criteria: pd.Series, decimals: int) -> str | Table:
 
 def _random_effects(fit: MixedFit, with_variances: bool) -> Report:
     optimum, design = fit._optimum, fit._optimum.design
-    names = ["(Intercept)"] * len(design.random) + ["(Slope)"] * bool(design.multiplicative)
-    columns = {"Groups": design.sd_labels, "Name": [*names, ""]}
+    names = ["(Intercept)"] * len(design.random) + ["(Slope)"] * len(design.mp_terms)
+    columns = {"Groups": design.sd_labels, "Name": names + [""] * len(optimum.residual_sds)}
     if with_variances:
         columns["Variance"] = format_numbers(optimum.sds**2, 4)
     columns["Std.Dev."] = format_numbers(optimum.sds, 4)
-    counts = zip(design.sd_labels, effect_counts(optimum), strict=False)
+    counts = zip(design.sd_labels, design.effect_counts, strict=False)
     groups = "; ".join(f"{label}, {count}" for label, count in counts)
-    correlation = [] if design.paired is None else [f"Correlation: {format_number(optimum.correlation, 4)}"]
     return [
         "Random effects:",
         _groups_table(columns),
-        *correlation,
+        *_correlations(fit, 4),
         f"Number of obs: {fit.nobs}, groups:  {groups}",
     ]
 
@@ -152,14 +175,13 @@ def lmer_report(fit: MixedFit) -> Report:
     ]
 
 
-def summarise(fit: MixedFit, vcov: pd.DataFrame, ratio_name: str) -> MixedSummary:
-    estimates, errors, sigma = fit.fixef(), np.sqrt(np.diag(vcov)), float(fit._optimum.sds[-1])
-    coefficients = pd.DataFrame({"Estimate": estimates, "Std. Error": errors, ratio_name: estimates / errors})
-    residuals, criteria = fit.residuals() / sigma, _criteria(fit)
+def summarise(fit: MixedFit) -> MixedSummary:
+    coefficients, criteria = fit._coefficient_table(), _criteria(fit)
+    residuals = (fit._y - fit._predicted(with_random=True)) / fit._optimum.row_sds
     quartiles = pd.Series(np.quantile(residuals, np.linspace(0, 1, 5)), ["Min", "1Q", "Median", "3Q", "Max"])
-    fixed: Report = ["\nFixed effects:", coefficient_table(coefficients, 4)] if len(estimates) else []
+    fixed: Report = ["\nFixed effects:", coefficient_table(coefficients, 4)] if len(coefficients) else []
     blocks: Report = [
-        *_heading(fit),
+        *_heading(fit, with_tests=True),
         "",
         _criteria_block(criteria, 1),
         "\nScaled residuals: ",
@@ -169,4 +191,6 @@ def summarise(fit: MixedFit, vcov: pd.DataFrame, ratio_name: str) -> MixedSummar
         *fixed,
         *fit._notes(),
     ]
-    return MixedSummary(coefficients, vcov, fit.sigmas, sigma, fit.logLik(), criteria, residuals, blocks)
+    return MixedSummary(
+        coefficients, fit.vcov(), fit.sigmas, fit._sigma, fit.logLik(), criteria, residuals, blocks
+    )

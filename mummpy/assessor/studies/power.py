@@ -17,20 +17,20 @@ from multanova._public import public
 from multanova.errors import InputError
 from multanova.rbase.random import Stream, resolve_stream
 from multanova.results import Report, Result, frame_table
-from mummpy._mumm_fit import MummFit
-from mummpy.assessor._analysis import F_TESTS, Variant, analyse, check_variant
-from mummpy.assessor._likelihood import likelihood_ratio
+from mummpy._result import MummFit
 from mummpy.assessor._names import check_choices
-from mummpy.assessor._panel_model import PanelModel
 from mummpy.assessor._result import MamFit
-from mummpy.assessor._simulation import (
+from mummpy.assessor.balanced.analysis import F_TESTS, Variant, analyse, check_variant
+from mummpy.assessor.balanced.squares import Floats
+from mummpy.assessor.studies.likelihood import likelihood_ratio
+from mummpy.assessor.studies.panel_model import PanelModel
+from mummpy.assessor.studies.simulation import (
     count_failures,
     share_with_error,
     simulate_measures,
     study_heading,
     study_model,
 )
-from mummpy.assessor._squares import Floats
 
 _CALIBRATED_AT = 0.05
 _FEWEST_NULL_PANELS = 200

@@ -1,0 +1,1 @@
+"""The plots of mixed models, and the parts that those of the Mixed Assessor Model share."""

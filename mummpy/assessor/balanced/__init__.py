@@ -1,0 +1,1 @@
+"""The exact analysis of a balanced panel, from its sums of squares."""

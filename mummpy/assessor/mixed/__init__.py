@@ -1,0 +1,1 @@
+"""The analysis of any panel as a linear mixed model."""

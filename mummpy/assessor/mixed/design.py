@@ -1,0 +1,171 @@
+"""A panel as the linear mixed model y ~ product terms + Assessor:x + random intercepts."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from multanova.errors import InputError
+from multanova.formula import Factor, distinct_numbers
+from mummpy.assessor._design import Panel
+from mummpy.assessor.mixed.reml import CrossProducts, cross_products
+from mummpy.inference.hypotheses import sequential_factor
+
+_MOST_COLUMNS, _MOST_ENTRIES = 4000, 10**8
+
+
+class Grouping(NamedTuple):
+    """A random intercept: its label, and each row's level."""
+
+    label: str
+    codes: np.ndarray
+    size: int
+
+
+@dataclass(frozen=True, eq=False)
+class PanelDesign:
+    """Attributes:
+    columns: The fixed effects, the crossed terms' indicators, and y less its product mean over `scale`.
+    terms: The labels of the product terms, then "Scaling".
+    assign: Each fixed effect's position in `terms`; -1 for the intercept.
+    hypotheses: A row for each fixed effect; those of a term make its type I test.
+    mean_rows: From the fixed effects to each product's mean, for the panel's average slope.
+    slope_rows: What the hypotheses of scaling weigh each assessor's slope with.
+    baseline: The fixed effects that give the centred product means, which `columns` has taken out of y.
+    crossed: The random terms, but for `cells`.
+    cells: The interaction of product and assessor.
+    """
+
+    columns: np.ndarray
+    scale: float
+    terms: list[str]
+    assign: np.ndarray
+    hypotheses: np.ndarray
+    mean_rows: np.ndarray
+    slope_rows: np.ndarray
+    baseline: np.ndarray
+    crossed: list[Grouping]
+    cells: Grouping
+
+    @property
+    def present(self) -> np.ndarray:
+        """Without replicates the cells' variance is part of the error's."""
+        return np.array([*[True] * len(self.crossed), self.cells.size < len(self.columns), True])
+
+    def sums(self) -> CrossProducts:
+        sizes = [term.size for term in self.crossed]
+        return cross_products(self.columns, self.cells.codes, len(self.assign), sizes)
+
+
+def _grouping(label: str, *factors: Factor) -> Grouping:
+    codes = factors[0].codes
+    for factor in factors[1:]:
+        codes = distinct_numbers(codes * len(factor.levels) + factor.codes)[0]
+    return Grouping(label, codes, int(codes.max()) + 1)
+
+
+def _is_same(one: Grouping, other: Grouping) -> bool:
+    return one.size == other.size == len(np.unique(one.codes * other.size + other.codes))
+
+
+def _product_terms(factors: Mapping[str, Factor]) -> dict[str, list[Factor]]:
+    """The full factorial, in R's order."""
+    chosen = (names for size in range(1, len(factors) + 1) for names in itertools.combinations(factors, size))
+    return {":".join(names): [factors[name] for name in names] for names in chosen}
+
+
+def _random_terms(panel: Panel, terms: dict[str, list[Factor]]) -> tuple[list[Grouping], Grouping]:
+    assessor, product = panel.assessor, panel.product
+    cells = _grouping(f"{list(terms)[-1]}:Assessor", product, assessor)
+    candidates = [_grouping(f"{label}:Assessor", *terms[label], assessor) for label in list(terms)[:-1]]
+    for name, replication in panel.replication.items():
+        candidates += [
+            _grouping(name, replication),
+            _grouping(f"Assessor:{name}", assessor, replication),
+            _grouping(f"{list(terms)[-1]}:{name}", product, replication),
+        ]
+    # A term that groups the rows as another does cannot be told from it.
+    crossed, others = [_grouping("Assessor", assessor)], [cells, _grouping("", product)]
+    for term in candidates:
+        if 1 < term.size < len(panel.y) and not any(_is_same(term, other) for other in crossed + others):
+            crossed.append(term)
+    return crossed, cells
+
+
+def _treatment_columns(factors: list[Factor], rows: np.ndarray) -> np.ndarray:
+    columns = np.ones((len(rows), 1))
+    for factor in factors:
+        indicators = factor.codes[rows, None] == np.arange(1, len(factor.levels))
+        columns = (indicators[:, :, None] * columns[:, None, :]).reshape(len(rows), -1)
+    return columns
+
+
+def _slope_loadings(weights: np.ndarray, is_held: np.ndarray) -> np.ndarray:
+    """From the scaling effects to each assessor's. Those held have the panel's slope, so the rest centre."""
+    loadings = np.eye(len(weights))
+    if not is_held.any():
+        return loadings
+    reference = int(np.argmax(np.where(is_held, -1.0, weights)))
+    loadings[reference] = -weights / (weights[reference] or 1.0)
+    return loadings[:, ~is_held & (np.arange(len(weights)) != reference)]
+
+
+def check_size(panel: Panel, width: int) -> None:
+    if width > _MOST_COLUMNS or width * len(panel.y) > _MOST_ENTRIES:
+        raise InputError(
+            f"{len(panel.assessor.levels):,} assessors and {len(panel.product.levels):,} products are too "
+            "many for the mixed route. Check that no id column is given as a factor, or use mumm(), whose "
+            "slopes are random."
+        )
+
+
+def panel_design(
+    panel: Panel, factorial: bool, slope_weights: np.ndarray, is_held: np.ndarray
+) -> PanelDesign:
+    """`slope_weights` average the assessors' slopes; those that `is_held` marks get none of their own."""
+    assessor, product = panel.assessor.codes, panel.product.codes
+    terms = _product_terms(panel.factors if factorial else {"Product": panel.product})
+    crossed, cells = _random_terms(panel, terms)
+    width = math.prod(len(factor.levels) for factor in list(terms.values())[-1]) + len(slope_weights)
+    width += sum(term.size for term in crossed)
+    check_size(panel, width)
+    rows = np.empty(len(panel.product.levels), dtype=np.int64)
+    rows[product] = np.arange(len(product))
+    blocks = [np.ones((len(rows), 1)), *(_treatment_columns(factors, rows) for factors in terms.values())]
+    by_product, loadings = np.hstack(blocks), _slope_loadings(slope_weights, is_held)
+    assign = np.repeat(np.arange(-1, len(blocks)), [block.shape[1] for block in (*blocks, loadings)])
+    deviations = panel.centred - panel.product_effects[product]
+    scale = math.sqrt(np.mean(np.square(deviations))) or 1.0
+    x = panel.product_effects / scale
+    fixed = np.hstack([by_product[product], loadings[assessor] * x[product, None]])
+    factor, kept = sequential_factor(fixed.T @ fixed)
+
+    # Product effects and slopes are known only up to a common slope, which is set to average zero.
+    n_product = by_product.shape[1]
+    full = np.eye(len(kept))[:, kept]
+    null = np.eye(len(kept))[:, ~kept] - full @ np.linalg.solve(factor[:, kept], factor[:, ~kept])
+    null = null[:, assign[~kept] == len(terms)]
+    if null.size:
+        weighted = np.sqrt(slope_weights / (slope_weights.sum() or 1.0))[:, None] * loadings
+        shifts = np.linalg.lstsq(weighted @ null[n_product:], weighted @ full[n_product:], rcond=1e-8)[0]
+        full -= null @ shifts
+    baseline = np.zeros(len(factor))
+    baseline[: len(rows)] = np.linalg.solve(by_product[:, kept[:n_product]], x)
+    hypotheses = factor / factor[:, kept].diagonal()[:, None]
+    slope_rows = hypotheses[len(rows) :, n_product:]
+    indicators = [term.codes[:, None] == np.arange(term.size) for term in crossed]
+    return PanelDesign(
+        columns=np.hstack([fixed[:, kept], *indicators, deviations[:, None] / scale]),
+        scale=scale,
+        terms=[*terms, "Scaling"],
+        assign=assign[kept],
+        hypotheses=hypotheses[:, kept],
+        slope_rows=slope_rows @ np.linalg.pinv(loadings) if is_held.any() else slope_rows,
+        mean_rows=by_product @ full[:n_product],
+        baseline=baseline,
+        crossed=crossed,
+        cells=cells,
+    )

@@ -1,0 +1,197 @@
+"""REML for random intercepts by Newton's method, on cross products.
+
+Rotating the rows of each cell into their mean and the rest makes the error and the cells' own term diagonal,
+with one variance for each size of cell. So a panel reduces to a few small matrices, from which the deviance
+and both its derivatives follow in closed form.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mummpy.inference.satterthwaite import Satterthwaite, error_axes
+
+_MOST_ITERATIONS, _MOST_HALVINGS = 100, 25
+_SCORING_STEPS = 1
+# The decrease of the deviance that is still expected at the end, and what rounding may add to it.
+_TOLERANCE, _ROUNDING = 1e-12, 1e-9
+_NEGLIGIBLE_DECREASE = 1e-5
+# For a response of unit variance.
+LEAST_ERROR = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class CrossProducts:
+    """Of the columns [fixed effects, indicators of the crossed terms, response], in each stratum of rows.
+
+    The variances are those of the crossed terms, of the cells and of the error, in that order.
+
+    Attributes:
+        counts: The number of rows in each stratum.
+        loadings: What the cells' and the error variance contribute to each stratum's.
+        members: A row for each crossed term, which marks its columns.
+    """
+
+    products: np.ndarray
+    counts: np.ndarray
+    loadings: np.ndarray
+    members: np.ndarray
+    n_fixed: int
+
+    def with_fixed(self, count: int) -> "CrossProducts":
+        """With only the first `count` fixed effects."""
+        kept = np.r_[:count, self.n_fixed : self.products.shape[1]]
+        products = self.products[:, kept[:, None], kept]
+        return replace(self, products=products, members=self.members[:, kept], n_fixed=count)
+
+
+def cross_products(
+    columns: np.ndarray, cells: np.ndarray, n_fixed: int, term_sizes: list[int]
+) -> CrossProducts:
+    """`cells` numbers the cells from 0 without gaps."""
+    sizes = np.bincount(cells)
+    means = np.add.reduceat(columns[np.argsort(cells, kind="stable")], np.cumsum(sizes) - sizes)
+    means /= sizes[:, None]
+    within = columns - means[cells]
+    distinct = np.flatnonzero(np.bincount(sizes))
+    strata = [means[sizes == size] * math.sqrt(size) for size in distinct]
+    terms = np.repeat(np.arange(-1, len(term_sizes) + 1), [n_fixed, *term_sizes, 1])
+    return CrossProducts(
+        products=np.array([rows.T @ rows for rows in (within, *strata)]),
+        counts=np.array([len(cells) - len(sizes), *map(len, strata)], dtype=float),
+        loadings=np.array([[0, *distinct], np.ones(len(distinct) + 1)]),
+        members=(terms == np.arange(len(term_sizes))[:, None]).astype(float),
+        n_fixed=n_fixed,
+    )
+
+
+class RemlPoint:
+    """The model at given variances. With T the columns and R the diagonal part of V, P T = R⁻¹ T `rest`."""
+
+    def __init__(self, sums: CrossProducts, variances: np.ndarray) -> None:
+        self.sums, self.variances = sums, variances
+        self.weights = 1 / (variances[-2:] @ sums.loadings)
+        weighted = self._weighted(self.weights)
+        sds = np.sqrt(variances[:-2]) @ sums.members
+        sds[: sums.n_fixed] = 1.0
+        units = sds[:, None] * sds
+        # The response's row is that of the identity, and drops out again with its SD of zero.
+        system = units * weighted
+        system.flat[sums.n_fixed * (len(sds) + 1) :: len(sds) + 1] += 1.0
+        self.inverse = units * np.linalg.inv(system)
+        self.rest = np.eye(len(sds)) - self.inverse @ weighted
+        self.projected = weighted @ self.rest
+        log_determinant = np.linalg.slogdet(system)[1] - sums.counts @ np.log(self.weights)
+        self.deviance = float(log_determinant + self.projected[-1, -1])
+
+    @property
+    def effects(self) -> np.ndarray:
+        """The fixed effects, then the predicted effects of the crossed terms."""
+        return -self.rest[:-1, -1]
+
+    def _weighted(self, weights: np.ndarray) -> np.ndarray:
+        products = self.sums.products
+        return (weights @ products.reshape(len(products), -1)).reshape(
+            weights.shape[:-1] + products.shape[1:]
+        )
+
+    def derivatives(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The deviance's gradient, its expected Hessian tr(P V_k P V_l), and its Hessian."""
+        sums, members, projected, rest = self.sums, self.sums.members, self.projected, self.rest
+        shares = sums.loadings * self.weights
+        diagonal = self._weighted(shares * self.weights)
+        passed, spread = self.inverse @ diagonal, rest.T @ diagonal @ rest
+        scores, residual = members * projected[-1], rest[:, -1]
+        pairs = shares[:, None] * shares * self.weights
+        crossed, own = slice(len(members)), slice(len(members), None)
+
+        gradient = np.concatenate(
+            [
+                members @ projected.diagonal() - scores @ projected[-1],
+                shares @ sums.counts - passed.trace(axis1=1, axis2=2) - spread[:, -1, -1],
+            ]
+        )
+        expected, quadratic = np.empty((2, len(gradient), len(gradient)))
+        expected[crossed, crossed] = members @ projected**2 @ members.T
+        quadratic[crossed, crossed] = scores @ projected @ scores.T
+        expected[crossed, own] = members @ spread.diagonal(axis1=1, axis2=2).T
+        quadratic[crossed, own] = scores @ spread[:, -1].T
+        expected[own, crossed], quadratic[own, crossed] = expected[crossed, own].T, quadratic[crossed, own].T
+        expected[own, own] = (
+            (shares * sums.counts) @ shares.T
+            - 2 * pairs @ (sums.products.reshape(len(sums.counts), -1) @ self.inverse.ravel())
+            + np.einsum("aij,bji->ab", passed, passed)
+        )
+        moved = diagonal @ residual
+        quadratic[own, own] = pairs @ (sums.products @ residual @ residual) - moved @ self.inverse @ moved.T
+        return gradient, expected, 2 * quadratic - expected
+
+    def covariance_slopes(self) -> np.ndarray:
+        """The derivative of the fixed effects' covariance by each variance."""
+        n_fixed = self.sums.n_fixed
+        passed, rows = self.rest[:n_fixed], self.inverse[:n_fixed]
+        crossed = (passed * self.sums.members[:, None]) @ passed.T
+        return np.concatenate([crossed, rows @ self._weighted(self.sums.loadings * self.weights**2) @ rows.T])
+
+
+class RemlFit(NamedTuple):
+    point: RemlPoint
+    hessian: np.ndarray
+    converged: bool
+
+    def fixed_effects(self) -> Satterthwaite:
+        """A variance on its boundary counts as known."""
+        point, fixed = self.point, slice(self.point.sums.n_fixed)
+        free = point.variances > LEAST_ERROR * (np.arange(len(self.hessian)) == len(self.hessian) - 1)
+        axes = error_axes(self.hessian[free][:, free] / 2)
+        changes = np.einsum("ak,kij->aij", axes, point.covariance_slopes()[free])
+        return Satterthwaite(point.effects[fixed], point.inverse[fixed, fixed], changes)
+
+
+def _bounded_step(
+    gradient: np.ndarray, hessian: np.ndarray, room: np.ndarray, free: np.ndarray
+) -> np.ndarray:
+    """Descend the quadratic model, holding each variance once it has gone down by its `room`."""
+    step, free = np.zeros(len(gradient)), free.copy()
+    while free.any():
+        axes = error_axes(hessian[free][:, free])
+        move = np.zeros(len(step))
+        move[free] = -(axes @ (gradient + hessian @ step)[free]) @ axes
+        beyond = np.flatnonzero(free & (step + move < -room))
+        if not len(beyond):
+            return step + move
+        shares = (-room - step)[beyond] / move[beyond]
+        first = beyond[shares.argmin()]
+        step += shares.min() * move
+        step[first], free[first] = -room[first], False
+    return step
+
+
+def fit_reml(sums: CrossProducts, present: np.ndarray, start: np.ndarray | None = None) -> RemlFit:
+    """The variances that are not `present` stay zero. The response should have a variance near 1."""
+    point = RemlPoint(sums, present * (1 / present.sum() if start is None else start))
+    for iteration in range(_MOST_ITERATIONS):
+        gradient, expected, hessian = point.derivatives()
+        room = point.variances.copy()
+        room[-1] = min(0.99 * room[-1], room[-1] - LEAST_ERROR)
+        free = present & ((room > 0) | (gradient < 0))
+        # Scoring solves a balanced panel in one step, and goes downhill from anywhere.
+        is_near = iteration >= _SCORING_STEPS and len(error_axes(hessian[free][:, free])) == free.sum()
+        step = _bounded_step(gradient, hessian if is_near else expected, room, free)
+        decrease = -gradient @ step
+        if decrease < _TOLERANCE:
+            return RemlFit(point, hessian, True)
+        for halvings in range(_MOST_HALVINGS):
+            variances = np.maximum(point.variances + step / 2**halvings, 0.0)
+            variances[-1] = variances[-1] if variances[-1] > 1.001 * LEAST_ERROR else LEAST_ERROR
+            trial = RemlPoint(sums, variances)
+            if trial.deviance < point.deviance + _ROUNDING * (halvings == 0):
+                break
+            if decrease < _NEGLIGIBLE_DECREASE:
+                return RemlFit(point, hessian, True)
+        else:
+            break
+        point = trial
+    return RemlFit(point, point.derivatives()[2], False)

@@ -1,0 +1,1 @@
+"""Power and coverage by simulation, for planning a panel."""

@@ -1,0 +1,88 @@
+"""t and F tests of a linear mixed model's fixed effects, with Satterthwaite's degrees of freedom."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from multanova._distributions import f_tail
+
+
+class WaldTest(NamedTuple):
+    F: float
+    df1: int
+    df2: float
+    p: float
+
+
+@dataclass(frozen=True, eq=False)
+class Satterthwaite:
+    """Estimates whose covariance is itself estimated.
+
+    Attributes:
+        changes: How the covariance moves along each independent standard error of the variances.
+    """
+
+    estimates: np.ndarray
+    covariance: np.ndarray
+    changes: np.ndarray
+
+    def of(self, contrasts: np.ndarray) -> "Satterthwaite":
+        """The same for these linear combinations, one in each row."""
+        return Satterthwaite(
+            contrasts @ self.estimates,
+            contrasts @ self.covariance @ contrasts.T,
+            contrasts @ self.changes @ contrasts.T,
+        )
+
+    def variances(self, contrasts: np.ndarray) -> np.ndarray:
+        return np.maximum(((contrasts @ self.covariance) * contrasts).sum(axis=-1), 0.0)
+
+    def df(self, contrasts: np.ndarray) -> np.ndarray:
+        """The degrees of freedom of each row's t test."""
+        uncertainty = sum(((contrasts @ change) * contrasts).sum(axis=-1) ** 2 for change in self.changes)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.asarray(2 * self.variances(contrasts) ** 2 / uncertainty)
+
+    def pairs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Every difference of two estimates, in the order of R's `combn`, its standard error and its df."""
+        first, second = np.triu_indices(len(self.estimates), 1)
+        variances = np.maximum(pair_variances(self.covariance), 0.0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            df = 2 * variances**2 / np.square(pair_variances(self.changes)).sum(axis=0)
+        return self.estimates[first] - self.estimates[second], np.sqrt(variances), df
+
+    def f_test(self, hypothesis: np.ndarray) -> WaldTest:
+        """The test that all rows are zero. Its denominator, though not F, depends a little on their basis."""
+        covariance = hypothesis @ self.covariance @ hypothesis.T
+        if not len(hypothesis) or not np.isfinite(covariance).all():
+            return WaldTest(np.nan, len(hypothesis), np.nan, np.nan)
+        tested = hypothesis @ self.estimates
+        statistic = float(tested @ np.linalg.solve(covariance, tested)) / len(hypothesis)
+        denominator = _pooled_df(self.df(np.linalg.eigh(covariance)[1].T @ hypothesis))
+        p_value = float(f_tail(statistic, len(hypothesis), denominator))
+        return WaldTest(statistic, len(hypothesis), denominator, p_value)
+
+
+def pair_variances(covariance: np.ndarray) -> np.ndarray:
+    i, j = np.triu_indices(covariance.shape[-1], 1)
+    return np.asarray(covariance[..., i, i] + covariance[..., j, j] - 2 * covariance[..., i, j])
+
+
+def _pooled_df(dfs: np.ndarray) -> float:
+    """Fai and Cornelius: match the mean of F to that of a mean of independent squared t statistics."""
+    if np.ptp(dfs) < 1e-6 * dfs[0]:
+        return float(dfs.mean())
+    if (dfs <= 2).any():
+        return 2.0
+    mean = np.sum(dfs / (dfs - 2))
+    return float(2 * mean / (mean - len(dfs)))
+
+
+def error_axes(information: np.ndarray) -> np.ndarray:
+    """Rows whose outer products add up to the inverse, leaving out what the data do not determine."""
+    units = np.sqrt(np.abs(information.diagonal()))
+    units[units == 0] = 1.0
+    curvatures, axes = np.linalg.eigh(information / np.outer(units, units))
+    is_determined = curvatures > 1e-8
+    return np.asarray((axes[:, is_determined] / np.sqrt(curvatures[is_determined])).T / units)
