@@ -297,6 +297,10 @@ class MixedFit(Fit):
     def _kept_rows(self) -> np.ndarray | None:
         return self._kept
 
+    @classmethod
+    def _from_format_1(cls, attributes: dict[str, Any]) -> dict[str, Any]:
+        return {name: attributes.get(name) for name in cls.__dataclass_fields__}
+
     def _tables(self) -> dict[str, Any]:
         from mummpy.inference.agreement import fixed_factors
 

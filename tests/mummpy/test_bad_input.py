@@ -98,7 +98,7 @@ def test_options(options, message):
         (lambda fit: lrt(fit, lm("y ~ 1", DATA), df=0), "positive"),
         (lambda fit: bootstrap_lrt(fit, lm("y ~ 1", DATA.iloc[::-1])), "different orders"),
         (lambda fit: bootstrap_lrt(fit, lm("y ~ 1", DATA), 2.5), "nsim"),
-        (lambda fit: anova(lmer(ADDITIVE, DATA), fit), "lrt"),
+        (lambda fit: anova(fit), "lrt"),
         (lambda fit: lmer("y ~ Product", DATA), r"lm\(\)"),
         (lambda fit: lmer(MODEL, DATA), "mp"),
         (lambda fit: lmer(ADDITIVE, DATA.iloc[::2]), "one row for each level"),
