@@ -104,7 +104,7 @@ def measure_by_name(name: str, with_rival: bool) -> Measurement:
     compares_memory = job.max_memory_ratio is not None
     timings = (
         ours.timing(compares_memory or job.max_megabytes is not None),
-        rival and rival.timing(compares_memory),
+        rival.timing(compares_memory) if rival else None,
     )
     # joblib keeps its workers for minutes, and this process would wait for them to end.
     get_reusable_executor(reuse=True).shutdown()

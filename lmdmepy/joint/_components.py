@@ -96,7 +96,7 @@ def term_components(
     if kind == "apca":
         decomposed = error + (coefficients if columns is None else coefficients @ columns.T)
     elif columns is not None:
-        decomposed = coefficients @ np.linalg.qr(columns, mode="r").T
+        decomposed = coefficients @ np.transpose(np.linalg.qr(columns, mode="r"))
     vectors, sizes, _ = np.linalg.svd(decomposed, full_matrices=False)
     if not sizes[0] > 0:
         raise InputError(f"The effect of {term} is zero in every variable, so it has no components.")

@@ -177,7 +177,7 @@ def _coded(
         if set(covariates) <= set(other) <= set(names)
         for kept in [[name for name in other if name in factors]]
     ]
-    contrasts = np.eye(len(first))
+    contrasts: np.ndarray = np.eye(len(first))
     if margins:
         contrasts = orthonormal_basis(outside(orthonormal_basis(np.hstack(margins)), contrasts))
     contrasts *= np.sqrt(len(first))

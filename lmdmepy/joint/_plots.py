@@ -12,7 +12,7 @@ from multanova.plotting import Graphics, add_legend, draw_ellipse, draw_origin, 
 
 # Fewer samples than this give no covariance of their own, and take the pooled one.
 _FEWEST_FOR_OWN_ELLIPSE = 5
-_ZERO_LINE = {"color": "0.75", "linewidth": 0.7, "zorder": 0}
+_ZERO_LINE: dict[str, Any] = {"color": "0.75", "linewidth": 0.7, "zorder": 0}
 _CHARACTERS_ACROSS = 60
 
 

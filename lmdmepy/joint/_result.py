@@ -231,9 +231,9 @@ class AscaFit(Fit):
         ncomp = min(2, available) if ncomp is None else check_count("ncomp", ncomp)
         if ncomp > available:
             raise InputError(f"{components.term} has {available} component(s), so ncomp={ncomp} is too many.")
+        stream, n_jobs = resolve_stream(rng), check_n_jobs(n_jobs)
         fitted = self._design, self._standardised[0], self._estimates
-        settings = count, level, ncomp, resolve_stream(rng), check_n_jobs(n_jobs)
-        return bootstrap_components(*fitted, terms, components, *settings)
+        return bootstrap_components(*fitted, terms, components, count, level, ncomp, stream, n_jobs)
 
     def summary(self) -> pd.DataFrame:
         """A row for each term, with Df, SS and percent."""

@@ -197,7 +197,13 @@ def emmeans(fit: Any, term: Any, by: Any = None, level: float = 0.95, **options:
 
 @generic()
 def pairwise(
-    fit: Any, level: float = 0.95, *, term: Any = None, adjust: str = "none", n_jobs: int | None = None
+    fit: Any,
+    level: float = 0.95,
+    *,
+    term: Any = None,
+    by: Any = None,
+    adjust: str = "none",
+    n_jobs: int | None = None,
 ) -> Any:
     """Every difference of two levels of a factor, in rows "A - B" in the order of R's `combn`.
 
@@ -205,6 +211,7 @@ def pairwise(
         fit: An `lm`, `aov`, `lmer`, `mumm` or `mam` fit.
         level: The confidence level.
         term: The factor. By default that of `mp()`, the product, or the model's only factor.
+        by: Factors within whose levels the pairs are formed.
         adjust: "none", "tukey", or a method of `p_adjust`.
         n_jobs: The number of joblib workers for the profile intervals of `mumm`.
 

@@ -36,6 +36,10 @@ def lmdme():
     return lmdmepy.lmdme("~ TVset * Picture", SCORES.T, TV, Bayes=True)
 
 
+def asca():
+    return lmdmepy.asca("~ TVset * Picture + (1|Assessor)", SCORES.T, TV)
+
+
 def gemanova():
     return gemanovapy.gemanova(MULT, TV, rng=1)
 
@@ -65,6 +69,9 @@ EXAMPLES = {
     "lm, anova": (lambda: rbase.anova(lm()), str),
     "lm, logLik": (lambda: lm().logLik(), lambda value: [value.df, value.nobs]),
     "aov": (lambda: rbase.aov("Noise ~ TVset * Picture", TV), predict),
+    "aov, strata": (lambda: rbase.aov("Noise ~ TVset + Error(Assessor)", TV), lambda fit: fit.tidy()),
+    "aov, strata, summary": (lambda: rbase.aov("Noise ~ TVset + Error(Assessor)", TV).summary(), str),
+    "manova": (lambda: rbase.manova("cbind(Noise, Depth) ~ TVset", TV), lambda fit: fit.summary()),
     "prcomp": (lambda: rbase.prcomp(SCORES), lambda fit: fit.predict(SCORES[:3])),
     "prcomp, summary": (lambda: rbase.prcomp(SCORES).summary(), str),
     "mumm": (mumm, lambda fit: [predict(fit), fit.pairwise(), fit.obj.fn(fit.par)]),
@@ -96,6 +103,9 @@ EXAMPLES = {
         lambda: lmdmepy.permutation("~ TVset", SCORES.T, TV, NPermutations=2, rng=1),
         lambda models: lmdmepy.coef(models["2"], "TVset"),
     ),
+    "asca": (asca, lambda fit: [fit.test(9, rng=1), fit.pca("TVset").loadings]),
+    "asca, components": (lambda: asca().pca("TVset"), str),
+    "asca, bootstrap": (lambda: asca().bootstrap("TVset", 5, rng=1), str),
     "gemanova": (gemanova, lambda fit: [predict(fit), fit.crossvalidate(3, rng=1).rmsecv]),
     "gemanova, summary": (lambda: gemanova().summary(), str),
     "crossvalidate": (lambda: gemanova().crossvalidate(3, rng=1), str),

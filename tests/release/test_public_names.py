@@ -1,8 +1,14 @@
 import inspect
 
+import numpy as np
 import pytest
 
-from tests.release.public import public_objects, released, still_works, surface
+import gemanovapy
+import lmdmepy
+import mummpy
+from multanova import ArgumentError, rbase
+from tests.release import results
+from tests.release.public import MODULES, public_objects, released, still_works, surface
 
 
 def test_every_released_name_and_call_still_works():
@@ -21,6 +27,53 @@ def test_every_public_function_and_class_is_documented():
     callables = [(path, x) for path, x in public_objects() if inspect.isfunction(x) or inspect.isclass(x)]
     # A dataclass with no docstring gets its signature as one.
     assert [path for path, x in callables if not x.__doc__ or x.__doc__.startswith(f"{x.__name__}(")] == []
+
+
+def test_one_name_is_one_object_so_the_order_of_star_imports_never_matters():
+    first = {}
+    assert [p for p, x in public_objects() if first.setdefault(p.rpartition(".")[2], x) is not x] == []
+
+
+def test_public_classes_and_functions_report_a_public_module():
+    named = [(path, x) for path, x in public_objects() if inspect.isfunction(x) or inspect.isclass(x)]
+    assert [
+        path for path, x in named if x.__module__ not in MODULES and not path.startswith("r_parity")
+    ] == []
+
+
+def test_an_unknown_argument_raises_our_own_type_error():
+    functions = {x: path for path, x in public_objects() if inspect.isfunction(x) and "r_parity" not in path}
+    for function in functions:
+        parameters = inspect.signature(function).parameters.values()
+        if not getattr(function, "_is_generic", False) and all(
+            p.kind is not p.VAR_KEYWORD for p in parameters
+        ):
+            with pytest.raises(ArgumentError, match="no argument 'no_such'"):
+                function(no_such=1)
+    with pytest.raises(TypeError, match="Did you mean 'REML'"):
+        mummpy.lmer("y ~ (1|g)", None, reml=False)
+
+
+def test_released_calls_of_functions_that_became_generics():
+    fit, linear = results.lmdme(), results.lm()
+    p = fit.p_values["TVset"]
+    assert lmdmepy.coefficients(fit=fit, term="TVset", drop=False).keys() == {"TVset"}
+    assert lmdmepy.resid(fit, "TVset", True).shape == fit.fitted["TVset"].shape
+    for adjusted in (
+        lmdmepy.p_adjust(fit, "TVset", "bonferroni"),
+        rbase.p_adjust(fit=fit, term="TVset", method="bonferroni"),
+    ):
+        np.testing.assert_allclose(adjusted, (4 * p).clip(upper=1))
+    for adjusted in (
+        rbase.p_adjust(p=[0.01], method="bonferroni", n=3),
+        lmdmepy.p_adjust([0.01], "bonferroni", 3),
+        lmdmepy.p_adjust([0.01], None, "bonferroni", n=3),
+        lmdmepy.p_adjust(fit=[0.01], method="bonferroni", n=3),
+    ):
+        assert adjusted == pytest.approx([0.03])
+    assert rbase.AIC(linear, 3) == rbase.AIC(linear, k=3) == pytest.approx(rbase.AIC(linear) + 6)
+    assert rbase.AIC(linear.logLik()) == rbase.AIC(linear)
+    assert len(gemanovapy.plot(x=results.gemanova(), ax=None)) == 3
 
 
 @pytest.mark.parametrize(

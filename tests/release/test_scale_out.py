@@ -30,12 +30,14 @@ MANY_REFITS = {
     "permutation_test": lambda **jobs: lmdmepy.permutation_test(
         "~ TVset * Picture", SCORES.T, TV, 300, **jobs
     ),
+    "asca, test": lambda **jobs: results.asca().test(600, **jobs),
+    "asca, bootstrap": lambda **jobs: results.asca().bootstrap("TVset", 60, **jobs),
     "crossvalidate": lambda **jobs: results.gemanova().crossvalidate(8, **jobs),
     "compare": lambda **jobs: gemanovapy.compare([MULT, "Noise ~ Assessor"], TV, 4, **jobs),
     "step": lambda **jobs: gemanovapy.step("Noise ~ Assessor + TVset", TV, folds=3, steps=1, **jobs),
     "by_group": lambda **jobs: gemanovapy.by_group("Noise ~ Mult(Assessor, TVset)", TV, "Picture", **jobs),
 }
-FITS = ["lm", "mumm", "lmer", "mam", "ammi", "shmm", "mixed_ammi", "ffmanova", "lmdme", "gemanova"]
+FITS = ["lm", "mumm", "lmer", "mam", "ammi", "shmm", "mixed_ammi", "ffmanova", "lmdme", "asca", "gemanova"]
 
 
 def seeded(name, **jobs):
@@ -83,7 +85,8 @@ def test_dask_workers_use_one_thread_each():
     assert all(pid != os.getpid() and blas == {1} and threads == 1 for pid, blas, threads in seen)
 
 
-@pytest.mark.parametrize("backend", ["loky", "threading"])
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
 @pytest.mark.parametrize("name", MANY_REFITS)
 def test_two_workers_give_the_serial_result(name, backend):
     serial = seeded(name)

@@ -1,12 +1,17 @@
 import copy
 import gzip
+import importlib
 import inspect
+import io
 import pickle
+import subprocess
+import sys
 
 import pytest
 
 from multanova.results import PICKLE_FORMAT, Result
-from tests.release.public import public_objects
+from multanova.results._moved_names import MOVED
+from tests.release.public import MODULES, public_objects
 from tests.release.results import EXAMPLES, assert_holds, plain
 from tests.release.store import FOLDER
 
@@ -38,6 +43,50 @@ def test_what_a_release_stored_opens_whole(release, name):
         assert str(result)  # The wording may change.
     else:
         assert_holds(plain(use(result)), stored["use"], ANOTHER_MACHINE)
+
+
+class _Watching(pickle.Unpickler):
+    def find_class(self, module, name):
+        self.named.add(f"{module}.{name}")
+        return super().find_class(module, name)
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_a_pickle_names_no_private_class_even_after_use(name):
+    make, use = EXAMPLES[name]
+    use(result := make())
+    reader = _Watching(io.BytesIO(pickle.dumps(result)))
+    reader.named = set()
+    reader.load()
+    ours = {path for path in reader.named if path.partition(".")[0] in MODULES}
+    assert ours <= dict(public_objects()).keys()
+    assert {path.partition(".")[0] for path in reader.named - ours} <= {
+        "builtins",
+        "copy",
+        "numpy",
+        "pandas",
+        "pyarrow",
+    }
+
+
+def test_format_1_opens_in_a_new_process_with_nothing_imported():
+    code = "import pickle, sys; print([len(str(pickle.loads(p))) for p in pickle.load(sys.stdin.buffer)])"
+    pickles = [STORED["0.1.0-format-1.pickle.gz"][name]["pickle"] for name in ("lm", "ffmanova")]
+    done = subprocess.run(
+        [sys.executable, "-c", code], input=pickle.dumps(pickles), capture_output=True, cwd=FOLDER.parents[2]
+    )
+    assert done.returncode == 0, done.stderr.decode()
+
+
+def test_every_moved_name_leads_somewhere():
+    found = [getattr(importlib.import_module(module), name) for module in MOVED for name in MOVED[module]]
+    assert all(map(callable, found))
+
+
+def test_what_format_1_stored_can_be_stored_again():
+    for name, stored in STORED["0.1.0-format-1.pickle.gz"].items():
+        again = pickle.loads(pickle.dumps(pickle.loads(stored["pickle"])))
+        assert_holds(plain(again), stored["fields"], ANOTHER_MACHINE, name)
 
 
 def _results_within(value):

@@ -300,6 +300,7 @@ def _fit_rows(
             for j in range(last):
                 residual -= sums[g, j] * factor[last, j]
             effects[v, g] = ratio * residual / (1.0 + sums[g, last + 1] * ratio)
-        variances[v, n_terms] = max(factor[last, last], 0.0) / df if df > 0 else math.nan
+        rss = factor[last, last]
+        variances[v, n_terms] = max(rss, 0.0) / df if df > 0 else math.nan
         for a in range(n_terms):
             variances[v, a] = variances[v, n_terms] * math.sinh(point[a]) ** 2
