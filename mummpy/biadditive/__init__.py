@@ -31,17 +31,23 @@ if TYPE_CHECKING:
         update,
         vcov,
     )
-    from mummpy._generics import fixef, ranef
-    from mummpy.biadditive._fixed import ammi, assessor_model, finlay_wilkinson, gge, multiplicative, shmm
-    from mummpy.biadditive._fixed_fit import BiadditiveFit
-    from mummpy.biadditive._generics import plot_profile, plot_regression_lines
-    from mummpy.biadditive._mixed import mixed_ammi, mixed_finlay_wilkinson
-    from mummpy.biadditive._mixed_fit import MixedFit
-    from mummpy.biadditive._regression_fit import AssessorFit, RegressionFit
-    from mummpy.biadditive._shifted_fit import ShiftedFit
-    from mummpy.biadditive._summary import BiadditiveSummary
-    from mummpy.biadditive._term_tests import bootstrap_test, gollob_test
-    from mummpy.biadditive._two_way_fit import TwoWayFit
+    from mummpy._generics import fixef, plot_profile, plot_regression_lines, ranef
+    from mummpy.biadditive._fit._fixed import (
+        ammi,
+        assessor_model,
+        finlay_wilkinson,
+        gge,
+        multiplicative,
+        shmm,
+    )
+    from mummpy.biadditive._fit._mixed import mixed_ammi, mixed_finlay_wilkinson
+    from mummpy.biadditive._report import BiadditiveSummary
+    from mummpy.biadditive._result._fixed import BiadditiveFit
+    from mummpy.biadditive._result._mixed import MixedFit
+    from mummpy.biadditive._result._regression import AssessorFit, RegressionFit
+    from mummpy.biadditive._result._shifted import ShiftedFit
+    from mummpy.biadditive._result._two_way import TwoWayFit
+    from mummpy.biadditive.inference._term_tests import bootstrap_test, gollob_test
 else:
     __getattr__, __dir__ = lazy_names(__name__)
 

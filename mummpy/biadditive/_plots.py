@@ -11,18 +11,18 @@ import pandas as pd
 
 from multanova._arguments import check_choice, check_count, suggestion
 from multanova.errors import InputError
-from multanova.formula import label_of
-from multanova.plotting import level_style, plain, single_axes
-from mummpy.biadditive._cells import Cells
+from multanova.formula import label_of, select_positions
+from multanova.plotting import Graphics, add_legend, draw_origin, label_points, plain, single_axes
+from mummpy.biadditive._design._cells import Cells
+from mummpy.biadditive._design._models import SingularTerms
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from mummpy.biadditive._two_way_fit import Terms
-
 _ROW_POWERS = {"symmetric": 0.5, "row": 1.0, "col": 0.0}
-_MOST_LABELS, _MOST_LEGEND_ENTRIES, _LEGEND_ROWS = 80, 40, 20
-_GUIDE: dict[str, Any] = {"color": "0.75", "linewidth": 0.8, "zorder": 0}
+_MOST_LEGEND_ENTRIES, _LINES_NAMED = 40, 12
+# Up to the first number of points a biplot has its usual size; it grows until the second.
+_FEW_POINTS, _MANY_POINTS = 40, 110
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,21 +34,31 @@ class BiplotView:
     cols: np.ndarray
     titles: list[str]
     grand_mean: float | None
+    chosen: list[int]
+    power: float
 
     @classmethod
     def of(
-        cls, cells: Cells, table: np.ndarray, terms: Terms, total: float, comps: object, scaling: object
+        cls,
+        cells: Cells,
+        table: np.ndarray,
+        terms: SingularTerms,
+        total: float,
+        comps: object,
+        scaling: object,
     ) -> BiplotView:
         chosen = _chosen_terms(comps, terms.singular)
         power = _ROW_POWERS[check_choice("scaling", scaling, _ROW_POWERS)]
-        sizes = cells.scale * terms.singular[chosen]
+        sizes = terms.singular[chosen]
         rows, cols = terms.left[:, chosen] * sizes**power, terms.right[:, chosen] * sizes ** (1.0 - power)
-        titles = [f"PC{term + 1} ({terms.singular[term] ** 2 / total:.1%})" for term in chosen]
+        titles = [f"PC{term + 1} ({(terms.singular[term] / total) ** 2:.1%})" for term in chosen]
         if len(chosen) == 2:
-            return cls(cells, rows, cols, titles, None)
+            return cls(cells, rows, cols, titles, None, chosen, power)
         table = cells.in_response_units(_determined(table))
         rows, cols = np.column_stack([table.mean(axis=1), rows]), np.column_stack([table.mean(axis=0), cols])
-        return cls(cells, rows, cols, [f"Mean of {plain(cells.response)}", *titles], float(table.mean()))
+        return cls(
+            cells, rows, cols, [f"Mean of {cells.response}", *titles], float(table.mean()), chosen, power
+        )
 
 
 def _chosen_terms(comps: object, singular: np.ndarray) -> list[int]:
@@ -70,59 +80,64 @@ def _determined(table: np.ndarray) -> np.ndarray:
     return table
 
 
-def draw_biplot(view: BiplotView, polygon: bool, ax: Axes | None) -> Axes:
+def draw_biplot(
+    view: BiplotView, polygon: bool, ellipses: list[np.ndarray] | None, ax: Axes | None, style: Graphics
+) -> Axes:
+    from matplotlib.collections import PolyCollection
+
     if polygon and view.grand_mean is not None:
         raise InputError("polygon=True needs two terms: fit rank=2 or more, and choose two in comps.")
-    ax = single_axes(ax, (6.4, 5.6))
-    for side, (levels, points) in enumerate([(view.cells.rows, view.rows), (view.cells.cols, view.cols)]):
-        colour = level_style(side)["color"]
-        ax.scatter(
-            points[:, 0],
-            points[:, 1],
-            s=22,
-            color=colour,
-            marker="o^"[side],
-            label=plain(levels.name),
-            zorder=3,
-        )
-        for level, point in zip(levels, points, strict=True) if len(levels) <= _MOST_LABELS else ():
-            # Labels point away from the centre, clear of the arrows.
-            x, y = np.where(point < (view.grand_mean or 0.0, 0.0), -3, 3)
-            place: dict[str, Any] = {"ha": "left" if x > 0 else "right", "va": "bottom" if y > 0 else "top"}
-            ax.annotate(
-                plain(level), point, (x, y), textcoords="offset points", color=colour, size=8, **place
-            )
-    ax.axhline(0.0, **_GUIDE)
-    ax.axvline(view.grand_mean or 0.0, **_GUIDE)
-    ax.margins(0.12)
+    crowding = np.interp(len(view.rows) + len(view.cols), [_FEW_POINTS, _MANY_POINTS], [0.0, 1.0])
+    ax = single_axes(ax, (6.4 + 4.1 * crowding, 5.6 + 3.4 * crowding))
+    sides = (view.cells.rows, view.rows), (view.cells.cols, view.cols)
+    for side, (levels, points) in enumerate(sides):
+        symbols = style.points(side, 5 - crowding, marker="o^"[side])
+        ax.scatter(points[:, 0], points[:, 1], label=plain(levels.name), zorder=3, **symbols)
+    draw_origin(ax, view.grand_mean or 0.0)
     if view.grand_mean is None:
         for x, y in view.cols:
-            ax.plot([0.0, x], [0.0, y], color=level_style(1)["color"], linewidth=0.6, alpha=0.6)
+            ax.plot([0.0, x], [0.0, y], color=style.colour(1), linewidth=0.6, alpha=0.5)
         ax.set_aspect("equal", adjustable="datalim")
-    if polygon:
-        _draw_winners(ax, view.rows, 10.0 * float(np.abs(np.vstack([view.rows, view.cols])).max()))
-    ax.set(xlabel=view.titles[0], ylabel=view.titles[1])
-    ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=2)
+    corners = _draw_winners(ax, view, style.colour(0)) if polygon else []
+    for side, outlines in enumerate(ellipses or ()):
+        ax.add_collection(PolyCollection(list(outlines), color=style.colour(side), alpha=0.12, zorder=0.5))
+    ax.margins(0.1)
+    for side, (levels, points) in enumerate(sides):
+        # The farthest from the centre matter most.
+        offsets = (points - points.mean(axis=0)) / (np.ptp(points, axis=0) + np.finfo(float).tiny)
+        always = len(levels) <= _FEW_POINTS if side else np.isin(np.arange(len(levels)), corners)
+        priority = np.linalg.norm(offsets, axis=1) + (0.0 if side else 2.0 * always)
+        size, colour = style.size(8 - crowding, side), style.colour(side)
+        for text in label_points(ax, points, levels, size, priority=priority, always=always, color=colour):
+            if not side and any(text.xy == tuple(points[corner]) for corner in corners):
+                text.set_fontweight("bold")
+    style.finish(ax, xlab=view.titles[0], ylab=view.titles[1])
+    add_legend(ax)
     return ax
 
 
-def _draw_winners(ax: Axes, rows: np.ndarray, reach: float) -> None:
-    """The rows' hull. The outward normal of a side parts the directions that its two corners win."""
+def _draw_winners(ax: Axes, view: BiplotView, colour: Any) -> list[int]:
+    """The rows' hull, and its corners. A side's outward normal parts the directions that its corners win."""
     from matplotlib.collections import LineCollection
     from scipy.spatial import ConvexHull
 
+    rows, reach = view.rows, 10.0 * float(np.abs(np.vstack([view.rows, view.cols])).max())
     # Joggling copes with rows that lie on a line.
-    corners = rows[ConvexHull(rows, qhull_options="QJ").vertices] if len(rows) > 2 else rows
-    closed = np.vstack([corners, corners[:1]])
-    ax.plot(*closed.T, color=level_style(0)["color"], linewidth=0.9)
+    corners = list(ConvexHull(rows, qhull_options="QJ").vertices if len(rows) > 2 else range(len(rows)))
+    closed = rows[[*corners, corners[0]]]
+    ax.plot(*closed.T, color=colour, linewidth=0.9)
     angles = np.arctan2(*np.diff(closed, axis=0).T[::-1]) - math.pi / 2
     rays = [[(0.0, 0.0), (reach * math.cos(angle), reach * math.sin(angle))] for angle in angles]
-    ax.add_collection(LineCollection(rays, colors="0.35", linewidths=0.7, linestyles="--"), autolim=False)
+    ax.add_collection(LineCollection(rays, colors="0.45", linewidths=0.7, linestyles="--"), autolim=False)
+    return corners
 
 
 def _positions(groups: object, levels: pd.Index) -> list[int]:
+    """Numbers are labels here, as assessors often are numbers."""
     if groups is None:
         return list(range(len(levels)))
+    if np.asarray(groups).dtype == bool:
+        return list(select_positions(groups, levels, "groups", "level"))
     labels = [label_of(group) for group in np.ravel(np.array(groups, dtype=object))]
     if not labels:
         raise InputError(f"groups is empty. Name levels of {levels.name}, or leave it out.")
@@ -133,7 +148,13 @@ def _positions(groups: object, levels: pd.Index) -> list[int]:
 
 
 def draw_regressions(
-    cells: Cells, table: np.ndarray, by: object, groups: object, points: bool, ax: Axes | None
+    cells: Cells,
+    table: np.ndarray,
+    by: object,
+    groups: object,
+    points: bool,
+    ax: Axes | None,
+    style: Graphics,
 ) -> Axes:
     table, observed = _determined(table), np.where(cells.counts > 0, cells.means, np.nan)
     levels, others = cells.rows, cells.cols
@@ -145,31 +166,32 @@ def draw_regressions(
             f"The fitted means of {others.name} do not differ, so there is nothing to regress on."
         )
     chosen = _positions(groups, levels)
-    ax = single_axes(ax, (7.2, 4.8))
+    is_crowd = len(chosen) > _MOST_LEGEND_ENTRIES
+    # In a crowd, the flattest and the steepest lines stand out and are named.
+    by_slope = sorted(chosen, key=lambda position: slopes[position])
+    named = by_slope[: _LINES_NAMED // 2] + by_slope[-_LINES_NAMED // 2 :] if is_crowd else chosen
+    ax = single_axes(ax, (6.4, 4.8))
     means, ends = cells.in_response_units(table.mean() + index), [index.argmin(), index.argmax()]
-    for position in chosen:
-        style = level_style(position)
-        line = cells.in_response_units(intercepts[position] + slopes[position] * index[ends])
+    for number, position in enumerate(chosen):
+        # A level keeps its style in every selection, unless the caller gives the styles.
+        series = (
+            number
+            if style.col or style.pch
+            else named.index(position)
+            if is_crowd and position in named
+            else position
+        )
+        colour, layer = (None, 2) if position in named else ("0.8", 1)
         if points:
             heights = cells.in_response_units(observed[position])
-            ax.scatter(means, heights, s=14, alpha=0.6, linewidths=0, **style)
-        ax.plot(
-            means[ends],
-            line,
-            linewidth=1.2,
-            markersize=4,
-            markerfacecolor="white",
-            label=plain(levels[position]),
-            **style,
+            ax.scatter(means, heights, alpha=0.6, zorder=layer, **style.points(series, 3.7, colour))
+        line = cells.in_response_units(intercepts[position] + slopes[position] * index[ends])
+        symbols = {"markerfacecolor": "white", "linewidth": 0.6 * layer, "zorder": layer} | style.line(
+            series, 4, colour
         )
-    ax.set(xlabel=f"Fitted mean of {plain(others.name)}", ylabel=plain(cells.response))
-    if len(chosen) <= _MOST_LEGEND_ENTRIES:
-        place: dict[str, Any] = {
-            "loc": "center left",
-            "bbox_to_anchor": (1.0, 0.5),
-            "ncols": -(-len(chosen) // _LEGEND_ROWS),
-        }
-        ax.legend(title=plain(levels.name), frameon=False, fontsize=8, **place)
+        ax.plot(means[ends], line, label=plain(levels[position]) if position in named else None, **symbols)
+    style.finish(ax, xlab=f"Fitted mean of {others.name}", ylab=cells.response)
+    add_legend(ax, f"{levels.name}, flattest and steepest" if is_crowd else levels.name)
     return ax
 
 
@@ -180,20 +202,26 @@ def draw_profile(
     cut_off: tuple[float, float],
     cells: Cells,
     ax: Axes | None,
+    style: Graphics,
 ) -> Axes:
     """`estimate` is the shift and its RSS, and `cut_off` a confidence level and its RSS."""
     ax = single_axes(ax)
     profile = profile.sort_values("shift")
-    ax.plot(profile["shift"], profile["rss"], color=level_style(0)["color"], label="Least RSS")
+    ax.plot(profile["shift"], profile["rss"], color=style.colour(0), label="Least RSS")
     ax.axhline(asymptote, color="0.4", linestyle="--", linewidth=0.9, label="Infinite shift")
     if math.isfinite(estimate[0]):
-        ax.plot(*estimate, "o", color=level_style(1)["color"], label=f"Minimum, at {estimate[0]:.4g}")
+        ax.plot(
+            *estimate,
+            linestyle="none",
+            label=f"Minimum, at {estimate[0]:.4g}",
+            **style.line(1, 6, marker="o"),
+        )
     if cut_off[1] > 0:
         label = f"{100 * cut_off[0]:g}% cut-off"
-        ax.axhline(cut_off[1], color=level_style(2)["color"], linestyle=":", linewidth=1.2, label=label)
-    # The peak near the mean can dwarf the valleys, which are what matters.
+        ax.axhline(cut_off[1], color=style.colour(2), linestyle=":", linewidth=1.2, label=label)
+    # The peak near the mean can dwarf the minima, which are what matters.
     if profile["rss"].min() > 0 and asymptote > 0 and profile["rss"].max() > 5.0 * asymptote:
         ax.set_yscale("log")
-    ax.set(xlabel=f"Shift of {plain(cells.response)}", ylabel="Residual sum of squares")
-    ax.legend(frameon=False)
+    style.finish(ax, xlab=f"Shift of {cells.response}", ylab="Residual sum of squares")
+    add_legend(ax)
     return ax

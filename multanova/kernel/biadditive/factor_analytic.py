@@ -14,7 +14,7 @@ from multanova.kernel.dense import cholesky, cholesky_solve, leading_dot
 from multanova.kernel.jit import kernel
 
 
-class Problem(NamedTuple):
+class FactorModel(NamedTuple):
     """The data and the model. `constant` and `restricted` (REML) are 0 or 1.
 
     Attributes:
@@ -32,7 +32,7 @@ class Problem(NamedTuple):
     restricted: int
 
 
-class State(NamedTuple):
+class FactorWorkspace(NamedTuple):
     """What an evaluation leaves behind. V is a row's covariance over σ², on its observed cells.
 
     Attributes:
@@ -59,17 +59,17 @@ class State(NamedTuple):
     deviations: np.ndarray
 
 
-def allocate(problem: Problem) -> State:
+def allocate(problem: FactorModel) -> FactorWorkspace:
     """Room for evaluating this problem."""
     (rows, columns), size = problem.values.shape, problem.rank + problem.constant
     table, factors = (rows, columns), (size, columns)
     shapes = [factors, table, (rows, *factors), (columns, columns), (columns,), (rows, size), table, (1,)]
-    return State(*map(np.zeros, [*shapes, (size + 1, size), (columns,)]))
+    return FactorWorkspace(*map(np.zeros, [*shapes, (size + 1, size), (columns,)]))
 
 
 # Kernels that allocate nothing can spare the reference counts of their many views.
 @kernel(allocates=False)
-def _invert_row(problem: Problem, state: State, i: int, spread: float) -> float:
+def _invert_row(problem: FactorModel, state: FactorWorkspace, i: int, spread: float) -> float:
     """Set row i's weights and gains by Woodbury's identity, and return its log determinant."""
     loadings, weights, gains, core = state.loadings, state.weights, state.gains, state.core
     size, columns = loadings.shape
@@ -99,7 +99,7 @@ def _invert_row(problem: Problem, state: State, i: int, spread: float) -> float:
 
 
 @kernel(allocates=False)
-def _solve_row(state: State, i: int, deviations: np.ndarray) -> float:
+def _solve_row(state: FactorWorkspace, i: int, deviations: np.ndarray) -> float:
     """Set row i's scores and misfits; return the quadratic form in V⁻¹, as a sum of squares."""
     loadings, weights, scores = state.loadings, state.weights, state.scores
     size, columns = loadings.shape
@@ -117,7 +117,7 @@ def _solve_row(state: State, i: int, deviations: np.ndarray) -> float:
 
 
 @kernel(fastmath={"reassoc", "contract"}, allocates=False)
-def deviance(problem: Problem, parameters: np.ndarray, state: State) -> float:
+def deviance(problem: FactorModel, parameters: np.ndarray, state: FactorWorkspace) -> float:
     """Minus twice the log-likelihood, or the restricted one. Infinite where rounding defeats it."""
     loadings, weights, gains, information, means, _, misfits, variance, _, deviations = state
     rows, size, columns = gains.shape
@@ -153,7 +153,7 @@ def deviance(problem: Problem, parameters: np.ndarray, state: State) -> float:
 
 
 @kernel()
-def _restriction_slopes(state: State, slopes: np.ndarray) -> float:
+def _restriction_slopes(state: FactorWorkspace, slopes: np.ndarray) -> float:
     """Add REML's share of half the slopes by Z to `slopes`, and return its share of the slope by d²."""
     loadings, weights, gains = state.loadings, state.weights, state.gains
     rows, size, columns = gains.shape
@@ -179,7 +179,9 @@ def _restriction_slopes(state: State, slopes: np.ndarray) -> float:
 
 
 @kernel()
-def fill_gradient(problem: Problem, parameters: np.ndarray, state: State, gradient: np.ndarray) -> None:
+def fill_gradient(
+    problem: FactorModel, parameters: np.ndarray, state: FactorWorkspace, gradient: np.ndarray
+) -> None:
     """The gradient of the deviance that was last evaluated."""
     loadings, weights, gains, _, _, scores, misfits, variance, _, _ = state
     rows, size, columns = gains.shape

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from multanova.kernel.biadditive.projection import FREE_SHIFT, UNSHIFTED, Form, Regressions, regress
+from multanova.kernel.biadditive.projection import FREE_SHIFT, UNSHIFTED, Regressions, TermForm, regress
 from multanova.kernel.dense import cholesky, cholesky_solve, forward_solve, leading_dot
 from multanova.kernel.jit import kernel
 
@@ -22,7 +22,7 @@ _HOMING_GAP, _HOMING_SHARE = 1e-5, 0.1
 
 @kernel()
 def _add_tilt(
-    form: Form,
+    form: TermForm,
     roots: np.ndarray,
     parameters: np.ndarray,
     fit: Regressions,
@@ -51,7 +51,7 @@ def _add_tilt(
 
 @kernel()
 def differentiate(
-    form: Form,
+    form: TermForm,
     roots: np.ndarray,
     parameters: np.ndarray,
     fit: Regressions,
@@ -123,11 +123,12 @@ def _turn_tilt(parameters: np.ndarray, rank: int, columns: int) -> None:
 
 @kernel()
 def descend(
-    form: Form,
+    form: TermForm,
     values: np.ndarray,
     roots: np.ndarray,
     parameters: np.ndarray,
     fit: Regressions,
+    pace: np.ndarray,
     max_steps: int,
     known: float,
 ) -> tuple[float, bool]:
@@ -135,12 +136,13 @@ def descend(
 
     `fit` is scratch space: call `regress` to have it describe the final parameters. `known` is the RSS
     of a minimum that is already found, or infinity. A descent that homes in on it stops, and returns `known`.
+    `pace` comes from `first_pace`, and lets a further call go on where this one stopped.
     """
     count, rows, columns = len(parameters), values.shape[0], values.shape[1]
     descent, step, trial = np.zeros(count), np.zeros(count), np.zeros(count)
     hessian, damped = np.zeros((count, count)), np.zeros((count, count))
     rss = regress(form, values, roots, parameters, fit)
-    rounding, damping, curved = _SQUARED_ROUNDING * rows * columns, _FIRST_DAMPING, 0.0
+    rounding, damping, curved = _SQUARED_ROUNDING * rows * columns, pace[0], pace[1]
     for _ in range(max_steps):
         if rss <= rounding:
             return rss, True
@@ -175,4 +177,10 @@ def descend(
             trial_rss = regress(form, values, roots, parameters, fit)
         curved = 1.0 if rss - trial_rss < _NEWTON_BELOW_GAIN * rss else 0.0
         rss, damping = trial_rss, max(0.1 * damping, _LEAST_DAMPING)
+    pace[0], pace[1] = damping, curved
     return rss, False
+
+
+def first_pace() -> np.ndarray:
+    """The damping, and whether the steps are Newton's and not Gauss-Newton's."""
+    return np.array([_FIRST_DAMPING, 0.0])

@@ -19,7 +19,7 @@ UNSHIFTED, HELD_SHIFT, FREE_SHIFT = 0, 1, 2
 _COLLINEAR = 1e-13
 
 
-class Form(NamedTuple):
+class TermForm(NamedTuple):
     """Which parts a model has. `intercepts` and `offsets` are 0 or 1, and both 0 with a shift."""
 
     rank: int
@@ -48,7 +48,7 @@ class Regressions(NamedTuple):
     residuals: np.ndarray
 
 
-def allocate(form: Form, rows: int, columns: int) -> Regressions:
+def allocate(form: TermForm, rows: int, columns: int) -> Regressions:
     """Room for the regressions of a table of this shape."""
     size = form.rank + form.intercepts
     return Regressions(
@@ -62,7 +62,7 @@ def allocate(form: Form, rows: int, columns: int) -> Regressions:
 
 
 @kernel(allocates=False)
-def _unpack(form: Form, parameters: np.ndarray, regressors: np.ndarray, offsets: np.ndarray) -> None:
+def _unpack(form: TermForm, parameters: np.ndarray, regressors: np.ndarray, offsets: np.ndarray) -> None:
     width, tilt = form.rank + form.offsets, parameters[-1]
     for j in range(len(offsets)):
         for k in range(form.rank):
@@ -77,7 +77,7 @@ def _unpack(form: Form, parameters: np.ndarray, regressors: np.ndarray, offsets:
 # Without reference counts, which a kernel that allocates nothing can spare, the rows' views cost nothing.
 @kernel(fastmath={"reassoc", "contract"}, allocates=False)
 def regress(
-    form: Form, values: np.ndarray, roots: np.ndarray, parameters: np.ndarray, out: Regressions
+    form: TermForm, values: np.ndarray, roots: np.ndarray, parameters: np.ndarray, out: Regressions
 ) -> float:
     """Fit every row by modified Gram-Schmidt, and return the RSS. `roots` are the roots of the weights."""
     regressors, offsets, bases, triangles, coefficients, residuals = out

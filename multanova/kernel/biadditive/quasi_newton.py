@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from multanova.kernel.biadditive.factor_analytic import Problem, State, deviance, fill_gradient
+from multanova.kernel.biadditive.factor_analytic import FactorModel, FactorWorkspace, deviance, fill_gradient
 from multanova.kernel.dense import leading_dot
 from multanova.kernel.jit import kernel
 
-_MOST_STEPS = 3000
+CONVERGED, STALLED, UNFINISHED = 0, 1, 2
 # Where rounding stops the line search, a promised decrease below this still counts as convergence.
 _NEGLIGIBLE_DECREASE = 1e-6
 _SUFFICIENT_DECREASE = 1e-4
@@ -35,9 +35,14 @@ def _update(metric: np.ndarray, step: np.ndarray, change: np.ndarray, image: np.
 
 @kernel()
 def minimise(
-    problem: Problem, parameters: np.ndarray, metric: np.ndarray, state: State, tolerance: float
-) -> tuple[float, bool]:
-    """Improve `parameters` and `metric`, the inverse Hessian, in place. Returns the deviance and success.
+    problem: FactorModel,
+    parameters: np.ndarray,
+    metric: np.ndarray,
+    state: FactorWorkspace,
+    tolerance: float,
+    max_steps: int,
+) -> tuple[float, int]:
+    """Improve `parameters` and `metric`, the inverse Hessian, in place. Returns the deviance and a status.
 
     It ends when a step promises less than `tolerance`. A parameter whose row of `metric` is zero stays as it
     is. `state` is scratch space.
@@ -46,12 +51,14 @@ def minimise(
     gradient, change, step, trial = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
     value = deviance(problem, parameters, state)
     fill_gradient(problem, parameters, state, gradient)
-    for _ in range(_MOST_STEPS if math.isfinite(value) else 0):
+    if not math.isfinite(value):
+        return value, STALLED
+    for _ in range(max_steps):
         for a in range(count):
             step[a] = -leading_dot(metric[a], gradient, count)
         promise, length = -leading_dot(step, gradient, count), 1.0
         if not promise > tolerance:
-            return value, promise > -tolerance
+            return value, CONVERGED if promise > -tolerance else STALLED
         while True:
             for a in range(count):
                 trial[a] = parameters[a] + length * step[a]
@@ -60,11 +67,11 @@ def minimise(
                 break
             length *= 0.3
             if length < _SHORTEST_STEP:
-                return value, promise < _NEGLIGIBLE_DECREASE
+                return value, CONVERGED if promise < _NEGLIGIBLE_DECREASE else STALLED
         fill_gradient(problem, trial, state, change)
         for a in range(count):
             gradient[a], change[a] = change[a], change[a] - gradient[a]
             parameters[a], step[a] = trial[a], length * step[a]
         value = trial_value
         _update(metric, step, change, trial)
-    return value, False
+    return value, UNFINISHED

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from multanova.kernel.biadditive.projection import UNSHIFTED, Form
+from multanova.kernel.biadditive.projection import UNSHIFTED, TermForm
 from multanova.kernel.dense import leading_dot
 from multanova.kernel.jit import kernel
 
@@ -83,7 +83,7 @@ def _deflate(table: np.ndarray, vector: np.ndarray, image: np.ndarray) -> None:
 
 
 @kernel()
-def decomposed_start(form: Form, table: np.ndarray, tilt: float) -> np.ndarray:
+def decomposed_start(form: TermForm, table: np.ndarray, tilt: float) -> np.ndarray:
     """The parameters that fit a complete table of equal weights, with scores of about unit size."""
     rows, columns = table.shape
     width, rest = form.rank + form.offsets, table.copy()

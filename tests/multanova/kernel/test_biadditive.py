@@ -7,19 +7,26 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from multanova.kernel.biadditive import factor_analytic
-from multanova.kernel.biadditive.newton import descend, differentiate
+from multanova.kernel.biadditive.newton import descend, differentiate, first_pace
 from multanova.kernel.biadditive.pattern import spreads_from_core
-from multanova.kernel.biadditive.projection import FREE_SHIFT, HELD_SHIFT, UNSHIFTED, Form, allocate, regress
-from multanova.kernel.biadditive.quasi_newton import minimise
+from multanova.kernel.biadditive.projection import (
+    FREE_SHIFT,
+    HELD_SHIFT,
+    UNSHIFTED,
+    TermForm,
+    allocate,
+    regress,
+)
+from multanova.kernel.biadditive.quasi_newton import CONVERGED, minimise
 from multanova.kernel.biadditive.starts import decomposed_start, fill
 
 ROWS, COLUMNS = 7, 5
 FORMS = [
-    Form(1, 1, 1, UNSHIFTED),
-    Form(2, 0, 1, UNSHIFTED),
-    Form(2, 1, 0, UNSHIFTED),
-    Form(2, 0, 0, HELD_SHIFT),
-    Form(2, 0, 0, FREE_SHIFT),
+    TermForm(1, 1, 1, UNSHIFTED),
+    TermForm(2, 0, 1, UNSHIFTED),
+    TermForm(2, 1, 0, UNSHIFTED),
+    TermForm(2, 0, 0, HELD_SHIFT),
+    TermForm(2, 0, 0, FREE_SHIFT),
 ]
 seeds = st.integers(0, 10**6)
 
@@ -97,7 +104,9 @@ def test_the_start_and_the_descent_both_reach_the_svd_of_a_complete_table(form):
     rest -= form.intercepts * rest.mean(axis=1, keepdims=True)
     expected = pytest.approx((np.linalg.svd(rest, compute_uv=False)[form.rank :] ** 2).sum(), rel=1e-7)
     assert (slow_residuals(form, values, roots, decomposed_start(form, values, 0.6)) ** 2).sum() == expected
-    assert descend(form, values, roots, random_parameters(form, generator), fit, 100, np.inf) == (
+    assert descend(
+        form, values, roots, random_parameters(form, generator), fit, first_pace(), 100, np.inf
+    ) == (
         expected,
         True,
     )
@@ -106,10 +115,17 @@ def test_the_start_and_the_descent_both_reach_the_svd_of_a_complete_table(form):
 def test_a_free_shift_passes_through_infinity():
     left, right = np.random.default_rng(0).normal(size=(2, ROWS))
     values = np.outer(3.0 + left / 3, 3.0 + right[:COLUMNS] / 3) - 9.0
-    form = Form(1, 0, 0, FREE_SHIFT)
+    form = TermForm(1, 0, 0, FREE_SHIFT)
     parameters = decomposed_start(form, values, -0.1)  # a shift of +9.9
     assert descend(
-        form, values, np.ones_like(values), parameters, allocate(form, ROWS, COLUMNS), 100, np.inf
+        form,
+        values,
+        np.ones_like(values),
+        parameters,
+        allocate(form, ROWS, COLUMNS),
+        first_pace(),
+        100,
+        np.inf,
     )[1]
     assert parameters[-1] - 1.0 / parameters[-1] == pytest.approx(-9.0)
 
@@ -125,7 +141,7 @@ def test_filling():
 
 
 def mixed_problem(values, counts, rank, constant, restricted):
-    return factor_analytic.Problem(
+    return factor_analytic.FactorModel(
         values, counts, 20.0, float(counts.sum() - restricted * COLUMNS), rank, constant, restricted
     )
 
@@ -163,8 +179,8 @@ def test_bfgs_ends_at_a_stationary_point_and_holds_what_it_is_told_to():
     generator, values, counts = simulated(3)
     problem, start = mixed_problem(values, counts, 1, 1, 1), generator.normal(size=COLUMNS + 2)
     parameters, metric = start.copy(), np.diag([0.05] * (COLUMNS + 1) + [0.0])
-    value, converged = minimise(problem, parameters, metric, factor_analytic.allocate(problem), 1e-12)
-    assert converged
+    value, status = minimise(problem, parameters, metric, factor_analytic.allocate(problem), 1e-12, 999)
+    assert status == CONVERGED
     assert parameters[-1] == start[-1]
     assert value == pytest.approx(slow_deviance(problem, parameters))
     assert value < slow_deviance(problem, start)
@@ -191,7 +207,12 @@ def test_a_descent_stops_early_at_a_known_minimum_and_passes_a_higher_one():
     least = (np.linalg.svd(rest, compute_uv=False)[1:] ** 2).sum()
 
     def steps_needed(known):
-        return next(n for n in range(99) if descend(form, values, roots, start.copy(), fit, n, known)[1])
+        return next(
+            n for n in range(99) if descend(form, values, roots, start.copy(), fit, first_pace(), n, known)[1]
+        )
 
     assert steps_needed(least) < steps_needed(np.inf)
-    assert descend(form, values, roots, start, fit, 100, 1.001 * least) == (pytest.approx(least), True)
+    assert descend(form, values, roots, start, fit, first_pace(), 100, 1.001 * least) == (
+        pytest.approx(least),
+        True,
+    )

@@ -51,6 +51,23 @@ def unbalanced(seed, shape=(7, 6), sizes=(2.0, 1.0)):
     return stacked(*layers)
 
 
+def in_blocks(seed, shape=(7, 6), sizes=(1.0, 0.5), lost=0.0):
+    """A simulated trial with three blocks in each column, less a share of its plots."""
+    generator, table = np.random.default_rng(seed + 1), simulated_table(seed, shape, sizes)
+    layers = table + generator.normal(0, 1.5, (3, 1, shape[1])) + generator.normal(0, 0.4, (3, *shape))
+    data = stacked(*layers).assign(rep=np.repeat(["I", "II", "III"], table.size))
+    return data[generator.random(len(data)) >= lost]
+
+
+def block_contrasts(data):
+    """Columns for effects of `rep` that sum to zero within each column; none without blocks."""
+    columns = [np.empty((len(data), 0))]
+    for col in data["col"].unique() if "rep" in data else ():
+        inside = pd.get_dummies(data["rep"].where(data["col"] == col)).to_numpy(float)
+        columns.append(inside[:, 1:] - inside[:, :1])
+    return np.hstack(columns)
+
+
 def tvbo(attribute="Cutting"):
     data = load_TVbo()
     product = data["TVset"].astype(str) + ":" + data["Picture"].astype(str)
@@ -80,6 +97,7 @@ def slow_least_squares(model, data, rank, near=None):
     rows, cols = indicators(data)
     blocks = np.ones((len(data), 1)), rows, cols
     linear = np.hstack([part * block for part, block in zip(PARTS[model], blocks, strict=True)])
+    linear = np.hstack([linear, contrasts := block_contrasts(data)])
     cuts = np.cumsum([linear.shape[1], rows.shape[1] * rank])
 
     def unpack(x):
@@ -98,7 +116,7 @@ def slow_least_squares(model, data, rank, near=None):
     points = np.random.default_rng(0).normal(size=(3, cuts[1] + cols.shape[1] * rank))
     if near is not None:
         scores = near.row_scores * near.singular_values, near.col_scores
-        parts = near.mu, near.row_effects, near.col_effects, *scores
+        parts = near.mu, near.row_effects, near.col_effects, np.zeros(contrasts.shape[1]), *scores
         points[0] = np.concatenate(list(map(np.ravel, parts))) + 0.02 * points[0]
     method = "lm" if len(data) >= points.shape[1] else "trf"
     ends = [least_squares(misfits, x, jacobian, method=method, ftol=1e-14, max_nfev=200) for x in points]

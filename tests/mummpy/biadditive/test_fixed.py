@@ -125,8 +125,6 @@ def test_the_likelihood_and_its_criteria():
     assert (logLik(result).df, result.df_residual) == (n_mean + 1, len(data) - n_mean)
     assert AIC(result) == pytest.approx(2 * (n_mean + 1) - 2 * loglik)
     assert AIC(result, k=3) == pytest.approx(3 * (n_mean + 1) - 2 * loglik)
-    with pytest.raises(InputError, match="call AIC on each"):
-        AIC(result, result)
     assert BIC(result) == pytest.approx(np.log(len(data)) * (n_mean + 1) - 2 * loglik)
     assert result.sigma == pytest.approx(np.sqrt(result.rss / result.df_residual))
 
@@ -200,7 +198,7 @@ def test_the_assessor_model_without_replicates_is_a_local_maximum_or_is_refused(
     with pytest.warns(MultanovaWarning, match="local maximum"):
         result = fit("assessor_model", stacked(table + sigmas[:, None] * generator.normal(size=(30, 40))))
     assert_allclose(result.sigmas.to_numpy().reshape(2, 15).mean(axis=1), [0.5, 1.0], rtol=0.12)
-    with pytest.raises(InputError, match=r"no maximum.*finlay_wilkinson"):
+    with pytest.raises(InputError, match=r"no maximum.*row '.'.*prior_df=.*finlay_wilkinson"):
         fit("assessor_model", stacked(simulated_table(0, (3, 8), (1.0,))))
 
 

@@ -6,13 +6,13 @@ from collections.abc import Hashable
 from multanova._arguments import check_flag
 from multanova.errors import ConvergenceWarning, InputError, warn
 from multanova.results import fitting
-from mummpy.biadditive._cells import Cells, read_cells
-from mummpy.biadditive._fitting import NOT_CONVERGED, check_rank
-from mummpy.biadditive._identification import covariance_is_identified
-from mummpy.biadditive._likelihood import Covariance, maximise
-from mummpy.biadditive._mixed_fit import MixedFit, constrained, mixed_title
-from mummpy.biadditive._residual import SUSPICIOUSLY_SMALL, refuse_exact_fit, rough_sigma
-from mummpy.biadditive._search import check_starts
+from mummpy.biadditive._design._cells import Cells, read_cells
+from mummpy.biadditive._fit._assembly import NOT_CONVERGED, check_rank
+from mummpy.biadditive._result._mixed import MixedFit, constrained, mixed_title
+from mummpy.biadditive.optimiser._identification import covariance_is_identified
+from mummpy.biadditive.optimiser._likelihood import CovarianceParts, maximise
+from mummpy.biadditive.optimiser._residual import SUSPICIOUSLY_SMALL, refuse_exact_fit, rough_sigma
+from mummpy.biadditive.optimiser._search import check_starts
 
 # The search and the test of identification hold matrices with a row and a column for each loading.
 _MOST_LOADINGS = 5000
@@ -33,6 +33,8 @@ def mixed_ammi(
     REML: bool = False,
     *,
     interaction: bool = False,
+    subset: object = None,
+    na_action: str = "omit",
     starts: int | None = None,
 ) -> MixedFit:
     """Fit AMMI with one factor random: y = μ + αᵢ + gⱼ + Σₖ βᵢₖ dⱼₖ + e.
@@ -50,6 +52,8 @@ def mixed_ammi(
         rank: The number of multiplicative terms; 0 gives the additive mixed model.
         REML: Maximise the restricted likelihood.
         interaction: Add `(1 | fixed:random)`, the interaction that the terms leave. It needs replicates.
+        subset: The rows to fit, as in `ammi`.
+        na_action: As in `ammi`.
         starts: The number of starts, which are fixed and draw no random numbers of yours. By default it grows
             with the local maxima that turn up.
 
@@ -58,8 +62,15 @@ def mixed_ammi(
 
     Warns:
         MultanovaWarning: The pattern of missing cells does not identify the loadings.
+
+    Examples:
+        >>> from multanova.datasets import load_TVbo
+        >>> mixed_ammi("Cutting", "TVset", "Assessor", load_TVbo(), REML=True).sigmas.index.tolist()
+        ['Assessor', 'Residual']
     """
-    return _fit(read_cells(y, fixed, random, data), True, rank, REML, interaction, starts)
+    return _fit(
+        read_cells(y, fixed, random, data, None, subset, na_action), True, rank, REML, interaction, starts
+    )
 
 
 @fitting
@@ -72,6 +83,8 @@ def mixed_finlay_wilkinson(
     REML: bool = False,
     *,
     interaction: bool = False,
+    subset: object = None,
+    na_action: str = "omit",
     starts: int | None = None,
 ) -> MixedFit:
     """Fit the joint regression on a random factor: y = μ + αᵢ + βᵢ dⱼ + e.
@@ -80,7 +93,9 @@ def mixed_finlay_wilkinson(
     zero and scores of variance 1. In glmmTMB this is `y ~ 0 + fixed + rr(0 + fixed | random, d = rank)`. The
     arguments, errors and warnings are those of `mixed_ammi`, with a rank of at least 1.
     """
-    return _fit(read_cells(y, fixed, random, data), False, rank, REML, interaction, starts)
+    return _fit(
+        read_cells(y, fixed, random, data, None, subset, na_action), False, rank, REML, interaction, starts
+    )
 
 
 def _fit(
@@ -93,7 +108,7 @@ def _fit(
     free_diagonal = has_cell_term or not is_replicated
     highest = min(n_fixed - main_effect - free_diagonal, n_random - 1 - (not is_replicated))
     title = mixed_title(main_effect)
-    covariance = Covariance(
+    covariance = CovarianceParts(
         check_rank(rank, 1 - main_effect, highest, title, cells), main_effect, has_cell_term
     )
     if n_fixed * max(covariance.rank, 1) > _MOST_LOADINGS:
@@ -101,7 +116,8 @@ def _fit(
             f"{cells.row_name} has {n_fixed} levels, too many for a fixed factor: levels x rank may be at "
             f"most {_MOST_LOADINGS:,}. Make it the random factor, or use a lower rank."
         )
-    maximum = maximise(cells, covariance, restricted, rough_sigma(cells, covariance), check_starts(starts))
+    n_starts = check_starts(starts)
+    maximum = maximise(cells, covariance, restricted, rough_sigma(cells, covariance), n_starts)
     if not maximum.converged or maximum.sigma < SUSPICIOUSLY_SMALL:
         refuse_exact_fit(cells, covariance)
 
@@ -128,4 +144,5 @@ def _fit(
         _covariance=covariance,
         _maximum=maximum,
         _factors=constrained(maximum, covariance),
+        _starts=n_starts,
     )

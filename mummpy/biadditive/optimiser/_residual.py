@@ -10,10 +10,11 @@ import numpy as np
 
 from multanova.errors import InputError
 from multanova.kernel.biadditive.starts import fill
-from mummpy.biadditive._cells import Cells
-from mummpy.biadditive._least_squares import Problem, solve
-from mummpy.biadditive._likelihood import Covariance
-from mummpy.biadditive._models import AMMI, FINLAY_WILKINSON, Model
+from mummpy.biadditive._design._cells import Cells
+from mummpy.biadditive._design._means import WeightedMeans
+from mummpy.biadditive._design._models import AMMI, FINLAY_WILKINSON, TwoWayModel
+from mummpy.biadditive.optimiser._least_squares import solve
+from mummpy.biadditive.optimiser._likelihood import CovarianceParts
 
 # A residual standard deviation, as a share of the response's.
 SUSPICIOUSLY_SMALL = 1e-3
@@ -21,14 +22,14 @@ _IMPUTATIONS = 5
 _NO_MAXIMUM = "so no residual variance is left and the likelihood has no maximum."
 
 
-def _fixed_twin(covariance: Covariance) -> Model:
+def _fixed_twin(covariance: CovarianceParts) -> TwoWayModel:
     return AMMI if covariance.main_effect else FINLAY_WILKINSON
 
 
-def refuse_exact_fit(cells: Cells, covariance: Covariance) -> None:
+def refuse_exact_fit(cells: Cells, covariance: CovarianceParts) -> None:
     if cells.within > cells.negligible:
         return
-    problem = Problem.of(cells, starts=2)
+    problem = WeightedMeans.of(cells, starts=2)
     solution = solve(problem, _fixed_twin(covariance), covariance.rank)
     if solution.misfit > cells.negligible:
         return
@@ -43,13 +44,13 @@ def refuse_exact_fit(cells: Cells, covariance: Covariance) -> None:
     )
 
 
-def rough_sigma(cells: Cells, covariance: Covariance) -> float:
+def rough_sigma(cells: Cells, covariance: CovarianceParts) -> float:
     """From the replicates, or else from decomposing the table with its missing cells imputed."""
     if cells.within > cells.negligible:
-        return math.sqrt(cells.within / (cells.nobs - cells.n_cells))
+        return math.sqrt(cells.within / cells.error_df)
     if covariance.interaction:
         raise InputError(f"The replicates are identical, {_NO_MAXIMUM} Drop the repeated rows.")
-    model, problem = _fixed_twin(covariance), Problem.of(cells)
+    model, problem = _fixed_twin(covariance), WeightedMeans.of(cells)
     table = fill(cells.means, cells.counts, 0, 0)[0]
     for _ in range(1 if problem.is_balanced else _IMPUTATIONS):
         imputed = np.where(cells.counts > 0, cells.means, table)

@@ -2,23 +2,27 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from multanova._public import public
+from multanova.rbase import LogLik
 from multanova.rbase.statistics import leading_signs
-from multanova.results import Report, matrix_table, vector_table
-from mummpy.biadditive._likelihood import Covariance, Maximum
-from mummpy.biadditive._summary import PRINTED_DIGITS
-from mummpy.biadditive._two_way_fit import Terms, TwoWayFit, leading_terms, term_names
+from multanova.results import Report, Tables, matrix_table, vector_table
+from mummpy.biadditive._design._cells import in_squared_units
+from mummpy.biadditive._design._models import SingularTerms, leading_terms, term_names
+from mummpy.biadditive._report import PRINTED_DIGITS, tidy_rows
+from mummpy.biadditive._result._two_way import TwoWayFit
+from mummpy.biadditive.optimiser._likelihood import CovarianceParts, MixedEstimates, maximise
+from mummpy.biadditive.optimiser._residual import rough_sigma
 
 # A standard deviation below this share of the residual one lies on the boundary.
 _BOUNDARY = 1e-4
 
 
-class Factors(NamedTuple):
+class ConstrainedFactors(NamedTuple):
     """A random level's effect on the fixed levels is `slopes * main + loadings @ scores`.
 
     The loadings sum to zero and are orthogonal, and their scores have variance 1. `covariances` are the
@@ -37,7 +41,7 @@ def mixed_title(main_effect: bool) -> str:
     return "Mixed AMMI model" if main_effect else "Mixed Finlay-Wilkinson model"
 
 
-def constrained(maximum: Maximum, covariance: Covariance) -> Factors:
+def constrained(maximum: MixedEstimates, covariance: CovarianceParts) -> ConstrainedFactors:
     """Turn the likelihood's free loadings into a main effect and terms that sum to zero."""
     mean = maximum.loadings.mean(axis=0)
     main_sd, centred = math.hypot(*mean), maximum.loadings - mean
@@ -53,7 +57,7 @@ def constrained(maximum: Maximum, covariance: Covariance) -> Factors:
     rotation = np.pad(rotation, ((0, int(covariance.main_effect)), (0, 0)))
     rotation = rotation * leading_signs(centred @ rotation)
     main, scores = maximum.scores @ mean, maximum.scores @ rotation
-    return Factors(slopes, main, main_sd, centred @ rotation, scores, mean @ rotation)
+    return ConstrainedFactors(slopes, main, main_sd, centred @ rotation, scores, mean @ rotation)
 
 
 @public
@@ -70,9 +74,10 @@ class MixedFit(TwoWayFit):
     """
 
     REML: bool
-    _covariance: Covariance
-    _maximum: Maximum
-    _factors: Factors
+    _covariance: CovarianceParts
+    _maximum: MixedEstimates
+    _factors: ConstrainedFactors
+    _starts: int | None
 
     def _term_names(self) -> pd.Index:
         """In the Finlay-Wilkinson model the first term is the regression on the main effect."""
@@ -138,7 +143,7 @@ class MixedFit(TwoWayFit):
 
     def _among_fixed_levels(self, matrix: np.ndarray) -> pd.DataFrame:
         cells = self._cells
-        return pd.DataFrame(cells.in_squared_units(matrix), cells.rows, cells.rows)
+        return pd.DataFrame(in_squared_units(matrix, cells.scale), cells.rows, cells.rows)
 
     def fixef(self) -> pd.Series:
         """Each fixed level's expected value, `mu + fixed_effects`."""
@@ -159,14 +164,81 @@ class MixedFit(TwoWayFit):
             blups[f"{cells.col_name} {name}"] = pd.Series(scores, cells.cols, copy=True)
         if self._covariance.interaction:
             blups[self._cell_term()] = cells.by_cell(cells.scale * self._maximum.cell_blups, cells.counts > 0)
-        return blups
+        return Tables(blups)
 
-    def _biplot_terms(self) -> tuple[Terms, float]:
+    def _biplot_terms(self) -> tuple[SingularTerms, float]:
         cells, maximum = self._cells, self._maximum
         additive = maximum.means[:, None] + self._factors.main * self._covariance.main_effect
         completed = np.where(cells.counts > 0, cells.means, self._table)
-        terms = leading_terms(self._table - maximum.cell_blups - additive, self.rank, self.rank)
-        return terms, float(((completed - additive) ** 2).sum())
+        left, singular, right = leading_terms(
+            self._table - maximum.cell_blups - additive, self.rank, self.rank
+        )
+        total = float(np.linalg.norm(completed - additive))
+        return SingularTerms(left, cells.scale * singular, right), cells.scale * total
+
+    def tidy(self) -> pd.DataFrame:
+        """A row for each fixed level's mean, slope and loadings, then the SDs and correlations."""
+        table, cells = self._row_parameters(), self._cells
+        errors = table.pop("SE").to_numpy()
+        rows = [
+            tidy_rows(str(term), cells.row_name, table[term], errors if term == "mean" else np.nan)
+            for term in table
+        ]
+        rows += [tidy_rows("sd", str(group), sd) for group, sd in self.sigmas.items()]
+        rows += [tidy_rows(f"cor {term}", cells.col_name, value) for term, value in self.correlations.items()]
+        return pd.concat(rows, ignore_index=True)
+
+    def _error_figures(self) -> dict[str, Any]:
+        return {"sigma": self._cells.scale * self._maximum.sigma, "REML": self.REML}
+
+    def _tables(self) -> dict[str, Any]:
+        return super()._tables() | {"Random effects": self._col_parameters()}
+
+    def _title(self) -> str:
+        cell_term = f", with (1 | {self._cell_term()})" * self._covariance.interaction
+        return f"{mixed_title(self._covariance.main_effect)} of rank {self.rank}{cell_term}"
+
+    def _restricted_to(self) -> tuple[str, ...] | None:
+        return (self._cells.row_name, *self._cells.rows) if self.REML else None
+
+    def _spare_terms_in(self, other: TwoWayFit) -> int:
+        if not isinstance(other, MixedFit) or self._cells.names[1:] != other._cells.names[1:]:
+            return -1
+        ours, theirs = self._covariance, other._covariance
+        if ours.interaction > theirs.interaction:
+            return -1
+        return theirs.rank - ours.rank - (ours.main_effect > theirs.main_effect)
+
+    def _maximum_likelihood(self) -> LogLik:
+        if not self.REML:
+            return self.logLik()
+        cells, parts = self._cells, self._covariance
+        deviance = maximise(cells, parts, False, rough_sigma(cells, parts), self._starts).deviance
+        return LogLik(-0.5 * deviance, self.n_parameters, self.nobs)
+
+    def _stored(self) -> dict[str, Any]:
+        state = super()._stored() | {
+            "_covariance": tuple(self._covariance),
+            "_maximum": dict(vars(self._maximum)),
+        }
+        del state["_factors"]
+        return state
+
+    @classmethod
+    def _restored(cls, state: dict[str, Any]) -> dict[str, Any]:
+        parts, maximum = CovarianceParts(*state["_covariance"]), MixedEstimates(**state["_maximum"])
+        return super()._restored(state) | {
+            "_covariance": parts,
+            "_maximum": maximum,
+            "_factors": constrained(maximum, parts),
+        }
+
+    @classmethod
+    def _from_format_1(cls, attributes: dict[str, Any]) -> dict[str, Any]:
+        return super()._from_format_1(attributes) | {
+            "_maximum": vars(attributes["_maximum"]),
+            "_starts": None,
+        }
 
     def _row_parameters(self) -> pd.DataFrame:
         errors = self._cells.scale * np.sqrt(np.diag(self._maximum.vcov))
@@ -180,7 +252,7 @@ class MixedFit(TwoWayFit):
     def _report(self) -> Report:
         method = "REML" if self.REML else "maximum likelihood"
         criteria = {"logLik": self.loglik, "df": self.n_parameters, "AIC": self.AIC(), "BIC": self.BIC()}
-        report: Report = [f"{mixed_title(self._covariance.main_effect)} of rank {self.rank}, fit by {method}"]
+        report: Report = [f"{self._title()}, fit by {method}"]
         report += [self._cells.size_line(), "", matrix_table(pd.DataFrame([criteria], [""]), PRINTED_DIGITS)]
         report += ["", "Standard deviations:", vector_table(self.sigmas, PRINTED_DIGITS)]
         if not self._covariance.main_effect:

@@ -14,16 +14,18 @@ from multanova._public import public
 from multanova.errors import InputError
 from multanova.parallel import check_n_jobs, job_map, progress
 from multanova.rbase.random import resolve_stream
-from mummpy.biadditive._anova import Stage, stage
-from mummpy.biadditive._fixed_fit import BiadditiveFit
-from mummpy.biadditive._least_squares import Problem, solve
-from mummpy.biadditive._models import ASSESSOR, Model
-from mummpy.biadditive._two_way_fit import term_names
+from multanova.results import titled
+from mummpy.biadditive._design._cells import in_squared_units
+from mummpy.biadditive._design._means import ColumnScaling, WeightedMeans
+from mummpy.biadditive._design._models import ASSESSOR, TwoWayModel, term_names
+from mummpy.biadditive._result._fixed import BiadditiveFit
+from mummpy.biadditive.inference._anova import NestedFit, nested_fit
+from mummpy.biadditive.optimiser._least_squares import solve
 
 _NUMBERS_IN_A_BATCH, _REFITS_IN_A_BATCH = 200_000, 25
 
 
-def _stages(fit: object, max_rank: object, needs_remainder: bool) -> list[Stage]:
+def _stages(fit: object, max_rank: object, needs_remainder: bool) -> list[NestedFit]:
     """The fits of rank 0 up to the last term to be tested."""
     fit = _testable(fit)
     problem, model = fit._problem, fit._model
@@ -32,11 +34,11 @@ def _stages(fit: object, max_rank: object, needs_remainder: bool) -> list[Stage]
         last = highest if problem.has_closed_form(model) else max(fit.rank, 1)
     else:
         last = check_count("max_rank", max_rank)
-    stages = [stage(problem, model, 0)]
+    stages = [nested_fit(problem, model, 0)]
     if stages[0].misfit == 0.0:
         raise InputError("There is no interaction to test: the additive part fits the cell means exactly.")
     while len(stages) <= min(last, highest) and stages[-1].misfit > 0.0:
-        following = stage(problem, model, len(stages))
+        following = nested_fit(problem, model, len(stages), fit._solution)
         if needs_remainder and following.df == 0:
             break
         stages.append(following)
@@ -87,8 +89,8 @@ def gollob_test(
         max_rank: The last term to test. The default is every term that can be tested in a balanced table,
             and the fit's rank in any other table and for `shmm`.
         error_variance: The error variance of one row of the data, where it is known from elsewhere, as for a
-            table of means. The default is the variance within cells, or with no replicates the residual mean
-            square that the term leaves.
+            table of means. The default is the variance within cells, less any blocks, or with no replicates
+            the residual mean square that the term leaves. For a scaled GGE fit it is in scaled units.
         error_df: The degrees of freedom of `error_variance`; may be infinite.
 
     Returns:
@@ -97,16 +99,16 @@ def gollob_test(
     """
     from scipy.special import chdtrc, fdtrc
 
-    cells, error = _testable(fit)._cells, _given_error(error_variance, error_df)
+    cells, problem, error = _testable(fit)._cells, fit._problem, _given_error(error_variance, error_df)
     if error is not None:
-        error = error[0] / cells.scale / cells.scale, error[1]
-    elif pure_df := cells.nobs - cells.n_cells:
-        if cells.within <= cells.negligible:
+        error = error[0] / problem.unit / problem.unit, error[1]
+    elif cells.error_df:
+        if problem.within <= problem.negligible:
             raise InputError(
                 "The replicates are identical, so they give no error variance. Drop the repeated rows, or "
                 "give error_variance and error_df."
             )
-        error = cells.within / pure_df, pure_df
+        error = problem.within / cells.error_df, cells.error_df
     stages = _stages(fit, max_rank, needs_remainder=error is None)
     misfits, left_df = np.array([s.misfit for s in stages]), np.array([s.df for s in stages])
     squares, df = np.maximum(-np.diff(misfits), 0.0), -np.diff(left_df)
@@ -114,15 +116,15 @@ def gollob_test(
     with np.errstate(divide="ignore"):
         ratios = squares / df / variance
     columns = {
-        "SS": cells.in_squared_units(squares),
+        "SS": in_squared_units(squares, problem.unit),
         "percent": 100.0 * squares / misfits[0],
         "DF": df,
-        "MS": cells.in_squared_units(squares / df),
+        "MS": in_squared_units(squares / df, problem.unit),
         "F": ratios,
         "DF_error": df2,
         "Pval": np.where(np.isinf(df2), chdtrc(df, df * ratios), fdtrc(df, df2, ratios)),
     }
-    return pd.DataFrame(columns, term_names(len(df)))
+    return titled(pd.DataFrame(columns, term_names(len(df))), footer=cells.footer)
 
 
 def _shares_in_noise(shape: tuple[int, int], draws: np.ndarray) -> np.ndarray:
@@ -134,16 +136,17 @@ def _shares_in_noise(shape: tuple[int, int], draws: np.ndarray) -> np.ndarray:
 
 
 def _shares_in_refits(
-    problem: Problem, model: Model, rank: int, null: Stage, draws: np.ndarray
+    problem: WeightedMeans, model: TwoWayModel, rank: int, null: NestedFit, draws: np.ndarray
 ) -> np.ndarray:
     """The next term's share in tables simulated from `null`, the fit of this rank. Cells fill by columns."""
     cols, rows = np.nonzero(problem.weights.T)
-    spreads = np.sqrt(null.misfit / null.df / problem.weights[rows, cols])
-    shares = np.empty(len(draws))
-    for number, noise in enumerate(draws):
-        means = np.zeros_like(problem.means)
-        means[rows, cols] = null.table[rows, cols] + spreads * noise
-        simulated = replace(problem, means=means)
+    noise, shares = np.zeros(problem.means.shape), np.empty(len(draws))
+    for number, drawn in enumerate(draws):
+        noise[rows, cols] = math.sqrt(null.misfit / null.df) * drawn
+        means = null.table + problem.errors(noise)
+        if problem.scaling:
+            means = ColumnScaling.of(means, problem.weights).applied(means)
+        simulated = replace(problem, means=means * (problem.weights > 0))
         shares[number] = 1.0 - solve(simulated, model, rank + 1).misfit / solve(simulated, model, rank).misfit
     return shares
 
@@ -154,12 +157,15 @@ def _batches(draw: Callable[[int], np.ndarray], nsim: int, size: int, batch: int
 
 
 def _choose_method(fit: BiadditiveFit, method: object) -> str:
-    simple_applies = fit._problem.has_closed_form(fit._model)
+    simple_applies = fit._problem.has_closed_form(fit._model) and not fit._problem.scaling
     if method is None:
         return "simple" if simple_applies else "full"
     chosen = check_choice("method", method, ["simple", "full"])
     if chosen == "simple" and not simple_applies:
-        raise InputError('The simple bootstrap needs a balanced table and no shift. Use method="full".')
+        raise InputError(
+            "The simple bootstrap needs a balanced table, complete blocks, no shift and no scaling. "
+            'Use method="full".'
+        )
     return chosen
 
 
@@ -177,7 +183,8 @@ def bootstrap_test(
     """Forkman and Piepho's parametric bootstrap test of each multiplicative term in turn.
 
     The statistic is the term's share of the lack of fit that the earlier terms leave. Read the table from the
-    top, and keep the terms before the first that is not significant. Replicates enter through the cell means.
+    top, and keep the terms before the first that is not significant. Replicates enter through the cell means,
+    which are adjusted for blocks.
 
     Args:
         fit: From `ammi`, `gge`, `finlay_wilkinson`, `shmm` or `multiplicative`.
@@ -185,7 +192,7 @@ def bootstrap_test(
         nsim: The number of simulated tables for each term.
         method: "simple" draws matrices of pure noise with the dimensions that the earlier terms leave. "full"
             simulates the observed cells from the fit with the earlier terms, and refits both models. The
-            default is "simple" where it applies: a balanced table and a model with no shift.
+            default is "simple" where it applies: a balanced table, and neither shift nor scaling.
         rng: A seed or a NumPy Generator, in place of the stream that `set_seed` seeds.
         n_jobs: The number of joblib workers. The result does not depend on it.
         verbose: Show a progress bar once the work has proved long.
@@ -221,4 +228,4 @@ def bootstrap_test(
         "Pval": p_values,
         "MC_error": np.sqrt(p_values * (1 - p_values) / nsim),
     }
-    return pd.DataFrame(columns, term_names(len(statistics)))
+    return titled(pd.DataFrame(columns, term_names(len(statistics))), footer=fit._cells.footer)

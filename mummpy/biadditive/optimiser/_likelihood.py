@@ -7,20 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multanova.kernel.biadditive.factor_analytic import Problem, allocate, deviance
-from multanova.kernel.biadditive.quasi_newton import minimise
+from multanova.kernel.biadditive.factor_analytic import FactorModel, allocate, deviance
+from multanova.kernel.biadditive.quasi_newton import CONVERGED, UNFINISHED, minimise
 from multanova.kernel.biadditive.starts import fill
-from mummpy.biadditive._cells import Cells
-from mummpy.biadditive._search import Trial, best_trial, start_generator
+from mummpy.biadditive._design._cells import Cells
+from mummpy.biadditive.optimiser._search import LocalOptimum, distinct_optima, in_short_calls, start_generator
 
 _STARTS_FOR_ONE_TERM, _STARTS_FOR_MORE = 8, 14
-_TRIAL_TOLERANCE, _FINAL_TOLERANCE = 1e-6, 1e-13
+_START_TOLERANCE, _FINAL_TOLERANCE = 1e-6, 1e-13
 _SAME_DEVIANCE = 1e-3
+_MOST_STEPS = 3000
 # Relative to σ. A start at zero would stay there, where every gradient vanishes.
 _SMALLEST_START = 0.3
 
 
-class Covariance(NamedTuple):
+class CovarianceParts(NamedTuple):
     """The parts of a mixed model's covariance, beside the residual."""
 
     rank: int
@@ -29,7 +30,7 @@ class Covariance(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Maximum:
+class MixedEstimates:
     """A random level's effects on the fixed levels are `loadings @ scores`, with scores of unit variance.
 
     Attributes:
@@ -51,7 +52,7 @@ class Maximum:
     vcov: np.ndarray
 
 
-def _starts(cells: Cells, covariance: Covariance, sigma: float) -> Iterator[np.ndarray]:
+def _starts(cells: Cells, covariance: CovarianceParts, sigma: float) -> Iterator[np.ndarray]:
     """Principal components first, then the same with a later component last, then random mixtures of all."""
     rank, generator = covariance.rank, start_generator()
     table = fill(cells.means, cells.counts, 0, 0)[0]
@@ -70,7 +71,7 @@ def _starts(cells: Cells, covariance: Covariance, sigma: float) -> Iterator[np.n
         yield np.append(mixture + _SMALLEST_START * generator.standard_normal(mixture.shape), variances)
 
 
-def _rough_metric(cells: Cells, covariance: Covariance, parameters: np.ndarray) -> np.ndarray:
+def _rough_metric(cells: Cells, covariance: CovarianceParts, parameters: np.ndarray) -> np.ndarray:
     """The inverse Hessian of balanced data, roughly. A variance that the model lacks gets zero."""
     n_fixed, n_random = cells.shape
     loadings, (main, cell) = parameters[:-2].reshape(n_fixed, covariance.rank), parameters[-2:]
@@ -82,31 +83,42 @@ def _rough_metric(cells: Cells, covariance: Covariance, parameters: np.ndarray) 
     return metric
 
 
-def maximise(cells: Cells, covariance: Covariance, REML: bool, sigma: float, starts: int | None) -> Maximum:
+def maximise(
+    cells: Cells, covariance: CovarianceParts, REML: bool, sigma: float, starts: int | None
+) -> MixedEstimates:
     """`sigma` is a rough residual standard deviation."""
     values, counts = np.array(cells.means.T, order="C"), np.array(cells.counts.T, order="C")
     df = float(cells.nobs - REML * cells.shape[0])
-    problem = Problem(
+    problem = FactorModel(
         values, counts, cells.within, df, covariance.rank, int(covariance.main_effect), int(REML)
     )
     state = allocate(problem)
+    size = covariance.rank + 1
+    work = (
+        cells.shape[0] ** 2 * (cells.shape[0] + size * (cells.shape[1] + 3 * size)) + 50 * size * values.size
+    )
 
-    def climb(start: np.ndarray, tolerance: float = _TRIAL_TOLERANCE) -> Trial:
+    def optimise(start: np.ndarray, tolerance: float = _START_TOLERANCE) -> LocalOptimum:
         metric = _rough_metric(cells, covariance, start)
-        return Trial(*minimise(problem, start, metric, state, tolerance), start)
+        for value, status in in_short_calls(  # noqa: B007
+            lambda steps: minimise(problem, start, metric, state, tolerance, steps), _MOST_STEPS, work
+        ):
+            if status != UNFINISHED:
+                break
+        return LocalOptimum(value, status == CONVERGED, start)
 
-    trials = map(climb, _starts(cells, covariance, sigma))
+    ends = map(optimise, _starts(cells, covariance, sigma))
     fewest = _STARTS_FOR_MORE if covariance.rank > 1 else _STARTS_FOR_ONE_TERM
-    best, n_optima = best_trial(trials, starts, fewest, (0.0, _SAME_DEVIANCE))
+    optima = distinct_optima(ends, starts, fewest, (0.0, _SAME_DEVIANCE))
     # A fresh metric exposes a stop that a worn one caused.
-    best = climb(best.parameters, _FINAL_TOLERANCE)
+    best = optimise(optima[0].parameters, _FINAL_TOLERANCE)
     deviance(problem, best.parameters, state)
     sigma, relative_cell_sd = math.sqrt(state.variance[0]), abs(float(best.parameters[-1]))
     inverse_factor = np.linalg.inv(np.tril(state.information))
-    return Maximum(
+    return MixedEstimates(
         deviance=best.value + 2.0 * df * math.log(cells.scale),
         converged=best.converged,
-        n_optima=n_optima,
+        n_optima=len(optima),
         loadings=sigma * state.loadings.T,
         scores=state.scores / sigma,
         cell_sd=sigma * relative_cell_sd,

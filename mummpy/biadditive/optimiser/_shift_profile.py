@@ -1,7 +1,7 @@
-"""The valleys of the shifted model's RSS profile, for a complete table of equal weights.
+"""The local minima of the shifted model's RSS profile, for a complete table of equal weights.
 
 The profile of k terms can change quickly only where k - 1 terms fit well: elsewhere the k-th singular value
-is large beside what a small change of shift can do. So each rank's valleys get a fine grid for the next rank.
+is large beside what a small change of shift can do. So each rank's minima get a fine grid for the next rank.
 """
 
 import numpy as np
@@ -9,12 +9,12 @@ import numpy as np
 # In residual standard deviations: steps of 0.004 at the centre, which grow by 14% each up to ten million.
 _TICKS = 0.03 * np.sinh(np.linspace(-20.0, 20.0, 301))
 _FARTHEST = _TICKS[-1]
-_MOST_VALLEYS = 6
+_MOST_MINIMA = 6
 _SPARE_TERMS = 8
 _ZOOM, _ZOOMS = np.linspace(0.0, 1.0, 9), 10
 
 
-class _Profile:
+class _ShiftProfile:
     """A shift reaches only the constant vectors, and the main effects and the leading interaction terms hold
     what it can trade with. So the singular values are taken from that small core of the table.
     """
@@ -33,11 +33,11 @@ class _Profile:
         """The squared singular values at each shift, along a new last axis."""
         return np.linalg.svd(self._core - shifts[..., None, None] * self._ones, compute_uv=False) ** 2
 
-    def floors(self, shifts: np.ndarray, rss: np.ndarray, rank: int) -> tuple[np.ndarray, np.ndarray]:
-        """The shift and the RSS at the bottom of the deepest valleys on a sorted grid."""
-        walled = np.pad(rss, 1, constant_values=np.inf)
-        valleys = np.flatnonzero((rss <= walled[:-2]) & (rss <= walled[2:]))
-        lowest = valleys[np.argsort(rss[valleys], kind="stable")[:_MOST_VALLEYS]]
+    def lowest_minima(self, shifts: np.ndarray, rss: np.ndarray, rank: int) -> tuple[np.ndarray, np.ndarray]:
+        """The shift and the RSS at the lowest local minima on a sorted grid."""
+        padded = np.pad(rss, 1, constant_values=np.inf)
+        minima = np.flatnonzero((rss <= padded[:-2]) & (rss <= padded[2:]))
+        lowest = minima[np.argsort(rss[minima], kind="stable")[:_MOST_MINIMA]]
         each = np.arange(len(lowest))
         grid = np.broadcast_to(shifts, (len(lowest), len(shifts)))
         for _ in range(_ZOOMS):
@@ -48,15 +48,15 @@ class _Profile:
         return grid[each, lowest], rss[each, lowest]
 
 
-def valley_shifts(table: np.ndarray, rank: int) -> np.ndarray:
+def shifts_at_minima(table: np.ndarray, rank: int) -> np.ndarray:
     """The shift at each local minimum of the RSS, for a table in standard units."""
-    profile = _Profile(table, rank)
-    centres, depths = np.array([table.mean()]), np.array([float(table.size)])
+    profile = _ShiftProfile(table, rank)
+    centres, least = np.array([table.mean()]), np.array([float(table.size)])
     shifts, squares = np.empty(0), profile.squares(np.empty(0))
     for terms in range(1, rank + 1):
-        added = (centres[:, None] + np.sqrt(depths / table.size)[:, None] * _TICKS).ravel()
+        added = (centres[:, None] + np.sqrt(least / table.size)[:, None] * _TICKS).ravel()
         added = added[np.abs(added) <= 2.0 * _FARTHEST]
         shifts, order = np.unique(np.append(shifts, added), return_index=True)
         squares = np.vstack([squares, profile.squares(added)])[order]
-        centres, depths = profile.floors(shifts, squares[:, terms:].sum(axis=1), terms)
+        centres, least = profile.lowest_minima(shifts, squares[:, terms:].sum(axis=1), terms)
     return centres

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from multanova.kernel.biadditive.projection import FREE_SHIFT, HELD_SHIFT
-from mummpy.biadditive._projector import Projector, tilt_of
-from mummpy.biadditive._search import start_generator
-from mummpy.biadditive._valleys import valley_shifts
+from mummpy.biadditive.optimiser._projector import Projector, tilt_of
+from mummpy.biadditive.optimiser._search import start_generator
+from mummpy.biadditive.optimiser._shift_profile import shifts_at_minima
 
 # Near the mean and far from it, on both sides.
 _TILTS = (0.3, -0.3, 1.0, -0.6, 0.6, -0.1, 0.1)
@@ -47,7 +47,7 @@ def scattered_starts(projector: Projector, table: np.ndarray, origin: float) -> 
         yield start
 
 
-def valley_starts(projector: Projector) -> list[np.ndarray]:
-    """One start in each valley of the shifted model's RSS profile, for a complete table of equal weights."""
-    shifts = valley_shifts(projector.values, projector.form.rank)
+def profile_starts(projector: Projector) -> list[np.ndarray]:
+    """One start at each local minimum of the RSS over the shift, for a complete table of equal weights."""
+    shifts = shifts_at_minima(projector.values, projector.form.rank)
     return [projector.decomposed_start(projector.values, tilt_of(shift)) for shift in shifts]

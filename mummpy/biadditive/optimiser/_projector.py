@@ -6,15 +6,23 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from multanova.errors import InputError
-from multanova.kernel.biadditive.newton import descend, differentiate
-from multanova.kernel.biadditive.projection import FREE_SHIFT, HELD_SHIFT, UNSHIFTED, Form, allocate, regress
+from multanova.kernel.biadditive.newton import descend, differentiate, first_pace
+from multanova.kernel.biadditive.projection import (
+    FREE_SHIFT,
+    HELD_SHIFT,
+    UNSHIFTED,
+    TermForm,
+    allocate,
+    regress,
+)
 from multanova.kernel.biadditive.starts import decomposed_start
-from mummpy.biadditive._models import Model
-from mummpy.biadditive._search import Trial
+from mummpy.biadditive._design._models import TwoWayModel
+from mummpy.biadditive.optimiser._search import LocalOptimum, in_short_calls
 
-_STEPS_OF_A_TRIAL = 300
+_STEPS_OF_A_START = 300
 # Of cells x (rank + 1)², which bounds the entries of a Newton step's largest matrix.
 _MOST_ENTRIES = 100_000_000
+_BLAS_SPEED_UP = 5
 
 
 def tilt_of(shift: float) -> float:
@@ -33,7 +41,7 @@ class Projector:
     attributes are in that orientation; `fitted` is in the caller's.
     """
 
-    def __init__(self, model: Model, rank: int, means: np.ndarray, weights: np.ndarray) -> None:
+    def __init__(self, model: TwoWayModel, rank: int, means: np.ndarray, weights: np.ndarray) -> None:
         if means.size * (rank + 1) ** 2 > _MOST_ENTRIES:
             raise InputError(
                 f"A table of {means.shape[0]} x {means.shape[1]} is too large to search for {rank} terms: "
@@ -43,7 +51,7 @@ class Projector:
         effects = int(model.row_effects), int(model.col_effects)
         intercepts, offsets = effects[::-1] if self.turned else effects
         shift = FREE_SHIFT if model.is_shifted else UNSHIFTED if model.constant else HELD_SHIFT
-        self.form = Form(rank, intercepts, offsets, shift)
+        self.form = TermForm(rank, intercepts, offsets, shift)
         self.values = np.array(self.turn(means), order="C")
         self.roots = np.sqrt(self.turn(weights), order="C")
         self.row_sizes = (self.roots > 0).sum(axis=1)
@@ -57,6 +65,8 @@ class Projector:
         if not self._all_tell:
             self._telling_values, self._telling_roots = self.values[self.telling], self.roots[self.telling]
         self._scratch = allocate(self.form, *self._telling_values.shape)
+        count, coupled = self.n_iterated, len(self.values) * self.n_regressors
+        self.work_of_a_step = count * (count * (count + coupled) / _BLAS_SPEED_UP + 10 * coupled)
 
     def turn(self, table: np.ndarray) -> np.ndarray:
         """From the caller's orientation to the kernel's, or back."""
@@ -67,20 +77,25 @@ class Projector:
         return decomposed_start(self.form, np.ascontiguousarray(table), tilt)
 
     def descend(
-        self, start: np.ndarray, max_steps: int = _STEPS_OF_A_TRIAL, known: float = math.inf
-    ) -> Trial:
+        self, start: np.ndarray, max_steps: int = _STEPS_OF_A_START, known: float = math.inf
+    ) -> LocalOptimum:
         """Follow `start`, which is overwritten, to a minimum of the weighted RSS."""
-        values, roots = self._telling_values, self._telling_roots
-        return Trial(*descend(self.form, values, roots, start, self._scratch, max_steps, known), start)
+        arrays = self._telling_values, self._telling_roots, start, self._scratch, first_pace()
+        for rss, ended in in_short_calls(  # noqa: B007
+            lambda steps: descend(self.form, *arrays, steps, known), max_steps, self.work_of_a_step
+        ):
+            if ended:
+                break
+        return LocalOptimum(rss, ended, start)
 
-    def descents(self, starts: Iterable[np.ndarray]) -> Iterator[Trial]:
-        """A trial from each start. Of those with the lowest value, only the first has exact parameters."""
+    def descents(self, starts: Iterable[np.ndarray]) -> Iterator[LocalOptimum]:
+        """Where each start ends. Of those with the lowest value, only the first has exact parameters."""
         lowest = math.inf
         for start in starts:
-            trial = self.descend(start, known=lowest)
-            if trial.converged:
-                lowest = min(lowest, trial.value)
-            yield trial
+            optimum = self.descend(start, known=lowest)
+            if optimum.converged:
+                lowest = min(lowest, optimum.value)
+            yield optimum
 
     def fitted(self, parameters: np.ndarray, coefficients: np.ndarray | None = None) -> np.ndarray:
         """Every cell's value, from the rows' least-squares coefficients or from the given ones."""

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from multanova.kernel.biadditive.pattern import spreads_from_core
-from mummpy.biadditive._models import Model
-from mummpy.biadditive._projector import Projector
-from mummpy.biadditive._search import start_generator
+from mummpy.biadditive._design._models import TwoWayModel
+from mummpy.biadditive.optimiser._projector import Projector
+from mummpy.biadditive.optimiser._search import start_generator
 
 _NULL_EIGENVALUE = 1e-11
 _GENERAL_TILT = 0.5
@@ -15,16 +15,16 @@ _GENERAL_TILT = 0.5
 _PROBE, _MOVED = 1e-7, 1e-10
 
 
-class Identification(NamedTuple):
+class Estimability(NamedTuple):
     """The number of parameters that the data determine, and the cells whose values they do not, if any."""
 
     n_parameters: int
     undetermined: np.ndarray | None
 
 
-def identify(model: Model, rank: int, counts: np.ndarray) -> Identification:
+def identify(model: TwoWayModel, rank: int, counts: np.ndarray) -> Estimability:
     nominal = model.n_parameters(counts.shape, rank)
-    everything = Identification(nominal, None)
+    everything = Estimability(nominal, None)
     # A shift is a special case of row effects.
     per_row, per_col = rank + (model.row_effects or model.is_shifted), rank + model.col_effects
     # The table is connected, which settles the additive models.
@@ -50,7 +50,7 @@ def identify(model: Model, rank: int, counts: np.ndarray) -> Identification:
     direction = np.linalg.eigh(information)[1][:, :n_null] @ generator.standard_normal(n_null)
     exact = Projector(model, rank, table, pattern)
     moved = np.abs(exact.fitted(parameters + _PROBE * direction) - table) > _MOVED
-    return Identification(n_parameters, moved & ~observed)
+    return Estimability(n_parameters, moved & ~observed)
 
 
 def covariance_is_identified(observed: np.ndarray, rank: int, constant: bool, free_diagonal: bool) -> bool:

@@ -2,35 +2,37 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from multanova._arguments import check_count
 from multanova.errors import ConvergenceWarning, InputError, warn
-from mummpy.biadditive._cells import Cells, listed
-from mummpy.biadditive._fixed_fit import BiadditiveFit
-from mummpy.biadditive._identification import Identification, identify
-from mummpy.biadditive._least_squares import Problem, Solution, solve
-from mummpy.biadditive._models import Model
-from mummpy.biadditive._regression_fit import RegressionFit
-from mummpy.biadditive._search import check_starts
+from mummpy.biadditive._design._cells import Cells, listed
+from mummpy.biadditive._design._means import WeightedMeans
+from mummpy.biadditive._design._models import TwoWayModel
+from mummpy.biadditive._result._fixed import BiadditiveFit
+from mummpy.biadditive._result._regression import AssessorFit, RegressionFit
+from mummpy.biadditive.optimiser._assessor import maximise_assessor
+from mummpy.biadditive.optimiser._identification import Estimability, identify
+from mummpy.biadditive.optimiser._least_squares import FittedTable, solve
+from mummpy.biadditive.optimiser._search import check_starts
 
-Fit = TypeVar("Fit", bound=BiadditiveFit)
+FixedFit = TypeVar("FixedFit", bound=BiadditiveFit)
 
 # In widths of the data's range: how far outside it a prediction must lie to be called absurd.
 _ABSURD_DISTANCE = 2.0
 NOT_CONVERGED = "The optimiser stopped short of an optimum. Try a lower rank, or more starts."
 
 
-class Design(NamedTuple):
+class FixedDesign(NamedTuple):
     """A model of a rank that the table can bear."""
 
     cells: Cells
-    model: Model
+    model: TwoWayModel
     rank: int
-    identification: Identification
-    problem: Problem
+    identification: Estimability
+    problem: WeightedMeans
 
 
 def check_rank(rank: object, lowest: int, highest: int, title: str, cells: Cells) -> int:
@@ -44,7 +46,9 @@ def check_rank(rank: object, lowest: int, highest: int, title: str, cells: Cells
     return checked
 
 
-def make_design(cells: Cells, model: Model, rank: object, lowest: int, starts: object) -> Design:
+def make_design(
+    cells: Cells, model: TwoWayModel, rank: object, lowest: int, starts: object, scaled: bool = False
+) -> FixedDesign:
     checked = check_rank(rank, lowest, model.highest_rank(cells.shape), model.title, cells)
     identification = identify(model, checked, cells.counts)
     nominal = model.n_parameters(cells.shape, checked)
@@ -54,24 +58,53 @@ def make_design(cells: Cells, model: Model, rank: object, lowest: int, starts: o
             "observed cells, so it is not identified and fits them all exactly. Use a lower rank or a model "
             "with fewer main effects."
         )
-    return Design(cells, model, checked, identification, Problem.of(cells, check_starts(starts)))
+    return FixedDesign(
+        cells, model, checked, identification, WeightedMeans.of(cells, check_starts(starts), scaled)
+    )
 
 
-def least_squares_fit(kind: type[Fit], design: Design) -> Fit:
+def least_squares_fit(kind: type[FixedFit], design: FixedDesign) -> FixedFit:
+    cells, problem = design.cells, design.problem
+    solution = solve(problem, design.model, design.rank)
+    squares = solution.misfit + problem.within
+    deviance = cells.nobs * math.log(squares / cells.nobs) if squares > problem.negligible else -math.inf
+    if problem.scaling is None:
+        return _assemble(kind, design, solution, deviance, 1)
+    deviance += 2.0 * float(cells.counts.sum(axis=0) @ np.log(problem.scaling.spreads))
+    return _assemble(kind, design, solution, deviance, cells.shape[1])
+
+
+def assessor_fit(design: FixedDesign, prior_df: float | None) -> AssessorFit:
     cells = design.cells
-    solution = solve(design.problem, design.model, design.rank)
-    squares = solution.misfit + cells.within
-    log_variance = math.log(squares / cells.nobs) if squares > cells.negligible else -math.inf
-    return assemble(kind, design, solution, cells.nobs * log_variance, 1)
+    solution, variances, deviance, unbounded = maximise_assessor(
+        cells, design.problem, design.rank, prior_df or 0.0
+    )
+    notes = []
+    # With blocks that is always so, and would say nothing about these data.
+    if (unbounded := unbounded & (cells.cell_within.sum(axis=1) <= cells.negligible)).any():
+        notes.append(
+            f"{cells.row_name} {listed(cells.rows[unbounded])}: no replicates that differ, so the likelihood "
+            "is unbounded. The fit is a local maximum at which every variance is positive. "
+            "Consider prior_df=4."
+        )
+    own = {"prior_df": prior_df, "_variances": variances}
+    return _assemble(AssessorFit, design, solution, deviance, len(variances), *notes, **own)
 
 
-def assemble(
-    kind: type[Fit], design: Design, solution: Solution, log_variances: float, n_variances: int, *notes: str
-) -> Fit:
-    """Build the result, and warn. `log_variances` is summed over the observations, in standard units."""
-    cells, (n_mean, undetermined) = design.cells, design.identification
-    is_exact = math.isinf(log_variances)
-    table = solution.table if undetermined is None else np.where(undetermined, np.nan, solution.table)
+def _assemble(
+    kind: type[FixedFit],
+    design: FixedDesign,
+    solution: FittedTable,
+    deviance: float,
+    n_variances: int,
+    *notes: str,
+    **own: Any,
+) -> FixedFit:
+    """Build the result, and warn. `deviance` is in standard units, and less n (1 + log 2π)."""
+    cells, problem, (n_mean, undetermined) = design.cells, design.problem, design.identification
+    n_mean += cells.block_df
+    table = problem.unscaled(solution.table)
+    table = table if undetermined is None else np.where(undetermined, np.nan, table)
     unidentified = [*_identification_notes(design), *_vanished_notes(design, solution)]
     degenerate = [*_degeneracy_notes(cells, table)]
     notes = (*notes, *unidentified, *degenerate)
@@ -89,14 +122,14 @@ def assemble(
         warn(NOT_CONVERGED, ConvergenceWarning)
         notes += (NOT_CONVERGED,)
     constants = cells.nobs * (1.0 + math.log(2.0 * math.pi) + 2.0 * math.log(cells.scale))
-    return kind(
+    fit = kind(
         rank=design.rank,
-        loglik=-0.5 * (log_variances + constants),
+        loglik=-0.5 * (deviance + constants),
         n_parameters=n_mean + n_variances,
         converged=solution.converged,
         identified=not unidentified,
         n_optima=solution.n_optima,
-        rss=0.0 if is_exact else (solution.misfit + cells.within) * cells.scale * cells.scale,
+        rss=0.0 if math.isinf(deviance) else (solution.misfit + problem.within) * problem.unit * problem.unit,
         df_residual=cells.nobs - n_mean,
         degenerate=bool(degenerate),
         _cells=cells,
@@ -104,11 +137,16 @@ def assemble(
         _notes=notes,
         _model=design.model,
         _solution=solution,
-        _problem=design.problem,
+        _problem=problem,
+        **own,
     )
+    if isinstance(fit, AssessorFit) and cells.blocks:
+        # The blocks were fitted with weights, so they leave more than they could.
+        fit.rss = float((fit.residuals() ** 2).sum())
+    return fit
 
 
-def _identification_notes(design: Design) -> Iterator[str]:
+def _identification_notes(design: FixedDesign) -> Iterator[str]:
     cells, model, rank, (n_parameters, undetermined), _ = design
     if undetermined is None:
         return
@@ -127,7 +165,7 @@ def _identification_notes(design: Design) -> Iterator[str]:
     )
 
 
-def _vanished_notes(design: Design, solution: Solution) -> Iterator[str]:
+def _vanished_notes(design: FixedDesign, solution: FittedTable) -> Iterator[str]:
     if solution.rank < design.rank:
         cause = (
             f"{solution.rank} term(s) fit"
@@ -143,7 +181,7 @@ def _vanished_notes(design: Design, solution: Solution) -> Iterator[str]:
 
 
 def _degeneracy_notes(cells: Cells, table: np.ndarray) -> Iterator[str]:
-    low, high = cells.extremes
+    low, high = cells.values.min(), cells.values.max()
     distances = np.abs(table - (low + high) / 2)
     if np.count_nonzero(distances > (0.5 + _ABSURD_DISTANCE) * (high - low)):
         row, col = np.unravel_index(np.nanargmax(distances), table.shape)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,13 +14,14 @@ from multanova._arguments import check_level
 from multanova._public import public
 from multanova.errors import InputError
 from multanova.formula import as_numeric_matrix
+from multanova.plotting import Graphics
 from multanova.results import Report, format_numbers
-from mummpy.biadditive._fixed_fit import BiadditiveFit
-from mummpy.biadditive._least_squares import at_shift, beyond_additive, infinite_shift_limit
-from mummpy.biadditive._models import AMMI
+from mummpy.biadditive._design._cells import in_squared_units
+from mummpy.biadditive._design._models import AMMI, SingularTerms, leading_terms
 from mummpy.biadditive._plots import draw_profile
-from mummpy.biadditive._summary import PRINTED_DIGITS
-from mummpy.biadditive._two_way_fit import Terms, leading_terms
+from mummpy.biadditive._report import PRINTED_DIGITS
+from mummpy.biadditive._result._fixed import BiadditiveFit
+from mummpy.biadditive.optimiser._least_squares import at_shift, beyond_additive, infinite_shift_limit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,23 +51,26 @@ class ShiftedFit(BiadditiveFit):
         return float(self._rss(np.array(infinite_shift_limit(self._problem, self.rank).misfit)))
 
     def _rss(self, misfits: np.ndarray) -> np.ndarray:
-        return self._cells.in_squared_units(misfits + self._cells.within)
+        return in_squared_units(misfits + self._cells.within, self._cells.scale)
 
-    def _terms(self) -> Terms:
+    def _terms(self) -> SingularTerms:
         if not self.shift_is_infinite:
             return super()._terms()
         interaction = beyond_additive(AMMI, self._solution.table, 0.0)
         left, singular, right = leading_terms(interaction, self.rank - 1, self._solution.rank - 1)
-        return Terms(
+        return SingularTerms(
             np.insert(left, 0, len(left) ** -0.5, axis=1),
             np.insert(singular, 0, np.inf),
             np.insert(right, 0, -(len(right) ** -0.5), axis=1),
         )
 
-    def _biplot_terms(self) -> tuple[Terms, float]:
+    def _biplot_terms(self) -> tuple[SingularTerms, float]:
         if self.shift_is_infinite:
             raise InputError(f"The shift is infinite, so there is no biplot. Fit ammi(rank={self.rank - 1}).")
         return super()._biplot_terms()
+
+    def _plots(self) -> list[Callable[[], Any]]:
+        return [self.plot, self.plot_profile]
 
     def profile(self, shifts: object = None) -> pd.DataFrame:
         """The least RSS at each of many held shifts.
@@ -92,7 +97,9 @@ class ShiftedFit(BiadditiveFit):
         reach = math.asinh(max([_LEAST_REACH, *(3.0 * abs(shift) for shift in estimate)]) / _DENSE_WITHIN)
         return np.union1d(_DENSE_WITHIN * np.sinh(np.linspace(-reach, reach, _PROFILE_POINTS)), estimate)
 
-    def plot_profile(self, shifts: object = None, level: float = 0.95, *, ax: Axes | None = None) -> Axes:
+    def plot_profile(
+        self, shifts: object = None, level: float = 0.95, *, ax: Axes | None = None, **graphics: Any
+    ) -> Axes:
         """Draw the RSS against the shift, with the estimate, the asymptote and a cut-off.
 
         Args:
@@ -100,13 +107,17 @@ class ShiftedFit(BiadditiveFit):
             level: The shifts whose RSS is below the cut-off form an approximate confidence set of this level,
                 by the F test of one parameter.
             ax: The axes to draw on.
+            graphics: As in `plot`. The series are the curve, the minimum and the cut-off.
         """
         from scipy.special import fdtri
 
+        style = Graphics.read(self.plot_profile, graphics)
         level, df = check_level("level", level), self.df_residual
         cut_off = level, self.rss * (1.0 + fdtri(1, df, level) / df) if df else 0.0
         profile = self.profile(shifts)
-        return draw_profile(profile, (self.mu, self.rss), self.rss_at_infinity, cut_off, self._cells, ax)
+        return draw_profile(
+            profile, (self.mu, self.rss), self.rss_at_infinity, cut_off, self._cells, ax, style
+        )
 
     def _details(self) -> Report:
         shift, limit = (format_numbers([x], PRINTED_DIGITS)[0] for x in (self.mu, self.rss_at_infinity))

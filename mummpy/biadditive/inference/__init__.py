@@ -1,0 +1,1 @@
+"""Sums of squares, tests and standard errors."""

@@ -1,0 +1,1 @@
+"""The searches for least squares and maximum likelihood estimates, in standard units."""

@@ -1,0 +1,83 @@
+"""How many starts a search for the best of several optima needs, and how it stays interruptible."""
+
+import itertools
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from multanova._arguments import check_count
+
+Outcome = TypeVar("Outcome")
+
+_MOST_STARTS, _STARTS_PER_RIVAL = 100, 12
+# In multiplications: about a tenth of a second.
+_WORK_OF_A_CALL = 2e8
+_SECONDS_BETWEEN_LOOKS = 0.1
+
+
+class LocalOptimum(NamedTuple):
+    """Where one start ended; a lower `value` is better."""
+
+    value: float
+    converged: bool
+    parameters: np.ndarray
+
+
+def check_starts(starts: object) -> int | None:
+    return None if starts is None else check_count("starts", starts)
+
+
+def start_generator() -> np.random.Generator:
+    """The source of scattered starts. It is private and always the same, so a fit is reproducible."""
+    return np.random.default_rng(0)
+
+
+def distinct_optima(
+    ends: Iterable[LocalOptimum], starts: int | None, fewest: int, same: tuple[float, float]
+) -> list[LocalOptimum]:
+    """The distinct optima among the ends of `starts` starts, the best first (the earliest, in a tie).
+
+    With `starts` None, `fewest` starts are run if they all agree. Each further optimum that turns up hints
+    at others with small basins, and adds to the number of starts. `same` holds the relative and the absolute
+    difference within which two values are one optimum.
+    """
+    optima: list[LocalOptimum] = []
+    for count, end in enumerate(itertools.islice(ends, starts or _MOST_STARTS), 1):
+        for number, known in enumerate(optima):
+            if abs(end.value - known.value) <= same[0] * abs(known.value) + same[1]:
+                optima[number] = end if end.value < known.value else known
+                break
+        else:
+            optima.append(end)
+        if starts is None and count >= fewest + _STARTS_PER_RIVAL * (len(optima) - 1):
+            break
+    return sorted(optima, key=lambda optimum: optimum.value)
+
+
+def in_short_calls(run: Callable[[int], Outcome], steps: int, work_of_a_step: float) -> Iterator[Outcome]:
+    """`run(some steps)` until `steps` are spent. Python notices Ctrl-C only between the calls of a kernel."""
+    at_once = max(1, int(_WORK_OF_A_CALL / work_of_a_step))
+    for done in range(0, steps, at_once):
+        yield interruptibly(lambda: run(min(at_once, steps - done)), work_of_a_step)  # noqa: B023
+
+
+def interruptibly(run: Callable[[], Outcome], work: float) -> Outcome:
+    """A long call that cannot be split runs in a thread, which Ctrl-C leaves to end by itself."""
+    if work <= _WORK_OF_A_CALL:
+        return run()
+    from concurrent.futures import Future, wait
+
+    outcome: Future[Outcome] = Future()
+
+    def fill() -> None:
+        try:
+            outcome.set_result(run())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=fill, daemon=True).start()
+    while not wait([outcome], _SECONDS_BETWEEN_LOOKS).done:
+        pass
+    return outcome.result()
