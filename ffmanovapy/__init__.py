@@ -5,23 +5,28 @@ from typing import TYPE_CHECKING
 from multanova._lazy import lazy_names
 
 if TYPE_CHECKING:
-    from ffmanovapy._anova import ffAnova
-    from ffmanovapy._classical import MultiPvalues, MultiStatistics, multiPvalues, multiStatistics
-    from ffmanovapy._design import XObj, orth_D, x_Obj
-    from ffmanovapy._fifty_fifty import FFManovaTest, Manova5050, ffmanovatest, manova5050
-    from ffmanovapy._fit import ffmanova
-    from ffmanovapy._hierarchy import fixModelMatrix
-    from ffmanovapy._model import FFModel, XYObj, ffModelObj, xy_Obj
-    from ffmanovapy._partition import m2c, matlabColon
+    from ffmanovapy._fit import ffAnova, ffmanova
     from ffmanovapy._plots import plot_loadings, plot_mean_curves, plot_scores
-    from ffmanovapy._prediction import FFPrediction
-    from ffmanovapy._regression import LinregEst, linregEst
+    from ffmanovapy._report import ranked_pvalues
     from ffmanovapy._result import FFManova
-    from ffmanovapy._rotation import RotationTest, RotationTests, rotationtest, rotationtests
-    from ffmanovapy._standardise import Standardised, stdize, stdize3
-    from ffmanovapy._subspaces import adjust, myorth
-    from ffmanovapy._tables import adjusted_means, ranked_pvalues
-    from ffmanovapy._univariate import Unitest, Unitests, unitest, unitests
+    from ffmanovapy.matrices._partition import m2c, matlabColon
+    from ffmanovapy.matrices._regression import LinregEst, linregEst
+    from ffmanovapy.matrices._standardise import Standardised, stdize, stdize3
+    from ffmanovapy.matrices._subspaces import adjust, myorth
+    from ffmanovapy.model._hierarchy import fixModelMatrix
+    from ffmanovapy.model._responses import FFModel, XYObj, ffModelObj, xy_Obj
+    from ffmanovapy.model._terms import XObj, orth_D, x_Obj
+    from ffmanovapy.prediction._means import adjusted_means
+    from ffmanovapy.prediction._rows import FFPrediction
+    from ffmanovapy.rotation._p_values import RotationTest, RotationTests, rotationtest, rotationtests
+    from ffmanovapy.significance._classical import (
+        MultiPvalues,
+        MultiStatistics,
+        multiPvalues,
+        multiStatistics,
+    )
+    from ffmanovapy.significance._fifty_fifty import FFManovaTest, Manova5050, ffmanovatest, manova5050
+    from ffmanovapy.significance._univariate import Unitest, Unitests, unitest, unitests
     from multanova.results.generics import (
         augment,
         coef,

@@ -1,27 +1,33 @@
 """The result of `ffmanova`."""
 
+import functools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ffmanovapy import _plots, _tables
-from ffmanovapy._fifty_fifty import Manova5050
-from ffmanovapy._formula_model import FormulaModel
-from ffmanovapy._intake import dropped_lines
-from ffmanovapy._matrices import MatrixLike
-from ffmanovapy._model import FFModel
-from ffmanovapy._prediction import FFPrediction, predict_rows
+from ffmanovapy import _plots, _report
+from ffmanovapy._design import FormulaModel, kept_model, responses_of
+from ffmanovapy.matrices._arguments import MatrixLike
+from ffmanovapy.model._responses import FFModel
+from ffmanovapy.prediction import _means
+from ffmanovapy.prediction._rows import FFPrediction, predict_rows
+from ffmanovapy.significance._fifty_fifty import Manova5050
 from multanova._arguments import check_count
 from multanova._public import public
-from multanova.errors import InputError
-from multanova.results import Report, Table, anova_table
+from multanova.formula import restore_frame
+from multanova.rbase.linear._least_squares import least_squares
+from multanova.results import AnovaTable, Fit, Report, Tables, readable, report_text
+
+# A report draws the means of a variable with at most this many values.
+_MOST_CURVES = 12
 
 
 @public
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class FFManova(Manova5050):
+class FFManova(Manova5050, Fit):
     """A 50-50 MANOVA with the tests of each response.
 
     Besides the fields of `manova5050`, it has those below. The matrices of tests have a row for each term and
@@ -41,6 +47,10 @@ class FFManova(Manova5050):
         estimable: Which of those rows the design determines, as in `predict`.
         nobs: The number of rows used.
         n_dropped: The number of rows left out for missing values.
+        converged: True, as nothing is iterated.
+        stratum: With `Error()`, the stratum in which each term is tested.
+        strata: With `Error()`, each stratum's MANOVA table, with every term that has a part in it. `df`,
+            `df_om` and `exVarSS` then end with a row for each stratum, the lowest being "Residuals".
     """
 
     pAdjusted: pd.DataFrame
@@ -56,17 +66,22 @@ class FFManova(Manova5050):
     estimable: pd.Series | None = None
     nobs: int
     n_dropped: int
+    converged: bool = True
+    stratum: pd.Series | None = None
+    strata: Tables | None = None
+    _notes: Sequence[str] = ()
     _has_intercept: bool
     _model: FormulaModel | None
 
-    tidy = _tables.tidy
-    adjusted_means = _tables.adjusted_means
-    ranked_pvalues = _tables.ranked_pvalues
+    tidy = _report.tidy
+    adjusted_means = _means.adjusted_means
+    ranked_pvalues = _report.ranked_pvalues
+    plot = _plots.plot
     plot_mean_curves = _plots.plot_mean_curves
     plot_loadings = _plots.plot_loadings
     plot_scores = _plots.plot_scores
 
-    @cached_property
+    @functools.cached_property
     def ffModel(self) -> FFModel | None:
         """The design and the fit behind the tests, as `ffModelObj` gives them, unless `returnModel=False`."""
         return None if self._model is None else self._model.as_in_r(self.stand)
@@ -86,32 +101,89 @@ class FFManova(Manova5050):
         Returns:
             `YnewPred` and `YnewStd`, in the units of the responses.
         """
-        return predict_rows(self._kept_model(), newdata, linComb, nonEstimableAsNA)
+        return predict_rows(kept_model(self), newdata, linComb, nonEstimableAsNA)
+
+    def coef(self) -> pd.DataFrame:
+        """The least squares coefficients of the model matrix's columns, by response, as `lm` gives them."""
+        frame = kept_model(self).frame
+        (values, names, _), responses = frame.matrix(), responses_of(frame)
+        solution = least_squares(values, responses.values, None, frame.terms.intercept)
+        return pd.DataFrame(solution.coefficients, list(names), responses.columns)
+
+    @readable
+    def fitted(self) -> Any:
+        """The fitted values, by row and response. With `na_action="exclude"`, a dropped row has NaN."""
+        model = kept_model(self)
+        return model.frame.padded(model.fitted())
+
+    @readable
+    def residuals(self, *, stratum: str | None = None) -> Any:
+        """The responses less their fitted values, in their own units, or the residuals of one stratum."""
+        model = kept_model(self)
+        return model.frame.padded(model.residuals(stratum))
+
+    def summary(self) -> AnovaTable:
+        """The MANOVA table. It prints with the number of significant responses for each term."""
+        return _report.summary_table(self)
+
+    def glance(self) -> pd.DataFrame:
+        """One row: the counts, and r.squared, pooled over the responses as `exVarSS` is."""
+        unexplained = self.exVarSS.iloc[len(self.termNames) :].sum()
+        row = {"responses": self.pRaw.shape[1], "stand": self.stand, "r.squared": 1 - unexplained}
+        return pd.DataFrame(
+            [row | {"df.residual": self.df.iloc[-1], "nobs": self.nobs, "n.dropped": self.n_dropped}]
+        )
 
     def to_string(self, digits: int = 4) -> str:
         """The table that `print` shows, with at least this many significant digits."""
-        blocks = self._report(check_count("digits", digits))
-        return "\n".join(block.text if isinstance(block, Table) else block for block in blocks)
+        return report_text(_report.print_report(self, check_count("digits", digits)))
 
-    def _kept_model(self) -> FormulaModel:
+    def keys(self) -> list[str]:
+        """The names of the fields, as R's `names(fit)`."""
+        lacking = ("fitted", "residuals") if self._model is None else ()
+        return [name for name in super().keys() if name not in lacking]  # noqa: SIM118
+
+    def _report(self) -> Report:
+        return _report.print_report(self, 4)
+
+    def _tables(self) -> dict[str, Any]:
+        tables = {
+            "Overview": self.glance(),
+            "50-50 MANOVA": self.strata or self.summary(),
+            "By response": _report.response_table(self),
+        }
         if self._model is None:
-            raise InputError("This fit has not kept its model. Fit it again with returnModel=True.")
-        return self._model
+            return tables
+        means = {name: _means.means_by_response(self, name) for name in _means.main_variables(self._model)}
+        return tables | {"Means": means, "Data": self.augment()}
 
-    def _report(self, digits: int = 4) -> Report:
-        scaling = " (standardised)" if self.stand else ""
-        heading = f"--- 50-50 MANOVA {self.nobs} objects -- {self.pRaw.shape[1]} responses{scaling}:"
-        columns = [self.df, self.exVarSS, self.nPC, self.nBU, self.exVarPC, self.exVarBU, self.pValues]
-        headings = ["Df", "exVarSS", "nPC", "nBU", "exVarPC", "exVarBU", "p-Value"]
-        values = np.full((len(self.df), len(columns)), np.nan)
-        for position, column in enumerate(columns):
-            values[: len(column), position] = column
-        table = pd.DataFrame(values, self.df.index, headings).iloc[int(self._has_intercept) :]
-        # The residuals have no test, which is left blank; any other gap is a test that could not be made.
-        undefined = np.ones(table.shape, bool)
-        undefined[-1, 2:] = False
-        return [
-            heading,
-            anova_table(table, digits, has_p=True, zap=False, undefined=undefined),
-            *dropped_lines(self.n_dropped),
-        ]
+    def _plots(self) -> list[Callable[[], Any]]:
+        if self._model is None:
+            return []
+        names = _means.main_variables(self._model) if self.pRaw.shape[1] > 1 else []
+        few = [name for name in names if len(_means.default_values(name, self._model)) <= _MOST_CURVES]
+        return [self.plot, *(functools.partial(self.plot_mean_curves, name, center=True) for name in few)]
+
+    def _kept_rows(self) -> np.ndarray:
+        return kept_model(self).frame.padded_rows
+
+    def _stored(self) -> dict[str, Any]:
+        return super()._stored() | {
+            "_model": self._model and self._model.stored(),
+            "strata": self.strata and dict(self.strata),
+        }
+
+    @classmethod
+    def _restored(cls, state: dict[str, Any]) -> dict[str, Any]:
+        model, strata = state["_model"], state.get("strata")
+        return state | {"_model": model and FormulaModel.restored(model), "strata": strata and Tables(strata)}
+
+    @classmethod
+    def _from_format_1(cls, attributes: dict[str, Any]) -> dict[str, Any]:
+        attributes.pop("ffModel", None)
+        if old := attributes["_model"]:
+            model = FormulaModel(
+                restore_frame(old.frame), old.centre, old.scale, old.response_scale, old.core
+            )
+            attributes["_model"] = model.stored()
+        return attributes

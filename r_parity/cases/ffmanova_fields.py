@@ -19,8 +19,8 @@ results <- list(
   stdize3 = stdize3(d$Y3), unitest = unitest(H, E), unitests = unitests(xy))
 list(fields = lapply(results, function(result) sort(unique(names(result)), method = "radix")))
 """
-# R adds `estimable` only where a row is not; the counts of rows are ours alone.
-BEYOND_R = {"estimable", "nobs", "n_dropped"}
+# R adds `estimable` only where a row is not; the rest are ours alone.
+BEYOND_R = {"estimable", "nobs", "n_dropped", "converged", "fitted", "residuals", "stratum", "strata"}
 
 
 def fields(d: Any) -> dict[str, Any]:

@@ -124,7 +124,7 @@ signatures <- lapply(functions, function(f) sub("=$", "=NULL", signature(f)))
 signatures$predict <- setdiff(signatures$predict, c("object", "___"))
 list(exports = exports, signatures = signatures)
 """
-BEYOND_R = {"FFManova", "predict", "tidy", "adjusted_means", "ranked_pvalues"}
+BEYOND_R = {"adjusted_means", "ranked_pvalues"}
 
 
 def signature(function: Callable[..., Any]) -> list[str]:
@@ -146,7 +146,12 @@ def signature(function: Callable[..., Any]) -> list[str]:
 
 
 def namespace() -> dict[str, Any]:
-    exports = sorted(name for name in ff.__all__ if name not in BEYOND_R and not name.startswith("plot_"))
+    own = [
+        name
+        for name in ff.__all__
+        if inspect.isfunction(value := getattr(ff, name)) and value.__module__ == "ffmanovapy"
+    ]
+    exports = sorted(name for name in own if name not in BEYOND_R and not name.startswith("plot_"))
     functions = {name: getattr(ff, name) for name in exports} | {"predict": ff.FFManova.predict}
     return {"exports": exports, "signatures": {name: signature(f) for name, f in functions.items()}}
 

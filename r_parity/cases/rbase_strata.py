@@ -9,8 +9,7 @@ import pandas as pd
 
 from multanova import MultanovaWarning
 from multanova.datasets import load_TVbo
-from multanova.rbase import anova, aov, coef, lm, summary
-from multanova.rbase.linear._lm import manova
+from multanova.rbase import anova, aov, coef, lm, manova, summary
 from r_parity import Case
 from r_parity import tolerances as tol
 from r_parity.cases._rbase_common import Twin, lines, twins_case

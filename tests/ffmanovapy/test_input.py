@@ -1,6 +1,7 @@
 """Input as people have it: the same result as clean data, or an error that names the cause."""
 
 import copy
+import inspect
 import io
 import pickle
 import re
@@ -172,7 +173,10 @@ BAD_CALLS = [
     (ff.x_Obj, (BLOCKS, [[1]]), "model has 1 rows and D has 2 terms"),
     (ff.x_Obj, ([X[:0]], [[1]]), "no rows"),
     (ff.xy_Obj, (DESIGN, E.T), "Y has 3 rows and the design has 6"),
-    (ff.tidy, (lm("x ~ z", d),), "result of ffmanova"),
+    (ff.tidy, (3,), "result of a fit"),
+    (ff.ranked_pvalues, (lm("x ~ z", d), "z"), "result of ffmanova"),
+    (ff.ffmanova, ("Y ~ x + Error(A) + Error(B)", d), "Error"),
+    (ff.plot_scores, (lm("x ~ z", d),), "result of ffmanova"),
     (ff.adjusted_means, (FIT, "B"), "'B' is not a variable of the model"),
     (ff.adjusted_means, (FIT, "z"), "Give its values"),
     (ff.adjusted_means, (FIT, []), "variables is empty"),
@@ -197,7 +201,8 @@ def test_bad_input_is_named(function, arguments, message):
 
 def test_every_function_is_tried_on_bad_input():
     tried = {function.__name__ for function, _, _ in BAD_CALLS}
-    assert set(ff.__all__) - tried == {"FFManova"}
+    own = {name for name in ff.__all__ if inspect.isfunction(getattr(ff, name))}
+    assert {name for name in own - tried if getattr(ff, name).__module__ == "ffmanovapy"} == set()
 
 
 def test_results_neither_change_nor_share_the_callers_data():

@@ -93,7 +93,8 @@ def test_one_error_degree_of_freedom():
 
 
 def test_one_response_without_error_degrees_of_freedom():
-    table = ffAnova("y ~ x + I(x^2)", {"x": [1, 2, 3], "y": [1, 5, 3]})
+    with pytest.warns(MultanovaWarning, match="saturated"):
+        table = ffAnova("y ~ x + I(x^2)", {"x": [1, 2, 3], "y": [1, 5, 3]})
     np.testing.assert_allclose(table["Sum Sq"], [2, 6, 0])
     assert table["Pr(>F)"].isna().all()
 

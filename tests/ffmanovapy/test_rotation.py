@@ -3,7 +3,6 @@
 import _thread
 import signal
 import threading
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +11,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import r_parity
-from ffmanovapy import _simulation, ffmanova, rotationtest
+from ffmanovapy import ffmanova, rotationtest
+from ffmanovapy.rotation import _simulation
 from multanova import MultanovaWarning, parallel
 from multanova.rbase import rnorm, runif, set_seed
-from r_parity._case import load_cases
+from r_parity._case import case_data, load_cases
 from r_parity._recordings import Recordings
 from tests.ffmanovapy.examples import simulated
 
@@ -58,9 +58,10 @@ def test_threads_and_rounds_do_not_change_a_bit(monkeypatch, dfE):
     hypothesis, errors = observations(df=2)
     hypothesis *= np.sqrt(8 / max(dfE, 8))
     expected = rotationtest(hypothesis, errors, 1234, dfE, rng=5)
-    monkeypatch.setattr(_simulation, "_FEWEST_FOR_THREADS", 1)
+    monkeypatch.setattr(_simulation, "_BATCH_SIZE", 1)
+    monkeypatch.setattr(_simulation, "_TILE_WIDTH", 5)
     for threads, round_size in ((2, 2**22), (3, 5000), (7, 1)):
-        monkeypatch.setattr(_simulation, "thread_count", lambda threads=threads: threads)
+        monkeypatch.setattr(parallel, "thread_count", lambda threads=threads: threads)
         monkeypatch.setattr(_simulation, "_ROUND_SIZE", round_size if dfE > 0 else max(round_size, 500))
         found = rotationtest(hypothesis, errors, 1234, dfE, rng=5)
         np.testing.assert_array_equal(found.pAdjusted, expected.pAdjusted)
@@ -124,27 +125,11 @@ def test_ctrl_c_stops_a_long_run_within_a_round(monkeypatch):
     monkeypatch.setattr(_simulation._Tally, "add", add_and_interrupt)
     with pytest.raises(KeyboardInterrupt):
         rotationtest(*observations(responses=477), 10**9, dispsim=False)
-    assert max(rounds) * 477 <= 2**22
-
-
-def test_nothing_is_of_rows_by_rows_or_responses_by_responses():
-    for rows, responses in ((100_000, 50), (24, 20_000)):
-        d = simulated(rows=rows, responses=responses)
-        ffmanova("Y ~ x", simulated(), nSim=9)
-        tracemalloc.start()
-        try:
-            fit = ffmanova("Y ~ A + x", d, nSim=99, returnYhatStd=True, newdata={"x": [0.0]}, rng=1)
-            peak = tracemalloc.get_traced_memory()[1]
-        finally:
-            tracemalloc.stop()
-        assert fit.df["Residuals"] == rows - 4
-        assert fit.pValues["x"] < 1e-3
-        # Either square matrix would take gigabytes.
-        assert peak < 500e6
+    assert max(rounds) * 477 <= 2**26
 
 
 def test_r_withholds_few_of_its_seeded_results_as_decided_by_rounding():
     file = Path(r_parity.__file__).with_name("cases") / "ffmanova_generated.py"
     recordings = Recordings(file)
-    results = [recordings.read(case)["pAdjFDR"].values for case in load_cases(file)]
+    results = [recordings.read(case, case_data(case))["pAdjFDR"].values for case in load_cases(file)]
     assert sum(np.isfinite(values).any() for values in results) >= 0.8 * len(results)

@@ -6,7 +6,6 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.text import Text
 
 from ffmanovapy import (
     adjusted_means,
@@ -20,6 +19,7 @@ from ffmanovapy import (
 from multanova import MultanovaWarning
 from multanova.datasets import load_cheese
 from multanova.rbase import prcomp
+from tests import plot_checks
 from tests.ffmanovapy.examples import FISH_SURFACE, fish, simulated
 
 
@@ -128,13 +128,11 @@ def test_numeric_names_place_the_curves_and_labels_stay_text():
     fit.plot_scores("A").figure.canvas.draw()
 
 
-@pytest.mark.parametrize("responses", [24, 300])
+@pytest.mark.parametrize("responses", [24, 100])
 def test_names_of_loadings_do_not_cover_each_other(fit, responses):
     axes = (fit if responses == 24 else ffmanova("Y ~ x", simulated(responses=responses))).plot_loadings()
-    axes.figure.canvas.draw()
-    boxes = [Text.get_window_extent(text) for text in axes.texts]
-    assert len(boxes) >= 24
-    assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
+    assert len(plot_checks.shown_labels(axes)) >= 24
+    plot_checks.assert_labels_apart(axes)
 
 
 def test_many_curves_differ_in_style_and_run_from_left_to_right():

@@ -9,6 +9,7 @@ from multanova._public import not_offered, public
 from multanova.errors import FormulaError, InputError
 from multanova.formula import caller_scope, model_frame
 from multanova.rbase.linear._aov_result import AnalysisOfVariance, Manova
+from multanova.rbase.linear._common_result import LeastSquaresFit
 from multanova.rbase.linear._lm_fit import LinearFit, PrintedCall
 from multanova.rbase.linear._lm_result import LinearModel
 from multanova.rbase.linear._lm_weights import weighted_frame
@@ -38,7 +39,7 @@ def model_matrix(formula: str, data: Any = None, *, contrasts: Any = None) -> pd
         A row for each row without missing values. `attrs["assign"]` numbers each column's term, with 0 for
         the intercept, and `attrs["n_dropped"]` counts the rows left out.
     """
-    if isinstance(formula, LinearModel | StratifiedAnalysisOfVariance):
+    if isinstance(formula, LeastSquaresFit):
         if contrasts is not None:
             raise InputError("A fit has its own contrasts. Pass a formula, or update(fit, contrasts=...).")
         frame = formula._frame if data is None else formula._frame.encoding.frame(data, caller_scope())

@@ -11,8 +11,9 @@ import pandas as pd
 from multanova._arguments import check_choice, check_flag, check_level, suggestion
 from multanova._public import public
 from multanova.errors import InputError
-from multanova.formula import ModelFrame, caller_scope, restore_frame
+from multanova.formula import caller_scope, restore_frame
 from multanova.rbase.data._vectors import as_vector
+from multanova.rbase.linear._common_result import LeastSquaresFit
 from multanova.rbase.linear._lm_anova import (
     comparison_table,
     has_classical_tests,
@@ -26,7 +27,6 @@ from multanova.rbase.linear._lm_tables import coefficient_rows, overview
 from multanova.rbase.linear._loglik import LogLik
 from multanova.results import (
     AnovaTable,
-    Fit,
     Report,
     Table,
     format_numbers,
@@ -38,7 +38,7 @@ from multanova.results import (
 
 @public
 @dataclass(repr=False, eq=False)
-class LinearModel(Fit):
+class LinearModel(LeastSquaresFit):
     """A linear model. Its vectors are Series, or DataFrames with a column for each of several responses.
 
     Attributes:
@@ -81,21 +81,10 @@ class LinearModel(Fit):
             _fit=fit,
         )
 
-    def _stored(self) -> dict[str, Any]:
-        return self._fit.stored()
-
-    @classmethod
-    def _restored(cls, state: dict[str, Any]) -> dict[str, Any]:
-        return vars(cls._of(LinearFit.restored(state)))
-
     @classmethod
     def _from_format_1(cls, attributes: dict[str, Any]) -> dict[str, Any]:
         fit = attributes["_fit"]
         return {"call": vars(fit.call), "frame": restore_frame(fit.frame).stored(), "weights": fit.weights}
-
-    @property
-    def _frame(self) -> ModelFrame:
-        return self._fit.frame
 
     def coef(self, complete: bool | None = None) -> pd.Series | pd.DataFrame:
         """The coefficients. `complete` says whether to list aliased ones; by default lm does and aov not."""
@@ -264,9 +253,6 @@ class LinearModel(Fit):
         if self._fit.n_responses == 1 or has_classical_tests(self._fit):
             tables["Analysis of variance"] = self.anova()
         return tables | {"Data": self.augment()}
-
-    def _kept_rows(self) -> np.ndarray:
-        return self._frame.padded_rows
 
     def _listed(self, complete: bool | None) -> np.ndarray:
         lists_all = self._lists_aliased if complete is None else check_flag("complete", complete)

@@ -8,7 +8,7 @@ import numpy as np
 
 from multanova.formula import Factor, ModelFrame, cross
 from multanova.rbase.linear._factorisations import thin_qr
-from multanova.rbase.linear._least_squares import independent_columns
+from multanova.rbase.linear._least_squares import ALIAS_TOLERANCE, independent_columns
 
 GRAND_MEAN, WITHIN = "(Intercept)", "Within"
 # A mean square whose weight is a smaller share than this has no part in a variance.
@@ -40,6 +40,11 @@ class Stratum:
         part = values.copy() if self.through is None else self.through @ (self.through.T @ values)
         part -= self.above @ (self.above.T @ values)
         return np.asarray(part)
+
+    def basis_of(self, basis: np.ndarray) -> np.ndarray:
+        """An orthonormal basis of the part that an orthonormal `basis` has in this stratum."""
+        vectors, cosines, _ = np.linalg.svd(self.project(basis), full_matrices=False)
+        return np.asarray(vectors[:, cosines > ALIAS_TOLERANCE])
 
     def squares_of(self, units: Any) -> float:
         """The sum of the squares of `project(units)`, which is never formed."""

@@ -10,18 +10,17 @@ import pandas as pd
 from multanova._arguments import check_choice, suggestion
 from multanova._public import public
 from multanova.errors import InputError, UnknownFieldError, warn
-from multanova.formula import ModelFrame
 from multanova.rbase.linear._aov_report import aov_summary, manova_summary, terms_report
+from multanova.rbase.linear._common_result import LeastSquaresFit
 from multanova.rbase.linear._factorisations import column_squares
 from multanova.rbase.linear._least_squares import ALIAS_TOLERANCE, least_squares
 from multanova.rbase.linear._lm_anova import check_test, has_classical_tests
 from multanova.rbase.linear._lm_fit import LinearFit
 from multanova.rbase.linear._lm_summary import ResponseSummaries
 from multanova.rbase.linear._lm_tables import stacked, term_rows
-from multanova.rbase.linear._strata import GRAND_MEAN, Stratum, error_strata
+from multanova.rbase.linear._strata import GRAND_MEAN, Stratum, error_strata, variance_components
 from multanova.results import (
     AnovaTable,
-    Fit,
     Report,
     Result,
     Tables,
@@ -80,7 +79,7 @@ def _stratum_fits(whole: LinearFit, strata: list[Stratum]) -> Iterator[tuple[str
 
 @public
 @dataclass(repr=False, eq=False)
-class StratifiedAnalysisOfVariance(Fit):
+class StratifiedAnalysisOfVariance(LeastSquaresFit):
     """An analysis of variance in each error stratum: R's `aovlist`.
 
     Attributes:
@@ -97,7 +96,7 @@ class StratifiedAnalysisOfVariance(Fit):
     nobs: int
     n_dropped: int
     call: str
-    _whole: LinearFit  # the terms alone, fitted to all rows at once
+    _fit: LinearFit
     _strata: list[Stratum]
     _fits: dict[str, LinearFit]
     converged: bool = True
@@ -119,17 +118,6 @@ class StratifiedAnalysisOfVariance(Fit):
             strata,
             fits,
         )
-
-    def _stored(self) -> dict[str, Any]:
-        return self._whole.stored()
-
-    @classmethod
-    def _restored(cls, state: dict[str, Any]) -> dict[str, Any]:
-        return vars(cls._of(LinearFit.restored(state)))
-
-    @property
-    def _frame(self) -> ModelFrame:
-        return self._whole.frame
 
     @property
     def _error_fits(self) -> dict[str, LinearFit]:
@@ -153,7 +141,7 @@ class StratifiedAnalysisOfVariance(Fit):
         Args:
             test: For `manova`: "Pillai" (the default), "Wilks", "Hotelling-Lawley" or "Roy".
         """
-        if self._whole.call.function != "manova":
+        if self._fit.call.function != "manova":
             check_choice("test", "F" if test is None else test, ["F"])
             return self.summary_aov()
         test, fits = check_test(test), self._error_fits
@@ -191,14 +179,14 @@ class StratifiedAnalysisOfVariance(Fit):
     @readable
     def fitted(self) -> Any:
         """The least squares fit of the terms outside `Error()`."""
-        return self._frame.padded(self._whole.fitted())
+        return self._frame.padded(self._fit.fitted())
 
     @readable
     def residuals(self, *, stratum: str | None = None) -> Any:
         """The response less the fitted values, or the residuals of one stratum, as in R's `proj`."""
         if stratum is not None and stratum not in list(self.strata.index):
             raise InputError(f"There is no stratum {stratum!r}. {suggestion(stratum, self.strata.index)}")
-        fit = self._whole if stratum is None else self._fits[stratum]
+        fit = self._fit if stratum is None else self._fits[stratum]
         return self._frame.padded(fit.labelled(fit.solution.residuals, self._frame.row_labels))
 
     def tidy(self, test: str | None = None) -> pd.DataFrame:
@@ -209,7 +197,7 @@ class StratifiedAnalysisOfVariance(Fit):
 
     def glance(self) -> pd.DataFrame:
         """One row: the counts, and the residual degrees of freedom of the lowest stratum."""
-        counts = {"responses": self._whole.n_responses, "strata": len(self.strata)}
+        counts = {"responses": self._fit.n_responses, "strata": len(self.strata)}
         rows = {"df.residual": self.df_residual.iloc[-1], "nobs": self.nobs, "n.dropped": self.n_dropped}
         return pd.DataFrame([counts | rows])
 
@@ -231,19 +219,40 @@ class StratifiedAnalysisOfVariance(Fit):
             "Data": self.augment(),
         }
 
-    def _kept_rows(self) -> np.ndarray:
-        return self._frame.padded_rows
+    def _sampling_distribution(self) -> tuple[np.ndarray, Any]:
+        """With Satterthwaite's degrees of freedom, where an estimate draws on several strata."""
+        if saturated := [name for name, df in self.df_residual.items() if not df]:
+            raise InputError(
+                f"The stratum {saturated[0]} has no residuals, so the means have no standard errors. Name "
+                "its factor either as a term or in Error(), not in both."
+            )
+        kept, inverse = self._fit.solution.kept, self._fit.solution.inverse_triangle
+        basis = self._frame.matrix().values[:, kept] @ inverse
+        components = variance_components(self._strata, [each.basis_of(basis) for each in self._strata], basis)
+        mean_squares = np.array([fit.variance[0] for fit in self._error_fits.values()])
+
+        def df(contrasts: np.ndarray) -> np.ndarray:
+            parts = (
+                components.loads(contrasts[:, kept] @ inverse) @ components.from_mean_squares * mean_squares
+            )
+            with np.errstate(invalid="ignore"):
+                return np.asarray(
+                    parts.sum(axis=1) ** 2 / (parts**2 / self.df_residual.to_numpy()).sum(axis=1)
+                )
+
+        covariance = np.tensordot(components.from_mean_squares @ mean_squares, components.covariances, 1)
+        return inverse @ covariance @ inverse.T, df
 
     def _report(self) -> Report:
         report: Report = [f"\nCall:\n{self.call}"]
         if GRAND_MEAN in self._fits:
-            means = self._whole.response.values.mean(axis=0)
+            means = self._fit.response.values.mean(axis=0)
             if len(means) == 1:
                 report.append(f"\nGrand Mean: {format_number(means[0])}")
             else:
                 report += [
                     "\nGrand Means:",
-                    vector_table(pd.Series(means, self._whole.response_names("Y"))),
+                    vector_table(pd.Series(means, self._fit.response_names("Y"))),
                 ]
         for number, (name, fit) in enumerate(self._error_fits.items(), 1):
             report += [f"\nStratum {number}: {name}\n", *terms_report(fit)]

@@ -27,9 +27,11 @@ def test_ranks_equal_a_binary_search(observed, reach):
     shares = np.concatenate(
         [observed, np.nextafter(observed, 2), observed * (1 - 1e-15), np.linspace(0, 1.01, 50)]
     )
-    ranks = np.empty(len(shares), np.uint32)
-    counts.find_ranks(shares, counts.rank_table(observed, reach), ranks)
-    np.testing.assert_array_equal(ranks, np.searchsorted(observed, shares))
+    roots = np.sqrt(shares)
+    roots = np.concatenate([roots, np.nextafter(roots, 2), roots + 2e-7, roots + 2e-5, abs(roots - 2e-7)])
+    ranks = np.zeros((1, 2 + len(roots)), np.uint32)
+    counts.find_ranks(roots.reshape(1, 1, -1).copy(), *counts.rank_table(observed, reach), ranks, 2)
+    np.testing.assert_array_equal(ranks[0], [0, 0, *np.searchsorted(observed, roots**2)])
 
 
 @given(seeds, st.integers(1, 3), st.integers(1, 20))
@@ -38,16 +40,15 @@ def test_counts_equal_their_definitions(seed, rows, responses):
     observed, rotated = np.sort(rng.random(responses) ** 2), rng.uniform(-0.57, 0.57, (7, rows, responses))
     shares = (rotated**2).sum(axis=1)
     familywise, exceeding, totals = (
-        np.ones(responses, np.int64),
-        np.empty((7, responses), np.int32),
+        np.zeros(responses, np.int32),
+        np.empty((7, responses), np.uint32),
         np.ones(responses),
     )
-    counts.count_exceedances(rotated, counts.rank_table(observed, 1.0), familywise, exceeding)
+    counts.find_ranks(rotated, *counts.rank_table(observed, 1.0), exceeding, 0)
+    counts.count_exceedances(exceeding, familywise)
     counts.add_false_shares(exceeding, totals)
 
     beating = (shares[:, :, None] > observed).sum(axis=1)
     np.testing.assert_array_equal(exceeding, beating)
-    np.testing.assert_array_equal(
-        familywise, 1 + (np.maximum.accumulate(shares, axis=1) > observed).sum(axis=0)
-    )
+    np.testing.assert_array_equal(familywise, (np.maximum.accumulate(shares, axis=1) > observed).sum(axis=0))
     np.testing.assert_allclose(totals, 1 + np.minimum(1, beating / np.arange(responses, 0, -1)).sum(axis=0))

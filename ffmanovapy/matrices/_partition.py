@@ -5,8 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ffmanovapy._matrices import Labelled, Matrix, MatrixLike, read_matrix
-from ffmanovapy._numbers import as_list
+from ffmanovapy.matrices._arguments import Labelled, Matrix, MatrixLike, as_list, read_matrix
 from multanova._arguments import check_count, check_number
 from multanova._public import public
 from multanova.errors import InputError

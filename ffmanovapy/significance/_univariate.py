@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ffmanovapy._matrices import Labelled, MatrixLike, column_squares
-from ffmanovapy._model import XYObj, read_model
-from ffmanovapy._regression import ErrorObs, Errors
-from ffmanovapy._test_data import read_test_data
+from ffmanovapy.matrices._arguments import Labelled, MatrixLike
+from ffmanovapy.matrices._regression import ErrorObs, Errors
+from ffmanovapy.model._responses import XYObj, read_model
+from ffmanovapy.significance._arguments import read_test_data
 from multanova._distributions import f_tail
 from multanova._public import public
+from multanova.rbase.linear._factorisations import column_squares
 from multanova.results import Result
 
 
@@ -41,7 +42,7 @@ class Unitests(Result):
     stat: Labelled
 
 
-def _test(hypothesis: np.ndarray, errors: Errors) -> Unitest:
+def univariate_test(hypothesis: np.ndarray, errors: Errors) -> Unitest:
     df = len(hypothesis)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         f = column_squares(hypothesis) / df / errors.mean_squares()
@@ -62,7 +63,7 @@ def unitest(modelData: MatrixLike, errorData: MatrixLike | ErrorObs, dfError: in
         freedom, and vectors otherwise.
     """
     hypothesis, errors = read_test_data(modelData, errorData, dfError, "dfError")
-    test = _test(hypothesis, errors)
+    test = univariate_test(hypothesis, errors)
     return Unitest(test.pValues[None], test.stat[None]) if len(hypothesis) == 1 and errors.df else test
 
 
@@ -77,7 +78,7 @@ def unitests(xyObj: XYObj) -> Unitests:
         The p-values and statistics, by term and response.
     """
     observations = read_model(xyObj)
-    tests = [_test(hypothesis, observations.errors) for hypothesis in observations.testable()]
+    tests = list(map(univariate_test, observations.testable(), observations.term_errors()))
     return Unitests(
         xyObj._by_term([test.pValues for test in tests]), xyObj._by_term([test.stat for test in tests])
     )

@@ -1,64 +1,19 @@
-"""A design with its responses: the hypothesis and error observations that every test starts from."""
+"""A design with its responses: what `xy_Obj` and `ffModelObj` return."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ffmanovapy._design import XObj
-from ffmanovapy._matrices import Labelled, Matrix, MatrixLike, check_type, column_squares
-from ffmanovapy._regression import Centred, ErrorObs, Errors, read_responses, regress
+from ffmanovapy.matrices._arguments import Labelled, Matrix, MatrixLike, check_type
+from ffmanovapy.matrices._regression import Centred, ErrorObs, Errors, read_responses
+from ffmanovapy.model._observations import Observations, observe, restored_observations
+from ffmanovapy.model._terms import XObj
 from multanova._arguments import check_flag
 from multanova._public import public
-from multanova.errors import warn
+from multanova.rbase.linear._factorisations import column_squares
 from multanova.results import Result
-
-_MOST_NAMES_LISTED = 5
-
-
-class Observations(NamedTuple):
-    """The responses in the coordinates of a design; a column for each response throughout."""
-
-    hypotheses: list[np.ndarray]  # for each term, a row for each degree of freedom
-    errors: Errors
-    coefficients: np.ndarray
-    constant: np.ndarray  # a mask of the responses in which there is nothing to test
-    total_ss: float
-    labels: pd.Index | None
-
-    def testable(self) -> list[np.ndarray]:
-        """The hypotheses with zeros for the constant responses, which every test passes over."""
-        if not self.constant.any():
-            return self.hypotheses
-        return [np.where(self.constant, 0.0, rows) for rows in self.hypotheses]
-
-    def sums_of_squares(self, hypotheses: list[np.ndarray]) -> np.ndarray:
-        """Of each term and of the error, summed over the responses."""
-        error = self.errors.mean_squares().sum() * self.errors.df
-        return np.array([*(np.vdot(rows, rows) for rows in hypotheses), error])
-
-
-def observe(design: XObj, responses: Centred, labels: pd.Index | None) -> Observations:
-    fit = regress(design._om.scores, responses)
-    stacked = responses.along(np.hstack(design.D_test))
-    hypotheses = np.split(stacked, np.cumsum(design.df_D_test)[:-1])
-    if fit.exact.any():
-        noise = responses.noise()
-        for rows in hypotheses:
-            rows[:, fit.exact & (column_squares(rows) <= noise)] = 0.0
-    constant = fit.exact & responses.constant()
-    if constant.any():
-        _warn_of_constants(np.flatnonzero(constant), labels)
-    total_ss = float(np.vdot(responses.deviations, responses.deviations))
-    return Observations(hypotheses, fit.errors, fit.coefficients, constant, total_ss, labels)
-
-
-def _warn_of_constants(positions: np.ndarray, labels: pd.Index | None) -> None:
-    listed = positions[:_MOST_NAMES_LISTED]
-    names = [f"column {j + 1}" if labels is None else repr(str(labels[j])) for j in listed]
-    more = f" and {len(positions) - len(listed)} more" if len(positions) > len(listed) else ""
-    warn(f"Constant responses cannot be tested, and their p-values are NaN: {', '.join(names)}{more}.")
 
 
 @public
@@ -85,24 +40,28 @@ class XYObj(Result):
         return Matrix(self._observations.coefficients, None, self._observations.labels).labelled()
 
     @property
-    def msError(self) -> np.ndarray:
-        """Each response's error mean square."""
-        return self._observations.errors.mean_squares()
+    def msError(self) -> np.ndarray | dict[str, np.ndarray]:
+        """Each response's error mean square. With `Error()`, a dict of those by stratum."""
+        observations = self._observations
+        by_stratum = {stratum.name: stratum.errors.mean_squares() for stratum in observations.strata}
+        return by_stratum or observations.errors.mean_squares()
 
     @property
-    def errorObs(self) -> ErrorObs:
-        """The error observations, as `linregEst` gives them."""
-        return self._observations.errors.as_in_r()
+    def errorObs(self) -> ErrorObs | dict[str, ErrorObs]:
+        """The error observations, as `linregEst` gives them. With `Error()`, a dict of those by stratum."""
+        observations = self._observations
+        by_stratum = {stratum.name: stratum.errors.as_in_r() for stratum in observations.strata}
+        return by_stratum or observations.errors.as_in_r()
 
     @property
     def hypObs(self) -> list[Labelled]:
-        """For each term, the hypothesis observations: the responses' coordinates on `xObj.D_test`."""
+        """For each term, the responses' coordinates on `xObj.D_test`, or with `Error()` in its stratum."""
         observations = self._observations
         return [Matrix(rows, None, observations.labels).labelled() for rows in observations.hypotheses]
 
     @property
     def ss(self) -> np.ndarray:
-        """The sum of squares of each term and then of the error, summed over the responses."""
+        """The sum of squares of each term and then of each error, summed over the responses."""
         return self._observations.sums_of_squares(self._observations.hypotheses)
 
     @property
@@ -114,6 +73,20 @@ class XYObj(Result):
     def ssTot(self) -> float:
         """The sum of squares about each response's mean, summed over the responses."""
         return self._observations.total_ss
+
+    def _stored(self) -> dict[str, Any]:
+        fields = super()._stored()
+        return {"observations": fields.pop("_observations").stored(), **fields}
+
+    @classmethod
+    def _restored(cls, state: dict[str, Any]) -> dict[str, Any]:
+        return {"_observations": restored_observations(state.pop("observations")), **state}
+
+    @classmethod
+    def _from_format_1(cls, attributes: dict[str, Any]) -> dict[str, Any]:
+        old = attributes.pop("_observations")
+        observations = Observations(*old._replace(errors=Errors(old.errors.rows, old.errors.df)))
+        return {"observations": observations.stored(), **attributes}
 
     def _rotated_responses(self) -> np.ndarray:
         return np.vstack([self._observations.coefficients, self._observations.errors.rows])
@@ -134,7 +107,8 @@ class FFModel(XYObj):
         modelMatrix: The model matrix before centring and scaling.
         modelTerms: The formula.
         model: The power of each variable (columns) in each term (rows).
-        xlev: By variable, the levels of a factor or the least and greatest of numbers.
+        xlev: By variable, the levels of a factor or the least and greatest of numbers. A matrix of
+            predictors has R's square: every row holds the greatest, but the diagonal the least.
         scaleY: What each response was divided by, or None.
         scaleX: What each column of the model matrix was divided by.
         centerX: What was first subtracted from it.
@@ -162,12 +136,6 @@ class FFModel(XYObj):
         return float(np.linalg.norm(self._rotated_responses(), 2))
 
 
-def evaluate(scores: np.ndarray, observations: Observations) -> tuple[np.ndarray, np.ndarray]:
-    """Predictions and their standard errors, at rows given in the coordinates of `Umodel`."""
-    variances = np.outer(column_squares(scores.T), observations.errors.mean_squares())
-    return scores @ observations.coefficients, np.sqrt(variances)
-
-
 @public
 def xy_Obj(xObj: XObj, Y: MatrixLike) -> XYObj:
     """Add responses to a design.
@@ -180,11 +148,10 @@ def xy_Obj(xObj: XObj, Y: MatrixLike) -> XYObj:
         What `manova5050`, `unitests` and `rotationtests` take.
     """
     check_type("xObj", xObj, XObj, "x_Obj")
-    responses = read_responses(Y, "the design", len(xObj._om.scores))
+    responses = read_responses(Y, "the design", xObj._model_basis.shape[0])
     observations = observe(xObj, Centred.of(responses.values), responses.columns)
-    fitted, errors = (
-        responses._replace(values=v).labelled() for v in evaluate(xObj._om.scores, observations)
-    )
+    observations.warn_of_constants()
+    fitted, errors = (responses._replace(values=v).labelled() for v in observations.evaluate(xObj.Umodel))
     return XYObj(xObj=xObj, Y=responses.labelled(), Yhat=fitted, YhatStd=errors, _observations=observations)
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ffmanovapy._matrices import MatrixLike, check_rows, read_matrix
+from ffmanovapy.matrices._arguments import MatrixLike, check_rows, read_matrix
 from multanova._arguments import check_number
 from multanova._public import public
 
@@ -17,8 +17,9 @@ RANK_TOLERANCE = 1e-9
 _MOST_ROWS_COUNTED = 100
 
 
-def model_tolerance(values: np.ndarray) -> float:
-    return min(max(values.shape), _MOST_ROWS_COUNTED) * RANK_TOLERANCE
+def model_tolerance(values: np.ndarray, rows: int = 0) -> float:
+    """`rows` counts the observations, where `values` holds only coordinates."""
+    return min(max(rows, *values.shape), _MOST_ROWS_COUNTED) * RANK_TOLERANCE
 
 
 def count_above(singular_values: np.ndarray, tolerance: float) -> int:
@@ -35,11 +36,6 @@ def left_vectors(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return vectors, singular_values
 
 
-def triangle(values: np.ndarray) -> np.ndarray:
-    """R of the QR decomposition: the same cross-products, in no more rows than columns."""
-    return np.asarray(np.linalg.qr(values, mode="r"))
-
-
 def span(values: np.ndarray, tolerance: float | None = None) -> np.ndarray:
     """An orthonormal basis of the columns."""
     vectors, singular_values = left_vectors(values)
@@ -47,23 +43,52 @@ def span(values: np.ndarray, tolerance: float | None = None) -> np.ndarray:
     return vectors[:, :rank]
 
 
-def span_outside(basis: np.ndarray, others: np.ndarray, frame: np.ndarray | None = None) -> np.ndarray:
+def span_outside(
+    basis: np.ndarray, others: np.ndarray, outer: np.ndarray | None = None, rows: int = 0
+) -> np.ndarray:
     """An orthonormal basis of what `basis` adds to `others`; both are orthonormal.
 
-    Where `frame` is given, `others` holds coordinates in its columns, which spares work on many rows.
+    Where `outer` is given, `others` holds coordinates in its columns, which spares work on many rows.
     """
     if others.shape[1] == 0:
         return basis
     rest = basis
     # The second pass removes what rounding left of a term that lies close to the others.
     for _ in range(2):
-        if frame is None:
+        if outer is None:
             rest = rest - others @ (others.T @ rest)
         else:
-            rest = rest - frame @ (others @ (others.T @ (frame.T @ rest)))
+            rest = rest - outer @ (others @ (others.T @ (outer.T @ rest)))
     vectors, sines = left_vectors(rest)
     # The two bases side by side have singular values near √2 and sine/√2.
-    return vectors[:, : np.count_nonzero(sines > 2 * model_tolerance(basis))]
+    return vectors[:, : np.count_nonzero(sines > 2 * model_tolerance(basis, rows))]
+
+
+class Basis(NamedTuple):
+    """Orthonormal columns. A tall design keeps only their coordinates in one `outer` basis for all terms."""
+
+    columns: np.ndarray
+    outer: np.ndarray | None = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.columns if self.outer is None else self.outer), self.columns.shape[1]
+
+    def whole(self) -> np.ndarray:
+        return self.columns.copy() if self.outer is None else self.outer @ self.columns
+
+    def sums(self) -> np.ndarray:
+        return np.asarray(
+            self.columns.sum(axis=0) if self.outer is None else self.outer.sum(axis=0) @ self.columns
+        )
+
+    def coordinates(self, values: np.ndarray) -> np.ndarray:
+        return np.asarray(self.columns.T @ (values if self.outer is None else self.outer.T @ values))
+
+    def combined(self, weights: np.ndarray) -> np.ndarray:
+        return np.asarray(
+            self.columns @ weights if self.outer is None else self.outer @ (self.columns @ weights)
+        )
 
 
 class Inverse(NamedTuple):
@@ -75,14 +100,14 @@ class Inverse(NamedTuple):
     norm: float  # the largest singular value
 
 
-def invert(values: np.ndarray) -> Inverse:
-    rows, columns = values.shape
+def invert(values: np.ndarray, rows: int = 0) -> Inverse:
+    columns = values.shape[1]
     if columns == 1:
         left, singular_values = left_vectors(values)
         right = np.ones((1, 1))
     else:
-        left, singular_values, right = np.linalg.svd(values, full_matrices=rows < columns)
-    rank = count_above(singular_values, model_tolerance(values))
+        left, singular_values, right = np.linalg.svd(values, full_matrices=len(values) < columns)
+    rank = count_above(singular_values, model_tolerance(values, rows))
     norm = float(singular_values[0]) if rank else 1.0
     return Inverse(left[:, :rank], right[:rank].T / singular_values[:rank], right[rank:].T, norm)
 

@@ -6,10 +6,11 @@ from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from ffmanovapy._matrices import Labelled, Matrix, MatrixLike, check_rows, column_squares, read_matrix
-from ffmanovapy._subspaces import invert, triangle
+from ffmanovapy.matrices._arguments import Labelled, Matrix, MatrixLike, check_rows, read_matrix
+from ffmanovapy.matrices._subspaces import Basis, invert
 from multanova._public import public
 from multanova.errors import InputError
+from multanova.rbase.linear._factorisations import BLOCK_CELLS, column_squares, row_blocks, triangle
 from multanova.results import Result
 
 ErrorObs: TypeAlias = np.ndarray | dict[str, np.ndarray | int]
@@ -44,18 +45,30 @@ class Centred(NamedTuple):
         """A mask of the responses that vary by no more than rounding."""
         return np.asarray(column_squares(self.deviations) <= self.noise())
 
-    def along(self, basis: np.ndarray) -> np.ndarray:
-        """The responses' coordinates on orthonormal columns."""
-        ones = basis.sum(axis=0)
-        ones[np.abs(ones) < _CONSTANT_NOISE * np.sqrt(len(basis))] = 0.0
-        return np.asarray(basis.T @ self.deviations + np.outer(ones, self.means))
+    def along(self, basis: Basis) -> np.ndarray:
+        """The responses' coordinates."""
+        ones = basis.sums()
+        ones[np.abs(ones) < _CONSTANT_NOISE * np.sqrt(len(self.deviations))] = 0.0
+        coordinates = basis.coordinates(self.deviations)
+        coordinates += np.outer(ones, self.means)
+        return coordinates
 
-    def residuals(self, basis: np.ndarray) -> np.ndarray:
-        residuals = self.deviations - basis @ (basis.T @ self.deviations)
-        ones = 1.0 - basis @ basis.sum(axis=0)
-        if np.abs(ones).mean() > _CONSTANT_NOISE:
-            residuals += np.outer(ones, self.means)
-        return np.asarray(residuals)
+    def residuals(self, basis: Basis) -> np.ndarray:
+        """Many tall ones come in Fortran's order, in which LAPACK needs no copy of them."""
+        shape, explained = self.deviations.shape, basis.coordinates(self.deviations)
+        ones = 1.0 - basis.combined(basis.sums())
+        lacks_constant = np.abs(ones).mean() > _CONSTANT_NOISE
+        vectors = basis.columns
+        if basis.outer is not None:
+            vectors, explained = basis.outer, basis.columns @ explained
+        residuals = np.empty(
+            shape, order="F" if self.deviations.size > BLOCK_CELLS and shape[0] > shape[1] else "C"
+        )
+        for rows in row_blocks(shape, len(explained)):
+            residuals[rows] = self.deviations[rows] - vectors[rows] @ explained
+            if lacks_constant:
+                residuals[rows] += np.outer(ones[rows], self.means)
+        return residuals
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,30 +90,30 @@ class Errors:
         return rows if len(rows) == self.df else {"errorObs": rows, "df_error": self.df}
 
 
-class Regression(NamedTuple):
-    coefficients: np.ndarray  # on the basis
-    errors: Errors
-    exact: np.ndarray  # a mask of the responses that leave no residual
-
-
-def regress(basis: np.ndarray, responses: Centred) -> Regression:
+def error_observations(basis: Basis, responses: Centred, df: int, noise: np.ndarray) -> Errors:
+    """Residuals whose sum of squares is within `noise` become zero, so that it is not taken for variance."""
     residuals = responses.residuals(basis)
-    df = basis.shape[0] - basis.shape[1]
-    # Rounding noise must not pass for error variance, nor be scaled up to it.
-    exact = column_squares(residuals) <= responses.noise()
-    principal = _principal_rows(residuals[:, ~exact] if exact.any() else residuals)[:df]
+    exact = column_squares(residuals) <= noise
+    if not exact.any():
+        return Errors(_principal_rows(residuals, df), df)
+    residuals = residuals[:, ~exact]
+    principal = _principal_rows(residuals, df)
     rows = np.zeros((min(df, len(exact)), len(exact)))
     rows[: len(principal), ~exact] = principal
-    return Regression(responses.along(basis), Errors(rows, df), exact)
+    return Errors(rows, df)
 
 
-def _principal_rows(residuals: np.ndarray) -> np.ndarray:
+def _principal_rows(residuals: np.ndarray, df: int) -> np.ndarray:
     """S Vᵀ of the SVD. Seeded rotation tests equal R's because these rows take the same signs."""
-    if len(residuals) >= 2 * residuals.shape[1]:
+    rows, columns = residuals.shape
+    if rows >= 2 * columns:
         # LAPACK starts a tall SVD with this step too, and U is not needed.
-        residuals = triangle(residuals)
+        residuals = triangle(residuals, overwrite=True)
+    elif columns >= 2 * rows and residuals.size > BLOCK_CELLS:
+        # Rounding decides the signs of wide residuals, in R too, so the lean way loses nothing.
+        return np.asarray(np.linalg.svd(triangle(residuals.T)).Vh[:df] @ residuals)
     _, singular_values, right = np.linalg.svd(residuals, full_matrices=False)
-    return np.asarray(singular_values[:, None] * right)
+    return np.asarray(singular_values[:df, None] * right[:df])
 
 
 def read_responses(Y: object, regressors: str, rows: int) -> Matrix:
@@ -150,13 +163,15 @@ def linregEst(X: MatrixLike, Y: MatrixLike) -> LinregEst:
     regressors = read_matrix(X, "X").values
     responses = read_responses(Y, "X", len(regressors))
     inverse = invert(regressors)
-    fit = regress(inverse.scores, Centred.of(responses.values))
+    basis, centred = Basis(inverse.scores), Centred.of(responses.values)
+    coefficients = centred.along(basis)
+    errors = error_observations(basis, centred, basis.shape[0] - basis.shape[1], centred.noise())
     return LinregEst(
         Umodel=inverse.scores,
         VmodelDivS=inverse.to_scores,
         VextraDivS1=inverse.null_space / inverse.norm,
-        BetaU=Matrix(fit.coefficients, None, responses.columns).labelled(),
-        msError=fit.errors.mean_squares(),
-        errorObs=fit.errors.as_in_r(),
-        Yhat=responses._replace(values=inverse.scores @ fit.coefficients).labelled(),
+        BetaU=Matrix(coefficients, None, responses.columns).labelled(),
+        msError=errors.mean_squares(),
+        errorObs=errors.as_in_r(),
+        Yhat=responses._replace(values=inverse.scores @ coefficients).labelled(),
     )

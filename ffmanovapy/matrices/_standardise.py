@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ffmanovapy._matrices import Labelled, MatrixLike, column_squares, read_matrix
-from ffmanovapy._regression import Centred
+from ffmanovapy.matrices._arguments import Labelled, MatrixLike, read_matrix
+from ffmanovapy.matrices._regression import Centred
 from multanova._arguments import check_flag
 from multanova._public import public
 from multanova.errors import InputError
+from multanova.rbase.linear._factorisations import column_squares
 from multanova.results import Result
 
 

@@ -1,11 +1,11 @@
-"""The door for the hypothesis and error observations of a single test."""
+"""Checks of the hypothesis and error observations of a single test."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from ffmanovapy._matrices import read_matrix
-from ffmanovapy._regression import Errors
+from ffmanovapy.matrices._arguments import read_matrix
+from ffmanovapy.matrices._regression import Errors
 from multanova._arguments import check_count
 from multanova.errors import InputError
 
@@ -14,6 +14,10 @@ def read_test_data(
     modelData: object, errorData: object, df: object = None, df_name: str = "df_error"
 ) -> tuple[np.ndarray, Errors]:
     """`errorData` is a matrix, or R's list of the rows that are not zero and the degrees of freedom."""
+    if isinstance(errorData, Mapping) and not any(map(np.isscalar, errorData.values())):
+        raise InputError(
+            f"errorData has a part for each of {list(errorData)}. Pass that of the term's stratum."
+        )
     parts = list(errorData.values()) if isinstance(errorData, Mapping) else errorData
     if (
         isinstance(parts, list | tuple)

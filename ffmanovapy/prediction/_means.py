@@ -1,97 +1,26 @@
-"""The tables of Langsrud et al. (2007), from a fit."""
-
-from __future__ import annotations
+"""Adjusted means and mean predictions on a grid of values."""
 
 import itertools
 import re
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from ffmanovapy._formula_model import FormulaModel
-from ffmanovapy._hierarchy import find_term
-from ffmanovapy._numbers import as_list
-from multanova._arguments import check_count, suggestion
+from ffmanovapy._design import FormulaModel, kept_model
+from ffmanovapy.matrices._arguments import as_list
+from ffmanovapy.prediction._rows import model_scores
+from multanova._arguments import suggestion
 from multanova._public import public
 from multanova.errors import InputError, warn
 from multanova.formula import Factor, caller_scope, parse_terms, quote_name
-
-if TYPE_CHECKING:
-    from ffmanovapy._result import FFManova
+from multanova.results import Fit, titled
 
 Variables: TypeAlias = str | Sequence[str] | Mapping[str, object]
 
 
-def check_fit(fit: object) -> None:
-    if not hasattr(fit, "_kept_model"):
-        raise InputError(f"fit must be the result of ffmanova, not a {type(fit).__name__}.")
-
-
-def tidy(fit: FFManova) -> pd.DataFrame:
-    """The MANOVA table as a plain DataFrame.
-
-    Args:
-        fit: The result of `ffmanova`.
-
-    Returns:
-        The rows that `print` shows, in the columns term, df, exVarSS, nPC, nBU, exVarPC, exVarBU and pValue.
-    """
-    check_fit(fit)
-    rows = pd.RangeIndex(int(fit._has_intercept), len(fit.df))
-    columns = {
-        "term": fit.df.index.to_series(),
-        "df": fit.df,
-        "exVarSS": fit.exVarSS,
-        "nPC": fit.nPC.astype("Int64"),
-        "nBU": fit.nBU.astype("Int64"),
-        "exVarPC": fit.exVarPC,
-        "exVarBU": fit.exVarBU,
-        "pValue": fit.pValues,
-    }
-    table = pd.DataFrame({name: column.reset_index(drop=True) for name, column in columns.items()}, rows)
-    return table.reset_index(drop=True)
-
-
-@public
-def ranked_pvalues(fit: FFManova, term: str, n: int | None = None) -> pd.DataFrame:
-    """The responses in order of significance for one term, with raw and adjusted p-values.
-
-    Args:
-        fit: The result of `ffmanova`, with `nSim` above 0 for the term.
-        term: One of `fit.termNames`.
-        n: How many responses to list; by default all.
-
-    Returns:
-        By response: its rank, `pRaw`, Bonferroni's `pBon`, the familywise `pAdjFWE` and `pAdjFDR`.
-    """
-    check_fit(fit)
-    if not isinstance(term, str):
-        raise InputError(f"term must be one name, not {term!r}. {suggestion('', fit.termNames)}")
-    row = find_term(term, fit.termNames.tolist(), "term")
-    raw = fit.pRaw.iloc[row]
-    table = pd.DataFrame(
-        {
-            "pRaw": raw.to_numpy(),
-            "pBon": np.minimum(raw.to_numpy() * raw.count(), 1.0),
-            "pAdjFWE": fit.pAdjusted.iloc[row].to_numpy(),
-            "pAdjFDR": fit.pAdjFDR.iloc[row].to_numpy(),
-        },
-        raw.index.rename("response"),
-    )
-    if fit.simN.iloc[row] == 0:
-        warn(
-            f"{term} has no rotation tests, so pAdjFWE and pAdjFDR are NaN. Fit with nSim={{{term!r}: 9999}}."
-        )
-        table[["pAdjFWE", "pAdjFDR"]] = np.nan
-    # The statistic still tells responses apart where their p-values underflow.
-    table = table.iloc[np.argsort(-np.abs(fit.stat.iloc[row].to_numpy()), kind="stable")]
-    table.insert(0, "rank", np.arange(1, len(table) + 1))
-    return table if n is None else table.head(check_count("n", n))
-
-
-def _default_values(name: str, model: FormulaModel) -> list[object]:
+def default_values(name: str, model: FormulaModel) -> list[object]:
     """A factor's levels; the extremes of a number, and their middle too where the model is curved in it."""
     quoted, data, powers = quote_name(name), model.frame, model.powers
     as_factor = re.compile(rf"(as\.)?(factor|ordered)\({re.escape(quoted)}\)")
@@ -123,12 +52,21 @@ def _warn_of_idle_variables(model: FormulaModel, newdata: pd.DataFrame) -> None:
         )
 
 
-def mean_predictions(fit: FFManova, variables: Variables) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The means and their standard errors, indexed by every combination of the variables' values."""
-    check_fit(fit)
-    model = fit._kept_model()
+def main_variables(model: FormulaModel) -> list[str]:
+    """Those that are a term by themselves and have default values."""
+    terms, variables = model.frame.terms, model.frame.variables
+    if any("$" in label for label in terms.labels):
+        return []
+    plain = {label for label in terms.labels if not getattr(variables.get(label), "is_matrix", False)}
+    return [
+        name for name in terms.predictor_names if plain & {quote_name(name), f"factor({quote_name(name)})"}
+    ]
+
+
+def mean_scores(model: FormulaModel, variables: Variables) -> tuple[np.ndarray, pd.Index]:
+    """The means' coordinates on `Umodel`, and the combination of the variables' values that each is for."""
     chosen = dict(variables) if isinstance(variables, Mapping) else dict.fromkeys(as_list(variables))
-    known = model.frame.terms.predictor_names
+    known = parse_terms(" + ".join(["~ 1", *model.frame.terms.labels])).predictor_names
     if not chosen:
         raise InputError(f"variables is empty. {suggestion('', known)}")
     if any("$" in re.sub("`[^`]*`", "", label) for label in model.frame.terms.labels):
@@ -145,18 +83,18 @@ def mean_predictions(fit: FFManova, variables: Variables) -> tuple[pd.DataFrame,
                 else suggestion(name, known)
             )
             raise InputError(f"{name!r} is not a variable of the model. {hint}")
-        grid[name] = _default_values(name, model) if given is None else as_list(given)
+        grid[name] = default_values(name, model) if given is None else as_list(given)
         if not grid[name]:
             raise InputError(f"{name} has no values. Give some, or None for its levels or extremes.")
     newdata = pd.DataFrame(itertools.product(*grid.values()), columns=list(grid))
-    prediction = fit.predict(newdata)
+    scores, estimable, _ = model_scores(model, newdata)
+    scores[~estimable] = np.nan
     _warn_of_idle_variables(model, newdata)
-    index = newdata.set_index(list(grid)).index
-    return prediction.YnewPred.set_axis(index), prediction.YnewStd.set_axis(index)
+    return scores, newdata.set_index(list(grid)).index
 
 
 @public
-def adjusted_means(fit: FFManova, variables: Variables) -> pd.DataFrame:
+def adjusted_means(fit: Fit, variables: Variables) -> pd.DataFrame:
     """Adjusted means or mean predictions, for every combination of some variables' values.
 
     The other variables are averaged over with the weights that they have in the data, so the result does not
@@ -170,11 +108,27 @@ def adjusted_means(fit: FFManova, variables: Variables) -> pd.DataFrame:
 
     Returns:
         The columns `Mean` and `Std` (the standard error); with several responses, each holds a column for
-        each of them.
+        each of them. With `Error()`, the standard errors hold the variation of every stratum.
 
     Warns:
         MultanovaWarning: If a variable has no effect without others, as `x` has in `A + A:x`.
     """
-    means, errors = mean_predictions(fit, variables)
+    model = kept_model(fit)
+    scores, index = mean_scores(model, variables)
+    observations = model.core._observations
+    means, errors = (
+        pd.DataFrame(scaled * model.response_scale, index, observations.labels)
+        for scaled in observations.evaluate(scores)
+    )
     table = pd.concat({"Mean": means, "Std": errors}, axis=1)
-    return table.droplevel(1, axis=1) if means.shape[1] == 1 else table
+    table = table.droplevel(1, axis=1) if means.shape[1] == 1 else table
+    return titled(table, footer=model.dropped_lines(), layout="frame") if model.frame.n_dropped else table
+
+
+def means_by_response(fit: Fit, variable: str) -> pd.DataFrame:
+    """A row for each response and value, which suits a sheet however many responses there are."""
+    table, labels = adjusted_means(fit, variable), kept_model(fit).core._observations.labels
+    means, errors = (pd.DataFrame(table[name]).to_numpy().T for name in ("Mean", "Std"))
+    responses = range(len(means)) if labels is None else labels
+    index = pd.MultiIndex.from_product([responses, table.index], names=["response", variable])
+    return pd.DataFrame({"Mean": means.ravel(), "Std": errors.ravel()}, index)

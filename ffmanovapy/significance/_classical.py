@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ffmanovapy._matrices import read_matrix
+from ffmanovapy.matrices._arguments import read_matrix
 from multanova._arguments import check_count, check_number
 from multanova._distributions import f_tail
 from multanova._public import public

@@ -1,4 +1,4 @@
-"""The door for matrix arguments, and labels for matrices on their way out."""
+"""Checks of matrix arguments, and labels for the matrices that are returned."""
 
 from typing import NamedTuple, TypeAlias
 
@@ -48,7 +48,7 @@ def read_matrix(value: object, name: str, allow_nan: bool = False, vector_is_row
 
 
 def check_magnitude(values: np.ndarray, name: str) -> None:
-    sizes = np.fmax.reduce(np.abs(values), axis=0)
+    sizes = np.fmax(np.fmax.reduce(values, axis=0), -np.fmin.reduce(values, axis=0))
     extreme = np.flatnonzero((sizes > _LARGEST) | ((sizes > 0) & (sizes < _SMALLEST)))
     if len(extreme):
         raise InputError(
@@ -70,6 +70,6 @@ def check_type(name: str, value: object, expected: type, maker: str) -> None:
         raise InputError(f"{name} must be the result of {maker}, not a {type(value).__name__}.")
 
 
-def column_squares(values: np.ndarray) -> np.ndarray:
-    """Each column's sum of squares."""
-    return np.asarray(np.einsum("ij,ij->j", values, values))
+def as_list(value: object) -> list[object]:
+    """The entries of a vector, or a scalar alone."""
+    return list(np.ravel(np.asarray(value, dtype=object)).tolist())

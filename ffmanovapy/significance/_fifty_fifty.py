@@ -7,19 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ffmanovapy._classical import MultiStatistics, p_values, statistics
-from ffmanovapy._matrices import MatrixLike, column_squares
-from ffmanovapy._model import XYObj, read_model
-from ffmanovapy._numbers import as_list
-from ffmanovapy._regression import ErrorObs, Errors
-from ffmanovapy._subspaces import RANK_TOLERANCE, count_above, left_vectors, triangle
-from ffmanovapy._test_data import read_test_data
+from ffmanovapy.matrices._arguments import MatrixLike, as_list
+from ffmanovapy.matrices._regression import ErrorObs, Errors
+from ffmanovapy.matrices._subspaces import RANK_TOLERANCE, count_above, left_vectors
+from ffmanovapy.model._responses import XYObj, read_model
+from ffmanovapy.significance._arguments import read_test_data
+from ffmanovapy.significance._classical import MultiStatistics, p_values, statistics
 from multanova._arguments import check_count, check_flag, check_number
 from multanova._public import public
 from multanova.errors import InputError
+from multanova.rbase.linear._factorisations import column_squares, interruptible, triangle
 from multanova.results import Result
-
-RESIDUALS = "Residuals"
 
 
 @public
@@ -144,6 +142,13 @@ def _canonical_statistics(tested: np.ndarray, rest: np.ndarray) -> MultiStatisti
     )
 
 
+def fifty_fifty_test(
+    hypothesis: np.ndarray, errors: Errors, stand: bool, rule: _Rule | None = None
+) -> FFManovaTest:
+    shape = (len(hypothesis) + len(errors.rows), hypothesis.shape[1])
+    return interruptible(shape, _test, hypothesis, errors, stand, rule or _Rule())
+
+
 def _test(hypothesis: np.ndarray, errors: Errors, stand: bool, rule: _Rule) -> FFManovaTest:
     df = len(hypothesis)
     tall = len(errors.rows) > errors.rows.shape[1]
@@ -152,7 +157,8 @@ def _test(hypothesis: np.ndarray, errors: Errors, stand: bool, rule: _Rule) -> F
     if df == 0 or errors.df == 0 or not lengths.any():
         return FFManovaTest(dimX=df)
     if stand:
-        data = data / lengths if lengths.all() else data[:, lengths > 0] / lengths[lengths > 0]
+        data = data if lengths.all() else data[:, lengths > 0]
+        data /= lengths[lengths > 0]
     vectors, singular_values = _left_components(data)
     variances = (singular_values**2).tolist()
     rank = count_above(singular_values, max(df + len(errors.rows), data.shape[1]) * RANK_TOLERANCE)
@@ -205,7 +211,7 @@ def ffmanovatest(
         check_count("minErrDf", minErrDf, 0),
         check_number("cp", cp, -20, 20),
     )
-    return _test(*read_test_data(modelData, errorData), check_flag("stand", stand), rule)
+    return fifty_fifty_test(*read_test_data(modelData, errorData), check_flag("stand", stand), rule)
 
 
 @public
@@ -222,17 +228,17 @@ def manova5050(xyObj: XYObj, stand: bool | int) -> Manova5050:
     observations, design = read_model(xyObj), xyObj.xObj
     stand = check_flag("stand", stand)
     hypotheses = observations.testable() if stand else observations.hypotheses
-    tests = [_test(hypothesis, observations.errors, stand, _Rule()) for hypothesis in hypotheses]
+    tests = [
+        fifty_fifty_test(*each, stand) for each in zip(hypotheses, observations.term_errors(), strict=True)
+    ]
     terms = design._term_labels()
-    rows = pd.Index([*terms.tolist(), RESIDUALS])
-    varies = not observations.constant.all() and observations.total_ss > 0
+    residuals = observations.residual_rows()
+    rows, residual_df = pd.Index([*terms.tolist(), *residuals]), [errors.df for errors in residuals.values()]
     return Manova5050(
         termNames=pd.Series(terms, terms),
-        exVarSS=pd.Series(
-            observations.sums_of_squares(hypotheses) / (observations.total_ss if varies else np.nan), rows
-        ),
-        df=pd.Series(np.append(design.df_D_test, design.df_error), rows),
-        df_om=pd.Series(np.append(design.df_D_om, design.df_error), rows),
+        exVarSS=pd.Series(observations.shares(observations.sums_of_squares(hypotheses)), rows),
+        df=pd.Series(np.array([*map(len, hypotheses), *residual_df]), rows),
+        df_om=pd.Series(np.append(design.df_D_om, residual_df), rows),
         nPC=pd.Series(np.array([test.dimY for test in tests]), terms),
         nBU=pd.Series(np.array([test.bufferDim for test in tests]), terms),
         exVarPC=pd.Series(np.array([test.exVar1 for test in tests]), terms),

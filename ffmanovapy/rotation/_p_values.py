@@ -2,27 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from ffmanovapy._hierarchy import find_term
-from ffmanovapy._matrices import Labelled, MatrixLike
-from ffmanovapy._model import XYObj, read_model
-from ffmanovapy._numbers import as_list
-from ffmanovapy._regression import ErrorObs, Errors
-from ffmanovapy._simulation import simulate
-from ffmanovapy._test_data import read_test_data
+from ffmanovapy.matrices._arguments import Labelled, MatrixLike, as_list
+from ffmanovapy.matrices._regression import ErrorObs, Errors
+from ffmanovapy.model._hierarchy import find_term
+from ffmanovapy.model._responses import XYObj, read_model
+from ffmanovapy.significance._arguments import read_test_data
 from multanova._arguments import check_count, check_flag
 from multanova._public import public
 from multanova.errors import InputError, warn
-from multanova.parallel import progress
-from multanova.rbase.random import Stream, resolve_stream
 from multanova.results import Result
 
 Simulations: TypeAlias = int | Sequence[int] | np.ndarray | pd.Series | Mapping[str, int]
-Seed: TypeAlias = int | np.random.Generator | None
+Seed: TypeAlias = "int | np.random.Generator | None"
 
 
 @public
@@ -58,15 +54,25 @@ class RotationTests(Result):
 
 
 def _test(
-    hypothesis: np.ndarray, errors: Errors, simulations: int, stream: Stream, name: str, show: bool
+    hypothesis: np.ndarray, errors: Errors, simulations: int, stream: Any, name: str, show: bool
 ) -> RotationTest:
     testable = len(hypothesis) > 0 and errors.df > 0
     if not (testable and simulations):
         varies = hypothesis.any(axis=0) | (errors.squares > 0)
         unadjusted = np.where(varies & testable, 1.0, np.nan)
         return RotationTest(unadjusted, unadjusted.copy(), simulations)
-    with progress(simulations, name, show) as advance:
-        return RotationTest(*simulate(hypothesis, errors, simulations, stream, advance), simulations)
+    from ffmanovapy.rotation._simulation import simulate
+
+    return RotationTest(*simulate(hypothesis, errors, simulations, stream, name, show), simulations)
+
+
+def _stream(rng: object, is_needed: bool) -> Any:
+    """A fit without rotations loads neither the generator nor numba."""
+    if rng is None and not is_needed:
+        return None
+    from multanova.rbase.random import resolve_stream
+
+    return resolve_stream(rng)
 
 
 def simulations_by_term(nSim: object, terms: Sequence[object]) -> list[int]:
@@ -117,7 +123,7 @@ def rotationtest(
     df = None if isinstance(dfE, int | float | np.number) and dfE < 0 else dfE
     hypothesis, errors = read_test_data(modelData, errorData, df, "dfE")
     simulations, show = check_count("simN", simN, 0), check_flag("dispsim", dispsim)
-    return _test(hypothesis, errors, simulations, resolve_stream(rng), "rotations", show)
+    return _test(hypothesis, errors, simulations, _stream(rng, True), "rotations", show)
 
 
 @public
@@ -139,10 +145,12 @@ def rotationtests(
     observations = read_model(xyObj)
     terms = xyObj.xObj._term_labels()
     counts = simulations_by_term(nSim, terms.tolist())
-    stream, show = resolve_stream(rng), check_flag("verbose", verbose)
+    stream, show = _stream(rng, any(counts)), check_flag("verbose", verbose)
     tests = [
-        _test(hypothesis, observations.errors, count, stream, f"rotations of {term}", show)
-        for hypothesis, count, term in zip(observations.testable(), counts, terms.tolist(), strict=True)
+        _test(hypothesis, errors, count, stream, f"rotations of {term}", show)
+        for hypothesis, errors, count, term in zip(
+            observations.testable(), observations.term_errors(), counts, terms.tolist(), strict=True
+        )
     ]
     return RotationTests(
         xyObj._by_term([test.pAdjusted for test in tests]),

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ffmanovapy._design import XObj, column_terms
-from ffmanovapy._formula_model import FormulaModel
-from ffmanovapy._matrices import Matrix, read_matrix
-from ffmanovapy._model import evaluate
+from ffmanovapy._design import FormulaModel
+from ffmanovapy.matrices._arguments import Matrix, read_matrix
+from ffmanovapy.model._terms import XObj, column_terms
 from multanova._arguments import check_flag
 from multanova._public import public
 from multanova.errors import InputError
@@ -51,17 +50,18 @@ class _Rows(NamedTuple):
 def _locate(design: XObj, values: np.ndarray) -> _Rows:
     """A term with NaN is set to its mean, in the parameterisation that is orthogonal along the hierarchy."""
     raw_terms = column_terms([block.values for block in design._blocks])
-    missing = np.zeros((len(values), len(design.D_om)), bool)
+    missing = np.zeros((len(values), len(design._own)), bool)
     rows, columns = np.nonzero(np.isnan(values))
     missing[rows, raw_terms[columns]] = True
     raw = _completed(values, missing[:, raw_terms], design._raw.null_space)
+    own = design._basis(np.hstack(design._own))
     orthogonal = np.where(
-        missing[:, column_terms(design.D_om)],
-        np.hstack(design.D_om).mean(axis=0),
+        missing[:, column_terms(design._own)],
+        own.sums() / own.shape[0],
         raw @ (design._raw.to_scores @ design.Beta_D),
     )
     # The columns of D_om have length 1, and those of D about the root of the number of rows.
-    rescaled = orthogonal * np.sqrt(len(design._om.scores))
+    rescaled = orthogonal * np.sqrt(own.shape[0])
     outside = np.hstack([raw @ design._raw.null_space, rescaled @ design._om.null_space])
     sizes = np.linalg.norm(raw, axis=1) + np.linalg.norm(rescaled, axis=1)
     return _Rows(orthogonal @ design._om.to_scores, outside, sizes)
@@ -92,29 +92,36 @@ def _read_combinations(linComb: object, rows: int, source: str) -> Matrix:
     return combinations
 
 
-def predict_rows(
-    model: FormulaModel, newdata: object = None, linComb: object = None, nonEstimableAsNA: object = True
-) -> FFPrediction:
-    """Predict at the rows of `newdata`, or at the fitted rows."""
-    hide = check_flag("nonEstimableAsNA", nonEstimableAsNA)
-    if newdata is None:
-        values, labels = model.matrix.values, model.frame.row_labels
-    else:
-        frame = model.frame.encoding.frame(newdata, caller_scope(), allow_missing=True)
-        values, labels = frame.matrix().values, frame.row_labels
+def model_scores(
+    model: FormulaModel, newdata: object, linComb: object = None
+) -> tuple[np.ndarray, np.ndarray, pd.Index | None]:
+    """The coordinates on `Umodel` of the rows to predict, a mask of the estimable ones, and their labels."""
+    frame = model.frame
+    if newdata is not None:
+        frame = frame.encoding.frame(newdata, caller_scope(), allow_missing=True)
+    values = frame.matrix().values
+    labels: pd.Index | None = frame.row_labels
     rows = _locate(model.core.xObj, (values - model.centre) / model.scale)
     if linComb is not None:
         weights, labels, _ = _read_combinations(
             linComb, len(values), "the data" if newdata is None else "newdata"
         )
         rows = _Rows(weights @ rows.scores, weights @ rows.outside, np.abs(weights) @ rows.sizes)
-    estimable = np.linalg.norm(rows.outside, axis=1) <= _ESTIMABILITY_TOLERANCE * rows.sizes
+    return rows.scores, np.linalg.norm(rows.outside, axis=1) <= _ESTIMABILITY_TOLERANCE * rows.sizes, labels
+
+
+def predict_rows(
+    model: FormulaModel, newdata: object = None, linComb: object = None, nonEstimableAsNA: object = True
+) -> FFPrediction:
+    """Predict at the rows of `newdata`, or at the fitted rows."""
+    hide = check_flag("nonEstimableAsNA", nonEstimableAsNA)
+    scores, estimable, labels = model_scores(model, newdata, linComb)
     if hide:
-        rows.scores[~estimable] = np.nan
+        scores[~estimable] = np.nan
     observations = model.core._observations
     predictions, errors = (
         pd.DataFrame(scaled * model.response_scale, labels, observations.labels)
-        for scaled in evaluate(rows.scores, observations)
+        for scaled in observations.evaluate(scores)
     )
     return FFPrediction(
         predictions, errors, None if hide or estimable.all() else pd.Series(estimable, labels)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ffmanovapy._matrices import read_matrix
+from ffmanovapy.matrices._arguments import read_matrix
 from multanova._arguments import suggestion
 from multanova._public import public
 from multanova.errors import InputError

@@ -1,0 +1,1 @@
+"""Matrix helpers that R's package exports: bases, regression and scaling."""

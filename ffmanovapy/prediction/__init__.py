@@ -1,0 +1,1 @@
+"""Predictions and adjusted means."""
