@@ -35,13 +35,18 @@ def fitting(function: Public) -> Public:
     def fit_and_remember(*args: Any, **kwargs: Any) -> Any:
         fit = function(*args, **kwargs)
         arguments = dict(zip(names, args, strict=False)) | kwargs
-        data = arguments.get("data")
+        data = _table_among(arguments)
         # The caller may go on to sort the table, or replace its columns.
         rows = data.copy(deep=False) if isinstance(data, pd.DataFrame) else data
         vars(fit)["_made_by"] = Call(module, function.__name__, arguments, rows)
         return fit
 
     return cast(Public, public(fit_and_remember))
+
+
+def _table_among(arguments: dict[str, Any]) -> Any:
+    """prcomp calls its data x."""
+    return arguments.get("data", arguments.get("x"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +77,7 @@ class Call:
         arguments, not_stored = {}, list(self.not_stored)
         for name, value in self.arguments.items():
             try:
-                arguments[name] = _plain(self.data if name == "data" else value)
+                arguments[name] = _plain(self.data if value is _table_among(self.arguments) else value)
             except _NotPlainError:
                 not_stored.append(name)
         return {
@@ -85,7 +90,7 @@ class Call:
     def restored(cls, state: dict[str, Any]) -> Self:
         module, _, function = state["function"].rpartition(".")
         arguments = state["arguments"]
-        return cls(module, function, arguments, arguments.get("data"), tuple(state["not_stored"]))
+        return cls(module, function, arguments, _table_among(arguments), tuple(state["not_stored"]))
 
 
 class _NotPlainError(Exception):

@@ -161,7 +161,7 @@ def test_every_kind_of_fit_is_tried():
 
 @pytest.mark.parametrize("name", WITH_LIKELIHOOD)
 def test_likelihood_fits_compare(name):
-    first, second = fit_of(name), fit_of("lm")
+    first, second = fit_of(name), fit_of("lm").copy()
     table = generics.AIC(first, second)
     assert list(table.index) == ["first", "second"]
     np.testing.assert_allclose(table.AIC, [2 * fit.logLik().df - 2 * fit.logLik() for fit in (first, second)])
