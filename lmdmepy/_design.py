@@ -19,11 +19,13 @@ from multanova.formula import (
     read_variable,
     warn_if_reordered,
 )
+from multanova.kernel.lmdme.memory import empty_matrix
 
 _EPSILON = np.finfo(np.float64).eps
 # The squares of a gene's values must neither overflow nor vanish.
 _SMALLEST_SPREAD, _LARGEST_SPREAD = 1e-135, 1e135
 _MOST_NAMES_LISTED = 6
+_VALUES_IN_CACHE = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +61,7 @@ class Intake(NamedTuple):
 
 
 class Expression(NamedTuple):
-    """Genes x samples. `values` may be the caller's own array, and may hold -Inf."""
+    """Genes x samples. `values` may be the caller's own array of any floats, and may hold -Inf."""
 
     values: np.ndarray
     genes: pd.Index
@@ -90,14 +92,15 @@ def read_experiment(
     table = _design_table(design, n_given)
     matrix = read_expression(data)
     _check_samples(matrix, table)
-    values = np.array(matrix.values.T, order="C") if frame.kept_rows is None else _rows(matrix, frame.kept)
+    values = samples_by_genes(matrix.values, frame.kept)
+    samples = matrix.samples.take(frame.kept)
     experiment = Experiment(
         frame.terms.deparsed,
         table.take(frame.kept),
         values,
-        *shift_to_origin(values, matrix.genes, matrix.samples.take(frame.kept)),
+        *shift_to_origin(values, matrix.genes, samples),
         matrix.genes,
-        matrix.samples.take(frame.kept),
+        samples,
         frame.n_dropped,
     )
     return Intake(experiment, frame, matrix.samples)
@@ -113,7 +116,7 @@ def read_expression(data: Any) -> Expression:
     is_frame = isinstance(data, pd.DataFrame)
     dtypes = set(data.dtypes) if is_frame else {data.dtype} if type(data) is np.ndarray else {None}
     if all(isinstance(d, np.dtype) and d.kind == "f" for d in dtypes) and data.ndim == 2 and data.size:
-        values = np.asarray(data, dtype=np.float64)
+        values = np.asarray(data)
     else:
         values = as_numeric(read_variable(data, "data"), "data").values
         if values.size == 0:
@@ -127,6 +130,15 @@ def read_expression(data: Any) -> Expression:
 def has_samples_in_rows(data: object) -> bool:
     """Whether `data` is an AnnData object."""
     return all(hasattr(type(data), name) for name in ("X", "obs", "var_names"))
+
+
+def samples_by_genes(matrix: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """A transposed copy of some columns. It is made in strips, which needs no second copy."""
+    values, width = empty_matrix(len(kept), len(matrix)), 1 + _VALUES_IN_CACHE // len(kept)
+    samples = slice(None) if np.array_equal(kept, np.arange(matrix.shape[1])) else kept
+    for start in range(0, len(matrix), width):
+        values[:, start : start + width] = matrix[start : start + width, samples].T
+    return values
 
 
 def shift_to_origin(
@@ -206,14 +218,6 @@ def _own_design(data: Any) -> Any:
     if not has_samples_in_rows(data):
         raise InputError("design is missing. Give a data frame with a row for each column of data.")
     return data.obs
-
-
-def _rows(matrix: Expression, kept: np.ndarray) -> np.ndarray:
-    """Sample by sample, as indexing and then transposing would hold two copies."""
-    values = np.empty((len(kept), len(matrix.genes)))
-    for row, sample in zip(values, kept, strict=True):
-        row[:] = matrix.values[:, sample]
-    return values
 
 
 def _blank_minus_infinity(values: np.ndarray, genes: pd.Index) -> None:

@@ -1,6 +1,10 @@
-"""lmdme and permutation on stemHypoxia's 40,736 x 18, and on ten times the genes."""
+"""lmdme and permutation on stemHypoxia's 40,736 x 18 and on simulated data, and with ten times the genes.
+
+R computes the coefficients, both kinds of p-values and the residuals of every step, so we read them all.
+"""
 
 import math
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -9,47 +13,65 @@ import numpy as np
 import pandas as pd
 
 from benchmarks._job import Job, Python, R
-from lmdmepy import F_p_values, biplot, coef, decomposition, lmdme, p_values, permutation, permutation_test
+from lmdmepy import F_p_values, LmdmeFit, biplot, coef, decomposition, lmdme, p_values, permutation, residuals
+from multanova import ConvergenceWarning
 from multanova.rbase import set_seed
 from r_parity.cases._lmdme_data import Data, stem_cells
 
 _MODEL, _TERM = "~ time * oxygen", "time:oxygen"
-_R_PERMUTATIONS = 4
+_PERMUTATIONS, _R_PERMUTATIONS = 100, 1
+# The two replicates stand for two batches.
+_BLOCKED: dict[str, Any] = {"block": np.arange(18) % 2, "correlation": 0.2}
 
 
-def _all_tests(M: pd.DataFrame, d: pd.DataFrame, Bayes: bool = False) -> list[Any]:
-    fit = lmdme(_MODEL, M, d, Bayes=Bayes)
-    return [p_values(fit), F_p_values(fit)]
+def _simulated() -> Data:
+    levels = [["early", "mid", "late"], ["a", "b", "c", "d"], [1, 2]]
+    d = pd.MultiIndex.from_product(levels, names=["time", "oxygen", "copy"]).to_frame(index=False)
+    values = np.random.default_rng(1).normal(8, 1, (30_000, 24))
+    M = pd.DataFrame(values, [f"g{row}" for row in range(30_000)], [f"s{column}" for column in range(24)])
+    return {"M": M, "d": d.astype("category")}
 
 
-def _same_tests(tests: list[Any], figure: float) -> bool:
-    total = sum(
-        np.nansum(np.log(table.to_numpy())) for slot in tests for table in (slot["time"], slot[_TERM])
-    )
-    return math.isclose(total, figure, rel_tol=1e-9)
+def _slots(fit: LmdmeFit) -> list[Any]:
+    return [p_values(fit), F_p_values(fit), coef(fit), residuals(fit)]
 
 
-def _fit_job(name: str, target: float, Bayes: bool = False, missing: float = 0.0) -> Job:
+def _fit_and_read(M: pd.DataFrame, d: pd.DataFrame, **options: Any) -> list[Any]:
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        return _slots(lmdme(_MODEL, M, d, **options))
+
+
+def _same_tests(slots: list[Any], figure: float, every: int) -> bool:
+    tables = (slot[term].to_numpy()[::every] for slot in slots[:2] for term in ("time", _TERM))
+    return math.isclose(sum(np.nansum(np.log(table)) for table in tables), figure, rel_tol=1e-9)
+
+
+def _fit_job(
+    name: str, data: Callable[[], Data], target: float, arguments: str = "", every: int = 1, **options: Any
+) -> Job:
+    """Where R fits gene by gene, it is timed on `every`-th gene alone. A matrix is its fastest input."""
     rival = R(
-        f"""fit <- suppressWarnings(lmdme({_MODEL}, M, d, Bayes = {str(Bayes).upper()}))
-        tests <- list(p.values(fit), F.p.values(fit))""",
+        f"fit <- suppressWarnings(lmdme({_MODEL}, M, d{arguments}))",
         packages=["lmdme"],
-        figure=f'sum(log(unlist(lapply(tests, `[`, c("time", "{_TERM}")), use.names = FALSE)), na.rm = TRUE)',
+        setup=f"M <- as.matrix(M)[seq(1, nrow(M), {every}), ]",
+        scale=every,
+        figure=f"""sum(log(unlist(lapply(list(p.values(fit), F.p.values(fit)), `[`, c("time", "{_TERM}")),
+                                  use.names = FALSE)), na.rm = TRUE)""",
     )
     return Job(
-        f"lmdme: stemHypoxia{name}, all p-values read",
-        data=partial(stem_cells, missing),
-        ours=partial(_all_tests, Bayes=Bayes),
+        f"lmdme: {name}",
+        data=data,
+        ours=partial(_fit_and_read, **options),
         rival=rival,
         target=target,
-        check=_same_tests,
+        check=partial(_same_tests, every=every),
     )
 
 
-def _permuted_sums(M: pd.DataFrame, d: pd.DataFrame, count: int = 100) -> list[float]:
+def _permuted_sums(M: pd.DataFrame, d: pd.DataFrame) -> list[float]:
     set_seed(1)
-    models = permutation(_MODEL, M, d, NPermutations=count)
-    return [float(np.sum(coef(model, _TERM).to_numpy() ** 2)) for model in models.values()]
+    models = permutation(_MODEL, M, d, NPermutations=_PERMUTATIONS)
+    return [float(np.sum(_slots(model)[2][_TERM].to_numpy() ** 2)) for model in models.values()]
 
 
 def _draw_all_genes(M: pd.DataFrame, d: pd.DataFrame) -> None:
@@ -68,45 +90,42 @@ def _with_tenfold(missing: float) -> Data:
     return data | {"tenfold": tenfold + np.random.default_rng(1).normal(scale=0.01, size=tenfold.shape)}
 
 
-def _growth_job(name: str, call: Callable[..., Any], missing: float = 0.0) -> Job:
+def _growth_job(name: str, missing: float = 0.0, **options: Any) -> Job:
     return Job(
-        f"{name}, ten times the genes",
+        f"lmdme: {name}, ten times the genes",
         data=partial(_with_tenfold, missing),
-        ours=lambda M, d, tenfold: call(tenfold, d),
-        rival=Python("40,736 genes", lambda M, d, tenfold: call(M, d)),
+        ours=lambda M, d, tenfold: _fit_and_read(tenfold, d, **options),
+        rival=Python("40,736 genes", lambda M, d, tenfold: _fit_and_read(M, d, **options)),
         target=1 / 12,
         max_memory_ratio=11,
     )
 
 
 JOBS = [
-    _fit_job("", 20),
-    _fit_job(", Bayes=True", 20, Bayes=True),
-    _fit_job(", 2% missing", 100, missing=0.02),
-    _fit_job(", 2% missing, Bayes=True", 100, Bayes=True, missing=0.02),
+    _fit_job("30,000 x 24, simulated", _simulated, 30),
+    _fit_job("stemHypoxia", stem_cells, 30),
+    _fit_job("stemHypoxia, Bayes=True", stem_cells, 20, ", Bayes = TRUE", Bayes=True),
+    _fit_job("stemHypoxia, 2% missing", partial(stem_cells, 0.02), 50, every=8),
+    _fit_job("stemHypoxia, robust", stem_cells, 50, ', method = "robust"', 32, method="robust"),
+    _fit_job(
+        "stemHypoxia, in blocks", stem_cells, 50, ", block = rep(1:2, 9), correlation = 0.2", **_BLOCKED
+    ),
     Job(
-        "permutation: lmdme on stemHypoxia, 100 models, one term's coefficients read from each",
+        f"permutation: lmdme on stemHypoxia, {_PERMUTATIONS} models, each read whole",
         data=stem_cells,
         ours=_permuted_sums,
         rival=R(
-            f"""set.seed(1); models <- permutation({_MODEL}, M, d, NPermutations = {_R_PERMUTATIONS})
-            sums <- sapply(models, function(model) sum(coef(model, "{_TERM}")^2))""",
+            f"set.seed(1); models <- permutation({_MODEL}, M, d, NPermutations = {_R_PERMUTATIONS})",
             packages=["lmdme"],
-            scale=101 / (_R_PERMUTATIONS + 1),
-            figure="sum(sums)",
+            scale=(_PERMUTATIONS + 1) / (_R_PERMUTATIONS + 1),
+            figure=f'sum(sapply(models, function(model) sum(coef(model, "{_TERM}")^2)))',
         ),
-        target=100,
+        target=30,
         max_megabytes=300,
         check=lambda sums, figure: math.isclose(sum(sums[: _R_PERMUTATIONS + 1]), figure, rel_tol=1e-9),
     ),
-    _growth_job("lmdme: all p-values read", _all_tests),
-    _growth_job("lmdme: 2% missing, Bayes=True", partial(_all_tests, Bayes=True), 0.02),
-    _growth_job("permutation: lmdme, 10 models", partial(_permuted_sums, count=10)),
-    Job(
-        "permutation_test: lmdme on stemHypoxia, 1000 permutations of each term",
-        data=stem_cells,
-        ours=lambda M, d: permutation_test(_MODEL, M, d, rng=1),
-    ),
+    _growth_job("in blocks", **_BLOCKED),
+    _growth_job("robust, 2% missing, Bayes=True", 0.02, method="robust", Bayes=True),
     Job(
         "biplot: lmdme, PCA and drawing of all 40,736 genes",
         data=stem_cells,

@@ -33,7 +33,7 @@ class Validation:
     stream: Any = None
 
     def segments(self, n_rows: int, term: str) -> Segments:
-        if self.kind == "given":
+        if self.kind == "user supplied":
             rows = [select_positions(segment, pd.RangeIndex(n_rows), "segments") for segment in self.given]
             if sorted(np.concatenate(rows)) != list(range(n_rows)):
                 raise InputError(f"segments must hold each of the positions 0 to {n_rows - 1} once.")
@@ -72,7 +72,7 @@ def read_validation(
             )
         return Validation("leave-one-out") if name == "LOO" else None
     if isinstance(segments, list | tuple | np.ndarray) and len(segments):
-        return Validation("given", segments)
+        return Validation("user supplied", segments)
     return Validation(
         check_choice("segment_type", segment_type or "random", ("random", "consecutive", "interleaved")),
         check_count("segments", _USUAL_SEGMENTS if segments is None else segments, minimum=2),

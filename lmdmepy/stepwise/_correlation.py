@@ -10,7 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from lmdmepy._design import has_samples_in_rows, read_expression, read_weights, shift_to_origin
+from lmdmepy._design import (
+    has_samples_in_rows,
+    read_expression,
+    read_weights,
+    samples_by_genes,
+    shift_to_origin,
+)
 from lmdmepy.stepwise._estimator import block_codes
 from multanova._arguments import check_number
 from multanova._public import public
@@ -95,7 +101,7 @@ def duplicateCorrelation(
         >>> tv = load_TVbo()
         >>> X = model_matrix("~ TVset * Picture", tv)
         >>> round(duplicateCorrelation(tv.iloc[:, 4:].T, X, block=tv["Assessor"]).consensus, 2)
-        0.0
+        0.29
     """
     if block is None:
         raise InputError("block is missing. Give each sample's block; duplicate spots are not available.")
@@ -103,7 +109,7 @@ def duplicateCorrelation(
     n_genes, n_samples = data.values.shape
     blocks, matrix = block_codes(block, data.samples), _model_matrix(design, n_samples)
     by_sample = read_weights(weights, data.genes, data.samples, has_samples_in_rows(object))
-    values = np.array(data.values.T, order="C")
+    values = samples_by_genes(data.values, np.arange(n_samples))
     origins, noise, incomplete = shift_to_origin(values, data.genes, data.samples)
     members = np.eye(blocks.max() + 1)[blocks]
     basis = _basis(matrix[None])[0]

@@ -12,6 +12,7 @@ from lmdmepy.stepwise._estimator import Estimator
 from lmdmepy.stepwise._steps import Step, has_one_entry_a_row, orthonormalised
 from multanova.kernel.lmdme.complete import TILE, SparseRows, fill_residuals, fit_complete, sparse_rows
 from multanova.kernel.lmdme.genewise import fit_genewise
+from multanova.kernel.lmdme.memory import empty_matrix
 from multanova.parallel import progress, thread_map
 
 # A kernel returns to Python, and so to Ctrl-C, after about this many multiplications.
@@ -68,7 +69,7 @@ class StepSolver:
         n_genes, n_columns = len(self.experiment.genes), self.bounds[n_steps]
         width = n_genes if len(self.genewise) else 1
         found = StepEstimates(
-            np.empty((n_columns, n_genes)),
+            empty_matrix(n_columns, n_genes),
             np.empty((n_columns, width)),
             np.empty((n_steps, n_genes)),
             np.empty((n_steps, n_genes)),
@@ -83,7 +84,7 @@ class StepSolver:
 
     def residuals(self, order: np.ndarray, coefficients: np.ndarray, n_steps: int) -> np.ndarray:
         values, matrices = self.experiment.values, self._matrices
-        left = np.empty_like(values)
+        left = empty_matrix(*values.shape)
         _in_parts(
             lambda start, stop: fill_residuals(
                 values, order, start, stop, n_steps, matrices, coefficients, left

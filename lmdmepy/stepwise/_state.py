@@ -159,14 +159,14 @@ class FitState(Fit):
 
     def _labels(self, step: int) -> pd.Index:
         labels = self._steps[step].sample_labels
-        return self._samples if labels is None else pd.Index(labels)
+        return self._samples if labels is None else labels.copy()
 
     def _by_term(self, read: Callable[[int], Any]) -> ByTerm[Any]:
         terms = self._terms
         return ByTerm(terms, lambda term: read(terms.index(term)))
 
     def _by_level(self, values: np.ndarray, step: int) -> pd.DataFrame:
-        return self._frame(values, pd.Index(self._steps[step].columns))
+        return self._frame(values, self._steps[step].column_labels.copy())
 
     def _frame(self, values: np.ndarray, columns: pd.Index) -> pd.DataFrame:
         return self._noted(pd.DataFrame(values.T, self._genes, columns, copy=False))

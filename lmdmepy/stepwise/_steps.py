@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from lmdmepy._design import listing
 from multanova.errors import warn
@@ -46,11 +47,15 @@ class Step:
         return np.asarray(self.basis.any(axis=0))
 
     @cached_property
+    def column_labels(self) -> pd.Index:
+        return pd.Index(self.columns)
+
+    @cached_property
     def basis(self) -> np.ndarray:
         return orthonormalised(self.matrix)[0]
 
     @cached_property
-    def sample_labels(self) -> list[str] | None:
+    def sample_labels(self) -> pd.Index | None:
         """R's label of each sample by its value of the term, such as "time1:oxygen5"."""
         parts = []
         for name, variable in self.variables.items():
@@ -60,7 +65,7 @@ class Step:
                 parts.append([name + number_label(value) for value in variable.values[:, 0].tolist()])
             else:
                 return None
-        return list(map(":".join, zip(*parts, strict=True))) or None
+        return pd.Index(list(map(":".join, zip(*parts, strict=True)))) if parts else None
 
     def stored(self) -> dict[str, Any]:
         variables = {name: variable.stored() for name, variable in self.variables.items()}

@@ -12,6 +12,7 @@ from lmdmepy.stepwise._steps import orthonormalised
 from multanova.errors import ConvergenceWarning, warn
 from multanova.kernel.distributions.tails import f_upper_tail, t_two_sided
 from multanova.kernel.lmdme.genewise import UNSETTLED, ZERO_SCALE
+from multanova.kernel.lmdme.memory import empty_matrix
 
 
 class FTests(NamedTuple):
@@ -132,7 +133,8 @@ class Sweep:
 
     def _standardised(self, found: StepEstimates, step: int) -> np.ndarray:
         """The t statistics times the error's standard deviation."""
-        return np.asarray(self._coefficients(found, step) * np.sqrt(found.precisions[self._columns(step)]))
+        coefficients, roots = self._coefficients(found, step), np.sqrt(found.precisions[self._columns(step)])
+        return np.multiply(coefficients, roots, out=empty_matrix(*coefficients.shape))
 
     def _explained_as_if_complete(self, found: StepEstimates, step: int) -> np.ndarray:
         """limma's F combines a gene's t statistics by their correlations in the whole, unweighted design."""

@@ -22,7 +22,16 @@ SLOTS = {**ESTIMATES, "residuals": tol.CLOSED_FORM}
 METHODS = ["holm", "hochberg", "hommel", "bonferroni", "BH", "BY", "fdr", "none"]
 GETTERS = ["coef", "coefficients", "fitted", "fitted.values", "resid", "residuals", "p.values", "F.p.values"]
 EXPORTS = [*GETTERS, "biplot", "components", "componentsType", "decomposition", "design", "leverage", "lmdme"]
-EXPORTS += ["loadingplot", "model", "modelDecomposition", "p.adjust", "permutation", "screeplot", "show", "summary"]
+EXPORTS += [
+    "loadingplot",
+    "model",
+    "modelDecomposition",
+    "p.adjust",
+    "permutation",
+    "screeplot",
+    "show",
+    "summary",
+]
 
 
 def case(
@@ -38,7 +47,9 @@ def fit_case(
         return lmdme(model, M, d, Bayes=Bayes, weights=w)
 
     r = f"lmdme({model}, M, d, Bayes = {str(Bayes).upper()}, weights = get0('w'))"
-    return case(name, r, expecting("The design is unbalanced|The covariate|There are as many", fit), fields, data)
+    return case(
+        name, r, expecting("The design is unbalanced|The covariate|There are as many", fit), fields, data
+    )
 
 
 def equal_variances() -> Data:
@@ -151,7 +162,9 @@ def arguments() -> dict[str, Any]:
     found = {}
     for name in (export.replace(".", "_") for export in EXPORTS):
         function = getattr(lmdmepy, name)
-        parameters = inspect.signature(getattr(fit, name) if "_is_generic" in vars(function) else function).parameters
+        parameters = inspect.signature(
+            getattr(fit, name) if "_is_generic" in vars(function) else function
+        ).parameters
         names = [key for key, p in parameters.items() if p.kind is p.POSITIONAL_OR_KEYWORD and key != "fit"]
         found[name] = " ".join(key.replace("_", ".") for key in names if key != "weights")
     # print(fit) is Python's own, and show takes over its term.

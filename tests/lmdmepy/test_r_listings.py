@@ -30,6 +30,8 @@ from multanova.datasets import load_stemHypoxia
 from multanova.rbase import factor
 from tests.lmdmepy.experiments import two_way
 
+# The listings decompose one fit in one way after another.
+pytestmark = pytest.mark.filterwarnings("ignore:This .* replaces the")
 TERMS = ["time", "oxygen", "time:oxygen"]
 
 

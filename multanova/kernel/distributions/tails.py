@@ -1,7 +1,8 @@
 """Upper tails of t and F, accurate in relative terms down to 1e-300.
 
 Both are tails of `root` = sqrt(df1 * F), which is |t| for df1 = 1. A continued fraction gives any value;
-where many values share their degrees of freedom, polynomials fitted to it give the central ones faster.
+where many values share their degrees of freedom, polynomials fitted to it give the central ones faster,
+and with few whole degrees of freedom one polynomial gives them all.
 """
 
 import functools
@@ -10,7 +11,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from multanova.kernel.jit import kernel
+from multanova.kernel.jit import inner_kernel, kernel
 
 # In double precision this is the chi-squared limit.
 _LARGEST_DF = 1e30
@@ -23,6 +24,10 @@ _NODES = 10
 _TABLE_REACH = 8.0
 _FEWEST_VALUES_FOR_TABLE = 2000
 _NO_TABLE = np.empty((0, _NODES))
+
+_SMOOTH_TERMS, _MOST_SMOOTH_DF = 32, 128
+_BLOCK = 512
+_SMOOTH_ERROR = 2e-13
 
 
 def t_two_sided(t: ArrayLike, df: ArrayLike, overwrite: bool = False) -> np.ndarray:
@@ -43,16 +48,67 @@ def _tails(roots: np.ndarray, df1: float, df2: ArrayLike) -> np.ndarray:
     if roots.size == 0:
         return roots
     rows = np.require(roots.reshape(-1, roots.shape[-1] if roots.ndim else 1), requirements=["C", "W"])
-    df2 = np.broadcast_to(np.minimum(df2, _LARGEST_DF, dtype=np.float64), rows.shape[1])
-    rows[:, np.flatnonzero(~(df2 > 0))] = np.nan
+    df2 = np.ravel(np.minimum(df2, _LARGEST_DF, dtype=np.float64))
     # Sorting all the values only to find one would be a good part of the work.
     distinct = df2[:1] if (df2 == df2[0]).all() else np.unique(df2)
+    is_uniform = len(distinct) == 1 and rows.size >= _FEWEST_VALUES_FOR_TABLE
+    if is_uniform and (polynomial := _smooth_factor(df1, distinct.item())) is not None:
+        _fill_by_polynomial(rows.ravel(), int(distinct.item()), polynomial, np.empty((3, _BLOCK)))
+        return rows.reshape(roots.shape)
+    df2 = np.broadcast_to(df2, rows.shape[1])
+    rows[:, np.flatnonzero(~(df2 > 0))] = np.nan
     for df in distinct[distinct > 0].tolist():
         columns = np.flatnonzero(df2 == df)
         # The tail is smooth at zero only for a whole df1, and only on a scale of sqrt(df2).
         tabulate = len(rows) * len(columns) >= _FEWEST_VALUES_FOR_TABLE and df1.is_integer() and df >= 1
         _fill_tails(rows, columns, df1, df, _table(df1, df) if tabulate else _NO_TABLE)
     return rows.reshape(roots.shape)
+
+
+@functools.lru_cache(maxsize=128)
+def _smooth_factor(df1: float, df2: float) -> np.ndarray | None:
+    """With tan(angle) = root / sqrt(df2), the tail is cos(angle)^df2 times a smooth function of the sine.
+
+    Returns that as a polynomial in 2 sine - 1, highest power first; None where none follows it closely.
+    """
+    if not (df1.is_integer() and df2.is_integer() and 1 <= df2 <= _MOST_SMOOTH_DF):
+        return None
+    # Every third of these is a Chebyshev node. The others test the fit.
+    points = np.polynomial.chebyshev.chebpts1(3 * _SMOOTH_TERMS)
+    sines = (points + 1) / 2
+    cosines = np.sqrt((1 - sines) * (1 + sines))
+    tails = math.sqrt(df2) * sines[None] / cosines
+    _fill_tails(tails, np.arange(len(points)), df1, df2, _NO_TABLE)
+    factors = tails[0] / cosines**df2
+    polynomial = np.linalg.solve(np.vander(points[1::3]), factors[1::3])
+    is_close = np.abs(np.polyval(polynomial, points) / factors - 1).max() < _SMOOTH_ERROR
+    return polynomial if is_close else None
+
+
+@kernel(allocates=False, fastmath={"contract"})
+def _fill_by_polynomial(values: np.ndarray, df2: int, polynomial: np.ndarray, work: np.ndarray) -> None:
+    """Replace the roots by their tails. Each short pass over a block runs in vector instructions."""
+    unit, points, cosines, tails = 1.0 / math.sqrt(df2), work[0], work[1], work[2]
+    for start in range(0, len(values), len(points)):
+        block = values[start : start + len(points)]
+        for i in range(len(block)):
+            tangent = abs(block[i]) * unit
+            is_huge = tangent > 1e150
+            cosine = 1.0 / (tangent if is_huge else math.sqrt(1.0 + tangent * tangent))
+            points[i], cosines[i], tails[i] = 1.0 if is_huge else 2.0 * tangent * cosine - 1.0, cosine, 0.0
+        for k in range(0, len(polynomial), 4):
+            a, b, c, d = polynomial[k], polynomial[k + 1], polynomial[k + 2], polynomial[k + 3]
+            for i in range(len(block)):
+                z = points[i]
+                tails[i] = (((tails[i] * z + a) * z + b) * z + c) * z + d
+        power = df2
+        while power:
+            for i in range(len(block)):
+                tails[i] *= cosines[i] if power & 1 else 1.0
+                cosines[i] *= cosines[i]
+            power >>= 1
+        for i in range(len(block)):
+            block[i] = 1.0 if tails[i] > 1.0 or block[i] == 0.0 else tails[i]
 
 
 @functools.lru_cache(maxsize=128)
@@ -65,7 +121,7 @@ def _table(df1: float, df2: float) -> np.ndarray:
     return np.ascontiguousarray(np.linalg.solve(np.vander(nodes), tails).T)
 
 
-@kernel(fastmath={"contract"})
+@kernel(allocates=False, fastmath={"contract"})
 def _fill_tails(values: np.ndarray, columns: np.ndarray, df1: float, df2: float, table: np.ndarray) -> None:
     """Replace the roots in these columns by their tails."""
     log_beta = _log_beta(max(df1, df2) / 2, min(df1, df2) / 2)
@@ -84,7 +140,7 @@ def _fill_tails(values: np.ndarray, columns: np.ndarray, df1: float, df2: float,
                 values[row, column] = _beta_tail(root / math.sqrt(df2), df2 / 2, df1 / 2, log_beta)
 
 
-@kernel()
+@inner_kernel(allocates=False)
 def _beta_tail(ratio: float, a: float, b: float, log_beta: float) -> float:
     """The incomplete beta function I_x(a, b) at x = 1 / (1 + ratio²)."""
     if ratio == 0.0:
@@ -104,7 +160,7 @@ def _beta_tail(ratio: float, a: float, b: float, log_beta: float) -> float:
     return 1.0 - powers / _beta_fraction(b, a, y, x)
 
 
-@kernel()
+@inner_kernel(allocates=False)
 def _beta_fraction(a: float, b: float, x: float, y: float) -> float:
     """xᵃ yᵇ / (B(a, b) I_x(a, b)) for x below the mean, by DiDonato and Morris's continued fraction."""
     excess = a * y - b * x + 1.0
@@ -123,7 +179,7 @@ def _beta_fraction(a: float, b: float, x: float, y: float) -> float:
     return value
 
 
-@kernel()
+@inner_kernel(allocates=False)
 def _log_beta(large: float, small: float) -> float:
     if large < _STIRLING_FROM:
         return math.lgamma(large) + math.lgamma(small) - math.lgamma(large + small)
@@ -132,7 +188,7 @@ def _log_beta(large: float, small: float) -> float:
     return math.lgamma(small) - rise - _stirling_remainder(large + small) + _stirling_remainder(large)
 
 
-@kernel()
+@inner_kernel(allocates=False)
 def _stirling_remainder(z: float) -> float:
     square = 1.0 / (z * z)
     return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / z

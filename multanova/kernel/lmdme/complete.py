@@ -9,8 +9,8 @@ from multanova.kernel.jit import inner_kernel, kernel
 # A sparse matrix: where each row's entries start, their columns, and the entries.
 SparseRows = tuple[np.ndarray, np.ndarray, np.ndarray]
 
-# This many genes stay in the cache through all steps.
-TILE = 256
+# Enough genes to make each pass long, and few enough to stay in the cache through all steps.
+TILE = 1024
 
 
 def sparse_rows(blocks: list[np.ndarray], offsets: list[int]) -> SparseRows:
@@ -54,7 +54,7 @@ def fit_complete(
         weights: The quadratic form of the residuals is the sum of their weighted squares...
         block_sums: ...less the squares of these sums, blocks x samples,...
         shrinkages: ...each times this factor.
-        work: Scratch: samples + 2 x columns + 3 rows of `TILE` values.
+        work: Scratch: samples + 2 x columns + 3 rows, as long as the number of genes that go together.
     """
     n_samples, n_columns = len(order), bounds[-1]
     effects, solved = work[n_samples:], work[n_samples + n_columns :]
@@ -62,8 +62,8 @@ def fit_complete(
     total_weight = 0.0
     for i in range(n_samples):
         total_weight += weights[i]
-    for first in range(start, stop, TILE):
-        last = min(first + TILE, stop)
+    for first in range(start, stop, len(floors)):
+        last = min(first + len(floors), stop)
         width, errors = last - first, noise[first:last]
         for g in range(width):
             floors[g] = total_weight * errors[g] * errors[g]
@@ -109,8 +109,8 @@ def fill_residuals(
 ) -> None:
     """What the first `n_steps` leave of any genes. A coefficient that is NaN takes nothing out."""
     starts, columns, entries = matrices
-    for first in range(start, stop, 4 * TILE):
-        last = min(first + 4 * TILE, stop)
+    for first in range(start, stop, TILE):
+        last = min(first + TILE, stop)
         for i in range(len(order)):
             left = residuals[i][first:last]
             _copy(left, values[order[i]][first:last], len(left))

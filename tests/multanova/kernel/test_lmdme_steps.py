@@ -108,7 +108,7 @@ def test_genes_on_both_sides_of_a_tile_boundary():
     values = np.random.default_rng(1).normal(size=(4, 1030))
     estimator, matrix = Estimator(np.ones((4, 1)), False), np.eye(2)[[0, 1, 0, 1]]
     check_against(
-        lambda *gene: least_squares(*gene, np.eye(4)), values, matrix, estimator, [255, 256, 1023, 1029]
+        lambda *gene: least_squares(*gene, np.eye(4)), values, matrix, estimator, [0, 1023, 1024, 1029]
     )
 
 

@@ -21,12 +21,12 @@ def exact_tail(root, df1, df2):
 
 
 def alone_and_among_many(function, values):
-    """A long vector takes the tabulated path."""
+    """A long vector goes by a table, or with few whole degrees of freedom by one polynomial."""
     padded = np.concatenate([values, np.ones(2000)])
     return function(np.array(values)), function(padded)[: len(values)]
 
 
-@pytest.mark.parametrize("df", [0.3, 1, 2, 3.7, 9, 17, 12.718, 59.9, 60.1, 400, 611040.5, np.inf])
+@pytest.mark.parametrize("df", [0.3, 1, 2, 3.7, 9, 17, 48, 127, 12.718, 59.9, 60.1, 400, 611040.5, np.inf])
 def test_t_matches_mpmath_down_to_1e_300(df):
     farthest = 37.0 if df > 1000 else np.sqrt(df) * 10 ** min(298 / df, 300)
     t = [1e-9, 0.03, 0.5, 0.999, 1.001, 2.2, 5.1, 7.99, 8.01, *np.geomspace(9, farthest, 6)]
