@@ -1,5 +1,7 @@
 import copy
 import pickle
+import subprocess
+import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -196,3 +198,34 @@ def test_html_escapes_labels():
     for shown in fit, summary(fit):
         assert "&lt;b&gt;" in shown._repr_html_()
         assert "<b>" not in shown._repr_html_()
+
+
+def test_an_uncentred_covariate_keeps_rs_slope_and_names_the_remedy():
+    ages = pd.DataFrame({"age": np.tile([40.0, 45, 50, 55, 60], 4), "sex": ["f", "m"] * 10})
+    genes = np.outer([1, 2], ages["age"])
+    with pytest.warns(MultanovaWarning, match=r"comes out as 0.0196. Write scale\(age, scale=FALSE\)"):
+        fit = lmdme("~ age + sex", genes, ages)
+    np.testing.assert_allclose(coef(fit, "age")["age"], np.array([1, 2]) * 50 / 2550)
+    centred = lmdme("~ scale(age, scale=FALSE) + sex", genes, ages)
+    np.testing.assert_allclose(list(coef(centred).values())[1], [[1], [2]])
+
+
+@pytest.mark.parametrize("model", ["~ A * B", "~ B * A"])
+def test_imbalance_leaks_a_main_effect_into_the_interaction_in_either_order(model):
+    design = pd.DataFrame(
+        np.repeat([list("au"), list("av"), list("bu"), list("bv")], [8, 2, 2, 8], 0), columns=["A", "B"]
+    )
+    with pytest.warns(MultanovaWarning, match="Use asca"):
+        fit = lmdme(model, [(design["A"] == "a") + 2.0 * (design["B"] == "v")], design)
+    assert list(coef(fit).values())[-1].abs().to_numpy().max() > 0.3
+
+
+def test_a_fit_and_its_print_import_only_what_they_use():
+    script = """
+import sys, lmdmepy
+print(lmdmepy.lmdme("~ A", [[1.0, 2, 3, 5]], {"A": list("aabb")}))
+unused = "matplotlib formulaic scipy.stats joblib tqdm multanova.kernel.rng multanova.plotting"
+print([name for name in unused.split() if name in sys.modules])
+"""
+    found = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert found.stdout.splitlines()[-1] == "[]"

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import anndata
 import numpy as np
 import pandas as pd
@@ -186,3 +188,48 @@ def test_bad_input_names_the_cause(clean, change, message):
 def test_formulas_that_lmdme_cannot_fit(clean, model):
     with pytest.raises(FormulaError):
         lmdme(model, *clean)
+
+
+@pytest.mark.parametrize(
+    "form", [lambda M: M, lambda M: M.to_numpy(np.float32), lambda M: M.to_numpy().tolist()]
+)
+def test_minus_infinity_is_missing(clean, form):
+    M, design = clean
+    given = form(M.fillna(-np.inf))
+    with pytest.warns(MultanovaWarning, match=r"-Inf, as from log\(0\), in 1 value"):
+        assert_same_numbers(lmdme(MODEL, given, design), lmdme(MODEL, M, design), 0)
+    assert np.asarray(given)[2, 3] == -np.inf
+
+
+def test_every_way_to_choose_samples(clean):
+    M, design = clean
+    design = design.set_axis(range(101, 119))
+    expected = lmdme(MODEL, M.iloc[:, 6:], design.iloc[6:])
+    for subset in "time != 'a'", design["time"] != "a", range(6, 18), design.index[6:]:
+        fit = lmdme(MODEL, M, design, subset=subset)
+        assert_same_numbers(fit, expected, 0)
+        assert (fit.nobs, fit.n_dropped, list(fit.fitted["time"])) == (12, 0, list(M)[6:])
+    assert lmdme("~ time", M, {"time": list(design["time"])}, subset="time != 'a'").nobs == 12
+
+
+@pytest.mark.parametrize("argument", ["weights", "block"])
+def test_values_by_sample_in_another_order_warn(clean, argument):
+    M, design = clean
+    options = {
+        argument: pd.Series([1, 2] * 9, M.columns[::-1]),
+        "correlation": 0.1 if argument == "block" else None,
+    }
+    with pytest.warns(MultanovaWarning, match="different orders"):
+        lmdme(MODEL, M, design, **options)
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_peak_memory_is_a_small_multiple_of_the_data(order):
+    M, design = two_way(20_000, copies=8)
+    values = np.array(M, order=order)
+    lmdme(MODEL, values[:2001], design).F_p_values()
+    tracemalloc.start()
+    lmdme(MODEL, values, design, subset="copy > 0").F_p_values()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2.2 * values.nbytes

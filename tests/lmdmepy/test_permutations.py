@@ -1,10 +1,11 @@
+import json
 import pickle
 
 import joblib
 import numpy as np
 import pytest
 
-from lmdmepy import decomposition, lmdme, permutation
+from lmdmepy import F_p_values, coef, decomposition, lmdme, permutation
 from multanova import InputError
 from tests.lmdmepy.experiments import assert_same_numbers, two_way
 
@@ -63,3 +64,25 @@ def test_bad_arguments(function, options, message):
     M, design = two_way()
     with pytest.raises(InputError, match=message):
         function(**{"model": MODEL, "data": M, "design": design, **options})
+
+
+def test_the_list_takes_positions_and_is_still_a_dict():
+    fits = permutation(MODEL, *two_way(), NPermutations=3)
+    assert fits[0] is fits["Original"]
+    assert fits[1] is fits[np.int64(-3)] is fits["1"]
+    assert fits[1:] == [fits[name] for name in "123"]
+    assert list(fits) == list(fits.keys()) == ["Original", "1", "2", "3"]
+    assert dict(fits) == {**fits} == dict(fits.items()) == {name: fits[name] for name in fits} == fits
+    assert (len(fits), json.dumps(list(fits)[:2]), fits.get("9")) == (4, '["Original", "1"]', None)
+    assert str(fits).startswith('3 permuted fits, and the "Original":\nlmdme object')
+    for key in 4, "4":
+        with pytest.raises(KeyError, match="from 0 to 3"):
+            fits[key]
+
+
+@pytest.mark.parametrize(
+    "use", [coef, F_p_values, decomposition, lambda fit: fit.coefficients, lambda fit: fit["coefficients"]]
+)
+def test_a_loop_that_takes_the_names_for_fits_is_told_the_fix(use):
+    with pytest.raises((InputError, AttributeError, TypeError), match=r"\.values\(\)"):
+        [use(fit) for fit in permutation(MODEL, *two_way(), NPermutations=1)]

@@ -4,10 +4,11 @@ import itertools
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 
-from lmdmepy import biplot, components, decomposition, lmdme, loadingplot, scoreplot, screeplot
-from multanova import InputError
+from lmdmepy import biplot, components, decomposition, lmdme, loadingplot, plot, scoreplot, screeplot
+from multanova import InputError, MultanovaWarning
 from tests.lmdmepy.experiments import two_way
 
 MODEL = "~ time * oxygen"
@@ -158,3 +159,25 @@ def test_bad_arguments_open_no_figure(fit, plot, message):
     with pytest.raises(InputError, match=message):
         plot(fit)
     assert not plt.get_fignums()
+
+
+def test_the_overview_shows_each_terms_share_and_its_p_values():
+    M, design = two_way()
+    fit = lmdme(MODEL, M, design)
+    shares, curves = plot(fit)
+    means = M.T.groupby(design["time"].to_numpy()).mean() - M.mean(axis=1)
+    widths = [bar.get_width() for bar in shares.patches]
+    assert widths[0] == pytest.approx(100 * 6 * (means**2).to_numpy().sum() / (17 * M.var(axis=1).sum()))
+    assert sum(widths) == pytest.approx(100)
+    np.testing.assert_array_equal(curves.lines[2].get_xdata(), np.sort(fit.F_p_values["time:oxygen"]))
+
+
+def test_places_that_are_also_names_of_levels_warn():
+    M, design = two_way()
+    fit = decomposition(
+        lmdme(MODEL, M, design.assign(time=design["time"].cat.rename_categories(list("312"))))
+    )
+    with pytest.warns(MultanovaWarning, match="also the names"):
+        by_place = loadingplot(fit, "time", "oxygen", ord_x=[1, 2, 3])
+    by_name = loadingplot(fit, "time", "oxygen", ord_x=pd.Index([1, 2, 3]))
+    assert ["".join(t.get_text() for t in a.get_xticklabels()) for a in (by_place, by_name)] == ["312", "123"]

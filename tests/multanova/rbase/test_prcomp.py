@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from multanova import InputError
-from multanova.datasets import load_fish_pudding
+from multanova.datasets import load_fish_pudding, load_TVbo
 from multanova.rbase import prcomp, predict, summary
 
 SCORES = load_fish_pudding().iloc[:, 4:9]
@@ -74,3 +74,41 @@ def test_components_beyond_the_rank_keep_their_names_in_the_summary():
 def test_bad_arguments(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def scores():
+    return load_TVbo().iloc[:30, 4:9]
+
+
+def test_brooms_tables_hold_the_eigenvalues_and_vectors():
+    data = scores()
+    fit, (values, vectors) = prcomp(data, rank_=2), np.linalg.eigh(data.cov())
+    np.testing.assert_allclose(fit.tidy()["std.dev"] ** 2, values[::-1])
+    loadings = fit.tidy("rotation").query("PC == 1")
+    assert list(loadings["column"]) == list(data)
+    np.testing.assert_allclose(loadings["value"].abs(), np.abs(vectors[:, -1]))
+    assert fit.glance().iloc[0].tolist() == pytest.approx([30, 5, 2, values[-2:].sum() / values.sum()])
+    assert list(fit.augment()) == [*data, ".fittedPC1", ".fittedPC2"]
+    assert len(fit.tidy("scores")) == 60
+
+
+def test_subset_and_update():
+    data = scores()
+    chosen, expected = prcomp(data).update(subset="Noise > 9"), prcomp(data[data["Noise"] > 9])
+    assert chosen.x.equals(expected.x)
+    assert list(prcomp(data.to_numpy(), subset=[4, 2, 9]).x.index) == [4, 2, 9]
+
+
+def test_the_two_sets_of_a_biplot_multiply_to_the_best_plane():
+    data = scores()
+    rows, variables = (points.get_offsets() for points in prcomp(data).biplot(choices=(1, 2)).collections)
+    left, sizes, right = np.linalg.svd(data - data.mean())
+    np.testing.assert_allclose(np.dot(rows, variables.T), left[:, :2] * sizes[:2] @ right[:2], atol=1e-10)
+
+
+def test_plot_is_the_scree_plot_and_reports_hold_both(tmp_path):
+    fit = prcomp(scores())
+    heights = [bar.get_height() for bar in fit.plot(npcs=3).patches]
+    np.testing.assert_allclose(heights, np.linalg.eigvalsh(scores().cov())[:1:-1])
+    fit.to_html(tmp_path / "pca.html")
+    assert (tmp_path / "pca.html").read_text("utf-8").count("<img") == 2

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lmdmepy import coef, components, decomposition, leverage, lmdme, summary
+from lmdmepy import coef, components, decomposition, leverage, lmdme, scoreplot, summary
 from multanova import InputError, MultanovaWarning
 from tests.lmdmepy.experiments import two_way
 
@@ -179,3 +179,43 @@ def test_a_covariate_has_one_coefficient():
 def test_bad_arguments_of_leverage(fit, options, message):
     with pytest.raises(InputError, match=message):
         leverage(fit, **options)
+
+
+def chosen_genes(fit, subset):
+    return list(components(decomposition(fit, term="time", subset=subset)).x.index)
+
+
+def test_an_index_of_integers_holds_labels():
+    M, design = two_way(20)
+    fit = lmdme(MODEL, M.set_axis(range(1, 21)), design)
+    assert chosen_genes(fit, pd.Index([5, 10, 20])) == [5, 10, 20]
+    with pytest.warns(MultanovaWarning, match="also labels of other genes"):
+        assert chosen_genes(fit, [5, 10, 15]) == [6, 11, 16]
+    drawn = (
+        scoreplot(fit, "time", subset=pd.Index([5, 10, 15])),
+        scoreplot(lmdme(MODEL, M.iloc[4:15:5], design), "time"),
+    )
+    np.testing.assert_allclose(*(axes.collections[1].get_offsets() for axes in drawn))
+
+
+def test_a_label_that_several_rows_share_takes_them_all():
+    M, design = two_way(5)
+    fit = lmdme(MODEL, M.set_axis(list("abacd")), design)
+    assert chosen_genes(fit, ["d", "b"]) == ["d", "b"]
+    with pytest.warns(MultanovaWarning, match="subset names a, which several rows"):
+        assert chosen_genes(fit, ["a", "c", "a"]) == ["a", "a", "c"]
+
+
+def test_omatrix_rows_in_another_order_warn(fit):
+    doses = pd.Series([3.0, 1, 2], ["timelate", "timeearly", "timemid"])
+    with pytest.warns(MultanovaWarning, match="different orders"):
+        decomposition(fit, "plsr", "time", Omatrix=doses)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("other", [{"decomposition": "plsr"}, {"type": "residual"}])
+def test_overwriting_a_decomposition_of_another_kind_warns(fit, other):
+    same = decomposition(decomposition(fit), term="time", scale="row")
+    decomposition(fit.copy(), **other)
+    with pytest.warns(MultanovaWarning, match=r"replaces the pca of the coefficients.*copy\(\)"):
+        decomposition(same, **other)
