@@ -14,7 +14,6 @@ from lmdmepy.stepwise._sweep import Sweep
 from multanova._arguments import check_count, check_flag
 from multanova._public import public
 from multanova.parallel import check_n_jobs, job_map, progress
-from multanova.rbase import random
 from multanova.results import fitting
 
 
@@ -136,8 +135,10 @@ def permutation(
         >>> bool(sizes[0] > max(sizes[1:]))
         True
     """
+    from multanova.rbase.random import resolve_stream
+
     check_dots(permutation, dots, LMFIT)
-    count, stream = check_count("NPermutations", NPermutations, minimum=0), random.resolve_stream(rng)
+    count, stream = check_count("NPermutations", NPermutations, minimum=0), resolve_stream(rng)
     check_count("nCpus", nCpus)
     n_jobs, verbose = check_n_jobs(n_jobs), check_flag("verbose", verbose)
     intake = read_experiment(model, data, design, subset=subset)

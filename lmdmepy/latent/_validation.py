@@ -11,7 +11,6 @@ from multanova._arguments import check_choice, check_count
 from multanova.errors import InputError, warn
 from multanova.formula import select_positions
 from multanova.parallel import progress
-from multanova.rbase import random
 
 _USUAL_SEGMENTS = 10
 
@@ -61,6 +60,8 @@ class Validation:
 def read_validation(
     validation: Any, segments: Any, segment_type: Any, length_seg: Any, rng: Any
 ) -> Validation | None:
+    from multanova.rbase.random import resolve_stream
+
     name = check_choice("validation", "none" if validation is None else validation, ("none", "CV", "LOO"))
     segments, segment_type, length_seg = (
         None if v is False else v for v in (segments, segment_type, length_seg)
@@ -77,7 +78,7 @@ def read_validation(
         check_choice("segment_type", segment_type or "random", ("random", "consecutive", "interleaved")),
         check_count("segments", _USUAL_SEGMENTS if segments is None else segments, minimum=2),
         None if length_seg is None else check_count("length_seg", length_seg),
-        random.resolve_stream(rng),
+        resolve_stream(rng),
     )
 
 

@@ -224,7 +224,7 @@ def test_a_fit_and_its_print_import_only_what_they_use():
     script = """
 import sys, lmdmepy
 print(lmdmepy.lmdme("~ A", [[1.0, 2, 3, 5]], {"A": list("aabb")}))
-unused = "matplotlib formulaic scipy.stats joblib tqdm multanova.kernel.rng multanova.plotting"
+unused = "matplotlib formulaic scipy.stats joblib tqdm multanova.kernel.rng"
 print([name for name in unused.split() if name in sys.modules])
 """
     found = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)

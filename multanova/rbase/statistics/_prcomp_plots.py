@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import math
+import os
+import re
+import textwrap
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -16,13 +19,13 @@ from multanova.errors import InputError
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-BIPLOT_SIZE = (5.6, 5.4)
+BIPLOT_SIZE = (5.6, 5.8)
 # Of a set with more points than the first number, only the second number of outermost ones are named.
 _MOST_NAMED, _OUTERMOST = 40, 8
 _FEWEST_RASTERISED = 2000
 _MARGIN = 0.08
 _FONT_SIZE = 8.0
-_LONGEST_LABEL = 32
+_LONGEST_LABEL = 24
 
 
 class Plane(NamedTuple):
@@ -57,13 +60,17 @@ class Biplot:
 
     def draw(self, axes: Axes, graphics: plotting.Graphics) -> None:
         """The first set is read on the bottom and left axes, the second on the top and right ones."""
+        from matplotlib.patheffects import withStroke
+
         sets = self.plane.first.to_numpy(), self.plane.second.to_numpy()
         transforms = axes.transData, _second_scale(axes, *sets, self.expand, graphics.colour(1))
         plotting.draw_origin(axes)
         for series, (points, transform) in enumerate(zip(sets, transforms, strict=True)):
             named, labels, colour = _outermost(points), self.labels[series], graphics.colour(series)
             _draw_points(axes, points, graphics, series, transform)
+            shafts = None
             if series and self.arrow_len is not None:
+                shafts = np.linspace(0.5, 1, 8)[:, None, None] * points[named]
                 _draw_arrows(axes, points[named], self.arrow_len, colour, transform)
             if labels is None:
                 continue
@@ -77,8 +84,10 @@ class Biplot:
                 graphics.size(_FONT_SIZE, series),
                 # The smaller set, the levels beside the genes, chooses its places first.
                 priority=np.full(len(named), -len(points)),
+                avoid=shafts,
                 transform=transform,
                 color=colour,
+                path_effects=[withStroke(linewidth=2.2, foreground="white")],
             )
         axes.set(xlabel=self.plane.titles[0], ylabel=self.plane.titles[1])
 
@@ -150,12 +159,21 @@ def _labels(argument: str, given: Any, default: pd.Index) -> pd.Index | None:
 
 
 def _shortened(labels: pd.Index) -> list[str]:
-    """A name that is too long for a panel loses its middle, unless two would then look alike."""
-    names, half = [str(label) for label in labels], _LONGEST_LABEL // 2
-    short = [
-        n if len(n) <= _LONGEST_LABEL else f"{n[: half - 1]}\N{HORIZONTAL ELLIPSIS}{n[-half:]}" for n in names
-    ]
-    return short if len(set(short)) == len(set(names)) else names
+    """Long names lose the start that they all share, in each part of an interaction, and are then wrapped."""
+    names = [str(label) for label in labels]
+    if max(map(len, names)) <= _LONGEST_LABEL:
+        return names
+    parts = [name.split(":") for name in names]
+    if len(set(map(len, parts))) > 1:
+        parts = [[name] for name in names]
+    columns = [_without_shared_start(column) for column in zip(*parts, strict=True)]
+    return [textwrap.fill(":".join(name), _LONGEST_LABEL) for name in zip(*columns, strict=True)]
+
+
+def _without_shared_start(names: tuple[str, ...]) -> list[str]:
+    """The cut falls before a word, never within a word or a number."""
+    shared = re.sub(r"[^\W_]*$", "", os.path.commonprefix(names)) if len(set(names)) > 1 else ""  # noqa: RUF071
+    return [f"\N{HORIZONTAL ELLIPSIS}{name[len(shared) :]}" if len(shared) > 3 else name for name in names]
 
 
 def _outermost(points: np.ndarray) -> np.ndarray:
@@ -192,7 +210,7 @@ def _draw_points(
         points[:, 0],
         points[:, 1],
         **graphics.points(series, 1.4 if is_dense else 3.5, marker="o"),
-        alpha=1.0 if is_few else 0.25 if is_dense else 0.55,
+        alpha=1.0 if is_few else 0.15 if is_dense else 0.55,
         rasterized=is_dense,
         transform=transform,
         zorder=2 if is_few else 1,
