@@ -5,7 +5,7 @@ PINS ?= pandas>=3
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-nojit test-install test-live lint docs parity bench
+.PHONY: demo test test-nojit test-gate-shut test-install test-live lint docs parity bench
 
 demo: $(VENV)/.base
 	$(BIN)/python docs/examples/demo.py
@@ -15,6 +15,10 @@ test: $(VENV)/.test
 
 test-nojit: $(VENV)/.test
 	NUMBA_DISABLE_JIT=1 $(BIN)/python -m pytest -q -n auto tests/multanova/kernel
+
+test-gate-shut: $(VENV)/.test
+	MULTANOVA_NUMBA_PRIVATE=0 $(BIN)/python -m pytest -q -n auto tests/multanova/kernel
+	MULTANOVA_NUMBA_PRIVATE=0 $(BIN)/python docs/examples/demo.py
 
 test-install: $(VENV)/.test
 	$(BIN)/python -m pytest -q -m install tests/install

@@ -33,7 +33,7 @@ def public(exported: Public) -> Public:
     if inspect.isclass(exported):
         for name in dir(exported):
             member = inspect.getattr_static(exported, name)
-            if inspect.isfunction(member) and not name.startswith("_") and _is_ours(member):
+            if inspect.isfunction(member) and (name[0] != "_" or name == "__call__") and _is_ours(member):
                 setattr(exported, name, checked(member))
     else:
         exported = checked(exported)
@@ -90,6 +90,7 @@ def _is_ours(function: Callable[..., Any]) -> bool:
 
 def _check_call(function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> None:
     signature = inspect.signature(function)
+    name = function.__qualname__.removesuffix(".__call__").rpartition(".")[2]
     try:
         signature.bind(*args, **kwargs)
     except TypeError as error:
@@ -97,9 +98,9 @@ def _check_call(function: Callable[..., Any], args: tuple[Any, ...], kwargs: dic
         known = [
             p.name for p in parameters if p.name != "self" and p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
         ]
-        unknown = [name for name in kwargs if name not in known]
+        unknown = [given for given in kwargs if given not in known]
         if unknown and not any(p.kind is p.VAR_KEYWORD for p in parameters):
             reasons = getattr(function, "_reasons", None)
-            raise unknown_argument(function.__name__, unknown[0], known, reasons) from None
+            raise unknown_argument(name, unknown[0], known, reasons) from None
         takes = ", ".join(known) or "no argument"
-        raise ArgumentError(f"{function.__name__}(): {error}. It takes {takes}.") from None
+        raise ArgumentError(f"{name}(): {error}. It takes {takes}.") from None

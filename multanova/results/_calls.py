@@ -38,7 +38,7 @@ def fitting(function: Public) -> Public:
         data = _table_among(arguments)
         # The caller may go on to sort the table, or replace its columns.
         rows = data.copy(deep=False) if isinstance(data, pd.DataFrame) else data
-        vars(fit)["_made_by"] = Call(module, function.__name__, arguments, rows)
+        vars(fit)["_made_by"] = FitCall(module, function.__name__, arguments, rows)
         return fit
 
     return cast(Public, public(fit_and_remember))
@@ -50,7 +50,7 @@ def _table_among(arguments: dict[str, Any]) -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class Call:
+class FitCall:
     """`arguments` are the caller's own objects, as in R; `data` is the table as it was at the call."""
 
     module: str

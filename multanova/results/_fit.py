@@ -9,7 +9,7 @@ import pandas as pd
 
 from multanova.errors import InputError
 from multanova.formula import from_foreign
-from multanova.results._calls import Call
+from multanova.results._calls import FitCall
 from multanova.results._result import Result
 
 
@@ -28,7 +28,7 @@ class Fit(Result):
             formula: A new formula, in which a dot stands for the old side, as in ". ~ . - A:B".
             changes: Any other arguments of the function that made this fit, such as `data=` or `subset=`.
         """
-        call: Call | None = vars(self).get("_made_by")
+        call: FitCall | None = vars(self).get("_made_by")
         if call is None:
             raise InputError(
                 "This fit does not know the call that made it: it is part of another result, or was stored "
@@ -57,7 +57,7 @@ class Fit(Result):
         from multanova.results._export import write_page
 
         fit: Any = self
-        call: Call | None = vars(self).get("_made_by")
+        call: FitCall | None = vars(self).get("_made_by")
         write_page(
             call.function if call else type(self).__name__, fit.summary(), self._tables(), self._plots(), path
         )
@@ -78,7 +78,7 @@ class Fit(Result):
 
     def _data_rows(self, labels: pd.Index) -> pd.DataFrame:
         """The caller's table at these rows; without columns where the fit has no table."""
-        call: Call | None = vars(self).get("_made_by")
+        call: FitCall | None = vars(self).get("_made_by")
         data = from_foreign(call.data) if call else None
         if isinstance(data, Mapping):
             vectors = {name: value for name, value in data.items() if np.ndim(value) == 1}

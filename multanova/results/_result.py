@@ -10,7 +10,7 @@ import pandas as pd
 
 from multanova._arguments import suggestion
 from multanova.errors import InputError, UnknownFieldError
-from multanova.results._calls import Call
+from multanova.results._calls import FitCall
 from multanova.results._html import report_html
 from multanova.results._readable import readable
 from multanova.results._text import Report, Table, results_table, vector_table
@@ -121,7 +121,7 @@ class Result:
             )
         vars(self).update(self._restored(self._from_format_1(state) if stored_format == 1 else state))
         if call:
-            vars(self)["_made_by"] = Call.restored(call)
+            vars(self)["_made_by"] = FitCall.restored(call)
 
     def __repr__(self) -> str:
         return report_text(self._report())

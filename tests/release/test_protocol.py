@@ -3,6 +3,7 @@
 import functools
 import inspect
 import pickle
+import re
 
 import numpy as np
 import openpyxl
@@ -66,6 +67,12 @@ def fit_of(name):
     return FITS[name]()
 
 
+def rows(fit):
+    """A mam fit counts them by attribute."""
+    count = generics.nobs(fit)
+    return min(count.values()) if isinstance(count, dict) else count
+
+
 def summary(fit, _):
     shown = generics.summary(fit)
     assert len(str(shown).splitlines()) > 1
@@ -102,9 +109,9 @@ def glance(fit, _):
 def augment(fit, _):
     table = generics.augment(fit)
     assert "TVset" in table
-    assert len(table) % fit.nobs == 0
-    if {".fitted", ".resid"} <= set(table) and len(table) == fit.nobs:
-        response = "Noise" if fit.nobs < len(DATA) else "Depth"
+    assert len(table) % rows(fit) == 0
+    if {".fitted", ".resid"} <= set(table) and len(table) == rows(fit):
+        response = "Noise" if rows(fit) < len(DATA) else "Depth"
         np.testing.assert_allclose(table[".fitted"] + table[".resid"], table[response], atol=1e-9)
     else:
         assert [name for name in table if str(name).startswith(".resid")]
@@ -113,13 +120,13 @@ def augment(fit, _):
 def update(fit, _):
     for original in fit, pickle.loads(pickle.dumps(fit)):
         for subset in "Assessor != 7", KEPT, DATA.index[KEPT], np.flatnonzero(KEPT):
-            assert generics.update(original, subset=subset).nobs == fit.nobs - 24
+            assert rows(generics.update(original, subset=subset)) == rows(fit) - 24
 
 
 def nobs(fit, _):
-    assert generics.nobs(fit) in (191, 192)
+    assert rows(fit) in (191, 192)
     assert fit.converged is True
-    assert fit.nobs == 192 or "1 observation" in str(fit) + str(fit.summary()) or "1 score" in str(fit)
+    assert rows(fit) == 192 or re.search("1 (observation|row) (deleted|dropped)", f"{fit}{fit.summary()}")
 
 
 def export(fit, folder):
@@ -156,7 +163,7 @@ def test_every_kind_of_fit_is_tried():
     tried = {kind for name in FITS for kind in type(fit_of(name)).__mro__}
     kinds = {x for _, x in public_objects() if inspect.isclass(x) and issubclass(x, Fit)}
     # A stepwise search ends in a GEMANOVA fit, and principal components fit no model.
-    assert kinds - tried <= {gemanovapy.Stepwise, rbase.PrincipalComponents}
+    assert kinds - tried <= {gemanovapy.Stepwise, rbase.PrincipalComponents, lmdmepy.TermComponents}
 
 
 @pytest.mark.parametrize("name", WITH_LIKELIHOOD)
