@@ -10,9 +10,12 @@ __all__ = [
     "MONTE_CARLO",
     "OBJECTIVE",
     "PROFILE_LIMIT",
+    "PTUKEY",
     "P_VALUE",
+    "QTUKEY",
     "RNORM",
     "RSS",
+    "SATTERTHWAITE",
 ]
 
 EXACT = Tolerance(
@@ -34,4 +37,9 @@ PROFILE_LIMIT = Tolerance("scaled", 2e-3, "In widths of the interval; R interpol
 MONTE_CARLO = Tolerance("scaled", 4.5, "In Monte Carlo standard errors, where R changes with its BLAS.")
 ITERATED_REML = Tolerance(
     "relative", 1e-5, "lme4 searches for the variances that mean squares give exactly.", floor_share=0.1
+)
+PTUKEY = Tolerance("absolute", 2e-7, "R's ptukey integrates to about eight decimals.")
+QTUKEY = Tolerance("relative", 1e-6, "R's qtukey stops its secant steps at 1e-4, which leaves this much.")
+SATTERTHWAITE = Tolerance(
+    "relative", 1e-3, "lmerTest differentiates numerically, at lme4's optimum.", floor_share=1e-2
 )
