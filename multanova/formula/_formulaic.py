@@ -1,112 +1,74 @@
-"""All that is taken from formulaic: operator precedence and orthogonal polynomials.
+"""All that is taken from formulaic. It is imported on first use, since it is slow to load."""
 
-Import this module on first use: it brings scipy.sparse along, which a fit with no formula never needs.
-"""
-
-import math
-from collections.abc import Generator, Iterable
-from typing import NamedTuple
+import re
+from typing import Any
 
 import numpy as np
-from formulaic.parser.algos import tokens_to_ast
-from formulaic.parser.types import ASTNode, Operator, OperatorResolver, Token
-from formulaic.transforms import poly
-from formulaic.transforms.contrasts import HelmertContrasts
 
-from multanova.formula._tokens import Lexeme
+from multanova.errors import FormulaError
+from multanova.formula.syntax._parser import parse_expression
+from multanova.formula.syntax._tree import Call, quote_name
 
-# R's ?Syntax, loosest first. "%%" stands for every %op%.
-_LEVELS = (
-    ("infix", ","),
-    ("infix", "="),
-    ("both", "~"),
-    ("infix", "| ||"),
-    ("infix", "& &&"),
-    ("prefix", "!"),
-    ("infix", "== != < > <= >="),
-    ("infix", "+ -"),
-    ("infix", "* /"),
-    ("infix", "%%"),
-    ("infix", ":"),
-    ("prefix", "+ -"),
-    ("infix", "^"),
-    ("infix", "$ ( [ [["),
-    ("prefix", "("),
-)
-_PRECEDENCE = {
-    (kind, symbol): precedence
-    for precedence, (kinds, symbols) in enumerate(_LEVELS)
-    for kind in (("prefix", "infix") if kinds == "both" else (kinds,))
-    for symbol in symbols.split()
-}
-_TOKEN_KINDS = {"open": "context", "close": "context", "prefix": "operator", "infix": "operator"}
-
-
-class Branch(NamedTuple):
-    """An operator with its operands, each a tree for `branch` to open in turn."""
-
-    lexeme: Lexeme
-    precedence: float
-    operands: list[object]
-
-
-class _RToken(Token):
-    def __init__(self, lexeme: Lexeme) -> None:
-        kind = _TOKEN_KINDS.get(lexeme.kind, "value")
-        # The shunting yard finds an open bracket by its text, which the call operator must not share.
-        super().__init__(f"{lexeme.kind} {lexeme.text}" if kind == "operator" else lexeme.text, kind=kind)
-        self.lexeme = lexeme
-
-
-class _ROperator(Operator):
-    def __init__(self, lexeme: Lexeme) -> None:
-        symbol = "%%" if lexeme.text.startswith("%") else lexeme.text
-        is_prefix = lexeme.kind == "prefix"
-        super().__init__(
-            lexeme.text,
-            arity=1 if is_prefix else 2,
-            precedence=_PRECEDENCE[lexeme.kind, symbol],
-            associativity="right" if is_prefix or symbol == "^" else "left",
-            fixity=lexeme.kind,
-        )
-        self.lexeme = lexeme
-
-
-class _RResolver(OperatorResolver):
-    @property
-    def operators(self) -> list[Operator]:
-        """None are listed: `resolve` makes one for each token, so that the tree remembers positions."""
-        return []
-
-    def resolve(self, token: Token) -> Generator[tuple[Token, Iterable[Operator]], None, None]:
-        assert isinstance(token, _RToken)
-        operator = _ROperator(token.lexeme)
-        precedence = operator.precedence
-        if token.lexeme.kind == "prefix":
-            # While it is being stacked, the minus of 2^-1 must not set off the power that waits for it.
-            operator.precedence = math.inf
-        yield token, [operator]
-        operator.precedence = precedence
-
-
-def arrange(lexemes: list[Lexeme]) -> object:
-    """The tree that R's precedence gives to well-formed tokens. Read it with `branch`."""
-    return tokens_to_ast(map(_RToken, lexemes), _RResolver())
-
-
-def branch(tree: object) -> Branch:
-    """The top of a tree. A leaf has no operands."""
-    if isinstance(tree, _RToken):
-        return Branch(tree.lexeme, math.inf, [])
-    assert isinstance(tree, ASTNode)
-    assert isinstance(tree.operator, _ROperator)
-    return Branch(tree.operator.lexeme, tree.operator.precedence, list(tree.args))
+_QUOTED = re.compile(r"""("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|`[^`]*`)""")
+_R_WORDS = {"True": "TRUE", "False": "FALSE", "None": "NULL", "np.": "", "numpy.": ""}
+_PYTHON_WORD = re.compile(r"(?<![\w.])(?:(?:True|False|None)(?![\w.])|np\.|numpy\.)")
 
 
 def orthogonal_polynomials(x: np.ndarray, degree: int, recurrence: dict[str, object]) -> np.ndarray:
     """R's poly. An empty `recurrence` is filled from `x`; a filled one is applied to it."""
+    from formulaic.transforms import poly
+
     return np.array(poly(x, degree=degree, _state=recurrence), dtype=np.float64, order="C")
 
 
+def b_splines(x: np.ndarray, knots: np.ndarray, bounds: np.ndarray, degree: int) -> np.ndarray:
+    """The whole basis, continued as polynomials beyond the bounds."""
+    from formulaic.transforms import basis_spline
+
+    lower, upper = bounds
+    options = {"lower_bound": lower, "upper_bound": upper, "extrapolation": "extend"}
+    basis = basis_spline(x, knots=knots.tolist(), degree=degree, include_intercept=True, **options)
+    return np.column_stack(list(basis.values()))
+
+
 def helmert_contrasts(n_levels: int) -> np.ndarray:
+    from formulaic.transforms.contrasts import HelmertContrasts
+
     return np.array(HelmertContrasts().get_coding_matrix(list(range(n_levels))), dtype=np.float64)
+
+
+def formula_text(formula: object) -> str:
+    """The formula in R's syntax, from such text or from a Formula of formulaic. Nothing in it is run."""
+    if isinstance(formula, str):
+        return formula
+    if not type(formula).__module__.startswith("formulaic.formula"):
+        raise FormulaError(
+            f"The formula must be a string in R's syntax, such as 'y ~ a + b', not {type(formula).__name__}."
+        )
+    responses, terms = _terms(getattr(formula, "lhs", None)), _terms(getattr(formula, "rhs", formula))
+    left = f"cbind({', '.join(responses)})" if len(responses) > 1 else "".join(responses)
+    right = " + ".join(term for term in terms if term != "1") or "1"
+    return f"{left} ~ {right}{'' if '1' in terms else ' - 1'}".lstrip()
+
+
+def _terms(side: Any) -> list[str]:
+    from formulaic import SimpleFormula
+
+    if side is not None and not isinstance(side, SimpleFormula):
+        raise FormulaError("This Formula has several parts. Give it as text, such as 'y ~ a + (1|g)'.")
+    return [":".join(map(_factor_text, term.factors)) for term in side or ()]
+
+
+def _factor_text(factor: Any) -> str:
+    if factor.eval_method.value != "python":
+        return quote_name(factor.expr) if factor.eval_method.value == "lookup" else factor.expr
+    pieces = _QUOTED.split(factor.expr)
+    if any(re.search(r"[\w)\]]\[", code) for code in pieces[::2]):
+        raise FormulaError(
+            f"{factor.expr} has a subscript, which R reads differently. Make it a column first."
+        )
+    for number in range(0, len(pieces), 2):
+        code = _PYTHON_WORD.sub(lambda word: _R_WORDS[word[0]], pieces[number])
+        pieces[number] = code.replace("[", "c(").replace("]", ")")
+    text = "".join(pieces)
+    return text if isinstance(parse_expression(text), Call) else f"I({text})"

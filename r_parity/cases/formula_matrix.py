@@ -4,12 +4,15 @@ A matrix is recorded as its names and one weighted sum for each column. Every ro
 wrong or misplaced entry shows.
 """
 
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
-from multanova.formula import ModelFrame, model_frame
+from multanova import MultanovaWarning
+from multanova.formula import ModelFrame, model_frame, updated_formula
+from multanova.rbase import subset
 from r_parity import Case
 from r_parity import tolerances as tol
 from r_parity.cases._formula_generator import CALLS, CALLS_WITH_NA, formulas, simulated_table
@@ -52,6 +55,7 @@ _PREDICTED = (
     "y ~ factor(k)/log(x) + ordered(dose)",
     "y ~ poly(x, z, degree=2) + poly(z, 2, raw=TRUE)",
     "y ~ scale(m) + N + cbind(x, z)",
+    "y ~ bs(x, df=5) + cut(z, c(-1, 0, 1)) + paste(A, B)",
 )
 # Each of these means something else to formulaic, or nothing. lme4's bars are in the cases of lmer.
 _UNLIKE_FORMULAIC = [
@@ -68,6 +72,54 @@ _UNLIKE_FORMULAIC = [
     "y + z ~ x",
     "~ C + I + T + I(T^2)",
 ]
+_VECTOR_CALLS = """
+cut(x, 3); cut(k, c(0, 2, 4)); cut(m, c(-Inf, 0, 1, Inf), right=FALSE); cut(k, 1:4, include.lowest=TRUE);
+cut(k, 1:4, right=FALSE, include.lowest=TRUE); cut(x, 2, labels=c("lo", "hi")); cut(x, 4, labels=FALSE);
+cut(x, 3, ordered_result=TRUE, dig.lab=5); cut(x * 1000, seq(0, 4000, by=1250)); cut(1000 + z, 3);
+cut(x, quantile(x, 0:3/3), labels=NULL, include.lowest=TRUE); cut(0 * x, 2);
+paste(A, B); paste(A, k, "u", sep="_"); paste0(L, dose); paste(N, big); as.character(dose); as.character(big);
+rank(x); rank(k); rank(m); rank(m, na.last="keep"); rank(k, ties.method="min"); rank(k, ties.method="max");
+rank(k, ties.method="first"); t(t(cbind(x, z))); I(t(t(x) %*% cbind(x, z))[1, 1] * z); seq(x);
+Y[, seq(1, 3, by=2)]; Y[, seq(2)]; Y[, seq(3, 2)]; Y[, seq(1, 3, length.out=2)]; Y[, seq(to=3, length=2)];
+rowSums(Y); rowMeans(Y[, -1]); rowSums(cbind(x, m)); rowMeans(cbind(x, m), na.rm=TRUE);
+bs(x); bs(x, df=6); bs(m, 5, degree=2); bs(x, knots=c(3, 1.5), intercept=TRUE); bs(k, degree=1):A;
+bs(x, df=5, Boundary.knots=c(1, 3))
+"""
+_CODED = """
+C(A); C(O); C(A, sum) * x; C(A, contr.sum):B + B; C(A, "contr.helmert"); C(A, treatment);
+C(A, contr.treatment);
+C(A, base=2); C(A, contr.treatment, base=3); C(A, contr.treatment(3, base=2)); C(A, poly, 1) * L; C(A, SAS);
+C(A, contr.SAS); C(A, c(1, 0, -1)); C(A, cbind(u=c(1, 0, -1)), 1); C(factor(k), cbind(u=c(3, -1, -1, -1)));
+C(O, treatment); C(factor(k), helmert, how.many=2); C(A, contr.sum(3)) - 1; C(C, sum)
+"""
+_UPDATES = [
+    ("y ~ a*b", ". ~ . - a:b"),
+    ("y ~ a + b", "~ .:c"),
+    ("y ~ a + b", "log(.) ~ .^2"),
+    ("y1 + y2 ~ a", "I(2 * .) ~ ."),
+    ("y ~ a - 1", ". ~ . * b"),
+    ("y ~ a", ". ~ . - a"),
+    ("y ~ 0 + a", ". ~ . + 1"),
+    ("~ a", "y ~ c/."),
+    ("~ a + b", "~ c - ."),
+    ("y ~ a + b", "z ~ . + I(.)"),
+    ("y ~ b:a + `my x`", ". ~ a + ."),
+    ("y ~ a + (1|g) + (1|g:a) + mp(g, a)", ". ~ . - (1|g) + b"),
+    ("y ~ a + Error(p/q)", ". ~ . + b"),
+]
+_SUBSETS = [
+    "k != 3 & m > 0",
+    "N != 'u' | L",
+    "O >= 'mid'",
+    "factor(k) != 3",
+    "!(S %in% c('a', 'b')) & !is.na(N)",
+    "dose == '0.1'",
+    "x > median(x)",
+]
+
+
+def _terms(calls: str) -> list[str]:
+    return [f"~ {call.strip()}" for call in calls.split(";")]
 
 
 def _listed(items: Iterable[object]) -> str:
@@ -79,7 +131,16 @@ def _sums(values: np.ndarray) -> np.ndarray:
 
 
 def _frame(text: str, d: pd.DataFrame) -> ModelFrame:
-    return model_frame(text, d, {"d": d}, drop_unused_levels=False)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*(missing|extrapolated)", MultanovaWarning)
+        return model_frame(text, d, {"d": d}, drop_unused_levels=False)
+
+
+def _with_contrasts(d: pd.DataFrame) -> dict[str, object]:
+    given = {"A": "contr.sum", "O": "contr.treatment", "L": "contr.helmert", "I": "contr.SAS"}
+    given |= {"S": [[1, 2], [0, 1], [-1, 4], [3, 0]], "factor(k)": "contr.poly"}
+    frame = model_frame("~ A * O + L * x + S / I + factor(k)", d, {}, subset="z > -0.9", contrasts=given)
+    return {"columns": list(frame.matrix().column_names), "sums": _sums(frame.matrix().values)}
 
 
 def _fitted(texts: list[str], d: pd.DataFrame) -> dict[str, list[object]]:
@@ -106,13 +167,14 @@ def _predicted(texts: list[str], d: pd.DataFrame, new: pd.DataFrame) -> dict[str
     }
 
 
-def matrix_case(name: str, texts: list[str]) -> Case:
+def matrix_case(name: str, texts: list[str], packages: Iterable[str] = ()) -> Case:
     return Case(
         name,
         data=lambda: {"texts": texts, "d": simulated_table()},
         r=_R_SUMMARY + _R_FITTED,
         python=_fitted,
         fields={"terms": tol.EXACT, "columns": tol.EXACT, "sums": tol.CLOSED_FORM},
+        packages=tuple(packages),
     )
 
 
@@ -123,11 +185,42 @@ CASES = [
     ),
     matrix_case("every function", [f"~ {call}" for call in CALLS + CALLS_WITH_NA]),
     matrix_case("where formulaic differs from R", _UNLIKE_FORMULAIC),
+    matrix_case("cut, paste, rank, t, seq, rowSums and bs", _terms(_VECTOR_CALLS), ["splines"]),
+    matrix_case("C()", _terms(_CODED)),
+    Case(
+        "contrasts= and subset=",
+        data=lambda: {"d": simulated_table()},
+        r=_R_SUMMARY
+        + """
+        X <- model.matrix(lm(y ~ A * O + L * x + S / I + factor(k), d, subset = z > -0.9, contrasts = list(
+          A = "contr.sum", O = "contr.treatment", L = "contr.helmert", I = "contr.SAS",
+          S = cbind(c(1, 0, -1, 3), c(2, 1, 4, 0)), `factor(k)` = "contr.poly")))
+        list(columns = colnames(X), sums = sums(X))
+        """,
+        python=_with_contrasts,
+        fields={"columns": tol.EXACT, "sums": tol.CLOSED_FORM},
+    ),
+    Case(
+        "subset()",
+        data=lambda: {"texts": _SUBSETS, "d": simulated_table()},
+        r="list(y = lapply(texts, function(text) subset(d, eval(str2lang(text)))$y))",
+        python=lambda texts, d: {"y": [subset(d, text)["y"].to_numpy() for text in texts]},
+        fields={"y": tol.EXACT},
+    ),
+    Case(
+        "update.formula",
+        data={"old": [old for old, _ in _UPDATES], "new": [new for _, new in _UPDATES]},
+        r="updated <- function(a, b) deparse1(update(as.formula(a), as.formula(b)))\n"
+        "list(text = unname(mapply(updated, old, new)))",
+        python=lambda old, new: {"text": list(map(updated_formula, old, new))},
+        fields={"text": tol.EXACT},
+    ),
     Case(
         "encodings on new data",
         data=lambda: {"texts": _PREDICTED, "d": simulated_table(), "new": simulated_table(1).head(5)},
         r=_R_SUMMARY + _R_NEW_DATA,
         python=_predicted,
+        packages=("splines",),
         fields={"columns": tol.EXACT, "sums": tol.CLOSED_FORM},
     ),
 ]

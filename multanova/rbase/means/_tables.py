@@ -66,8 +66,7 @@ def pairwise_differences(
     """The table of `pairwise`. Each level of `by` is a family of its own."""
     level, adjust = check_level("level", level), check_adjust(adjust)
     means = _Means(effects, term, by)
-    names = [" ".join(labels) for labels in zip(*map(means.labels, means.compared), strict=True)]
-    labels = np.array(names if means.by else unique_labels(names), dtype=object)
+    labels = np.array(means.names(), dtype=object)
     blocks, firsts, contrasts = [], [], []
     for family, first, second in means.families():
         estimate, se, df = means.estimated(first, second)
@@ -85,6 +84,13 @@ def pairwise_differences(
     if adjust != "none":
         notes.append(f"Adjustment: {adjust}" + ("" if adjust == "tukey" else ", with Bonferroni's intervals"))
     return titled(table, footer=["", *means.notes(table["estimate"].to_numpy(), notes)])
+
+
+def mean_weights(effects: FixedEffects, term: object = None) -> pd.DataFrame:
+    """The multiples of the coefficients that give each mean; NaN where it cannot be estimated."""
+    means = _Means(effects, term, None)
+    is_estimable = np.linalg.norm(means.undetermined, axis=1) <= _ESTIMABLE * means.lengths
+    return pd.DataFrame(np.where(is_estimable[:, None], means.rows, np.nan), index=means.names())
 
 
 def _index(levels: Sequence[pd.Index]) -> pd.Index:
@@ -172,6 +178,10 @@ class _Means:
     def labels(self, name: str) -> pd.Index:
         predictor = self.grid.predictors[name]
         return pd.Index(predictor.levels, name=predictor.title)[self.codes[name]]
+
+    def names(self) -> list[str]:
+        names = [" ".join(labels) for labels in zip(*map(self.labels, self.compared), strict=True)]
+        return names if self.by else list(unique_labels(names))
 
     def titles(self, names: Sequence[str]) -> str:
         return ", ".join(self.grid.predictors[name].title for name in names)

@@ -213,3 +213,34 @@ def test_saved_row_numbers_under_a_dot_warn():
         frame_of("y ~ .", saved)
     assert len(frame_of("y ~ . - `Unnamed: 0`", saved).terms.labels) == 5
     assert len(frame_of("y ~ `Unnamed: 0`", saved).terms.labels) == 1
+
+
+def test_text_that_is_asked_for_is_a_factor_and_replicated_numbers_only_warn():
+    table = {"dose": [0.3, 0.4, 0.5] * 3, "text": ["0.3", "0.4", "0.5"] * 3}
+    assert frame_of("~ as.character(dose)", table).matrix().values.shape == (9, 3)
+    with pytest.warns(MultanovaWarning, match="fitted as a factor"):
+        assert frame_of("~ text", table).matrix().column_names == ("(Intercept)", "text0.4", "text0.5")
+
+
+def test_losing_over_a_fifth_of_the_rows_to_one_factor_warns():
+    table = pd.DataFrame({"y": np.arange(10.0), "A": ["a", "b"] * 4 + [None] * 2})
+    assert frame_of("y ~ A", table).n_dropped == 2
+    assert frame_of("y ~ A", table.reindex(range(20))).n_dropped == 12
+    with pytest.warns(MultanovaWarning, match="A is missing in 2 of 9 rows.*rbase.read_csv"):
+        column_frame(table.iloc[1:], ["A"], ["y"])
+
+
+def test_an_id_column_is_refused_as_a_fixed_factor_only():
+    table = pd.DataFrame({"y": np.arange(30.0), "id": [f"s{number}" for number in range(30)]})
+    with pytest.raises(InputError, match="a level for each of the 30 rows"):
+        frame_of("y ~ .", table)
+    assert frame_of("y ~ (1|id)", table, specials=["|"]).n_rows == 30
+    assert frame_of("y ~ id", table, drop_unused_levels=False).matrix().values.shape == (30, 30)
+
+
+def test_a_position_that_is_also_another_label_warns():
+    with pytest.warns(MultanovaWarning, match="the level '3'"):
+        frame_of("~ relevel(factor(k), 2)", {"k": [2, 3, 4]})
+    fitted = frame_of("~ X", {"X": pd.DataFrame(np.eye(2), columns=["p", "q"])})
+    with pytest.warns(MultanovaWarning, match="taken by position"):
+        fitted.encoding.frame({"X": pd.DataFrame(np.eye(2), columns=["q", "r"])}, {})

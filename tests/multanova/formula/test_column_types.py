@@ -170,10 +170,20 @@ def test_named_columns_are_never_parsed():
     assert_array_equal(frame.numeric("log(y)").values[:, 0], [1, np.nan, 3])
 
 
-def test_columns_are_read_without_the_short_cut_of_pandas(monkeypatch):
-    expected = frame_of("y ~ A + x + L")
-    monkeypatch.setattr("multanova.formula._columns._HAS_SHORT_CUT", False)
-    assert_same_frames(frame_of("y ~ A + x + L"), expected)
+@pytest.mark.parametrize("values", [[1, True, "a", 0, False], [True, 1, "a", False, 0]])
+def test_true_and_one_are_different_labels(values):
+    factor = as_factor(pd.Series(values, dtype=object), "A")
+    assert factor.levels == ("0", "1", "a", "FALSE", "TRUE")
+    assert [factor.levels[code] for code in factor.codes] == [
+        v if v == "a" else str(v).upper() for v in values
+    ]
+
+
+@pytest.mark.parametrize("values", [[True, 1, False, 0], [1, True, 0, False]])
+def test_flags_among_numbers_are_numbers_in_any_order(values):
+    column = pd.Series(values, dtype=object)
+    assert frame_of("~ v", {"v": column}).variables["v"].values.ravel().tolist() == [1, 1, 0, 0]
+    assert len(as_factor(column, "v").levels) == 4
 
 
 def test_arrow_text_is_read_when_sliced_or_in_chunks():

@@ -136,7 +136,6 @@ def test_attributes_modules_and_builtins_are_out_of_reach(term):
     ("term", "words"),
     [
         ("np.log(x)", "Did you mean 'log'"),
-        ("C(A)", "Did you mean 'factor'"),
         ("poly(x, 9)", "less than the number of distinct values, 9"),
         ("poly(x, 2, coefs=1)", "'coefs' is not offered"),
         ("log()", "needs x"),

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from multanova import InputError
 from multanova.formula import model_frame
-from multanova.formula._evaluate import FUNCTIONS
+from multanova.formula.evaluate._evaluator import FUNCTIONS
 from tests.multanova.formula.helpers import small_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::multanova.MultanovaWarning")

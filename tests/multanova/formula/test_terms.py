@@ -164,7 +164,7 @@ def test_formulas_past_the_limits_are_refused(right, words):
     ("formula", "words"),
     [
         ("~ a:b", "a:b alone has 1,000,000 columns"),
-        ("~ wide", "30,000 rows and 30,000 columns"),
+        ("~ wide", "30,000 rows and 20,000 columns"),
         ("~ I(a:b)", "50,000 levels"),
         ("~ I(1:1e12)", "10,000,000 numbers"),
         ("~ poly(x, 1e6)", "from 1 to 100"),
@@ -175,7 +175,12 @@ def test_formulas_past_the_limits_are_refused(right, words):
 )
 def test_a_huge_matrix_is_refused_before_it_is_allocated(formula, words):
     x = np.arange(30_000)
-    data = {"x": x, "a": pd.Categorical(x % 1000), "b": pd.Categorical(x // 30), "wide": pd.Categorical(x)}
+    data = {
+        "x": x,
+        "a": pd.Categorical(x % 1000),
+        "b": pd.Categorical(x // 30),
+        "wide": pd.Categorical(x % 20_000),
+    }
     tracemalloc.start()
     try:
         with pytest.raises(InputError, match=words):

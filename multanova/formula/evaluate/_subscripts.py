@@ -8,11 +8,11 @@ import pandas as pd
 
 from multanova._arguments import suggestion
 from multanova.errors import FormulaError
-from multanova.formula._columns import label_of
 from multanova.formula._limits import check_cells
-from multanova.formula._operators import Operand
-from multanova.formula._tables import Table
-from multanova.formula._variables import Factor, Numeric, Variable
+from multanova.formula.data._columns import label_of
+from multanova.formula.data._tables import Table
+from multanova.formula.data._variables import Factor, Numeric, Variable
+from multanova.formula.evaluate._operators import Operand
 
 # None is an index left out, which takes everything.
 Index = Operand | None

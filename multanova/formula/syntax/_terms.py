@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from multanova.errors import InputError
-from multanova.formula._algebra import Expansion, members
-from multanova.formula._parser import parse_expression, parse_formula
-from multanova.formula._specials import RandomTerm, Special, SpecialTerms
-from multanova.formula._syntax import Name, Node, error_at, names_in, nodes_in
+from multanova.formula._formulaic import formula_text
+from multanova.formula.syntax._algebra import Expansion, members
+from multanova.formula.syntax._parser import parse_expression, parse_formula
+from multanova.formula.syntax._specials import RandomTerm, Special, SpecialTerms
+from multanova.formula.syntax._tree import Name, Node, error_at, names_in, nodes_in
 
 
 @dataclass(frozen=True)
@@ -79,15 +80,15 @@ class Terms:
         return frozenset(name for group in groups for name in group)
 
 
-def parse_terms(text: str, columns: Iterable[str] = (), specials: Iterable[str] = ()) -> Terms:
+def parse_terms(formula: object, columns: Iterable[str] = (), specials: Iterable[str] = ()) -> Terms:
     """The terms of a formula.
 
     Args:
-        text: The formula.
+        formula: Text, or a Formula of formulaic.
         columns: What "." stands for, less the names in the response.
         specials: What the model accepts beside fixed terms: "|", "mp", "Mult" or "Error".
     """
-    parse_formula(text)
+    text = formula_text(formula)
     return _expand(text, tuple(columns) if _has_dot(text) else (), tuple(specials))
 
 

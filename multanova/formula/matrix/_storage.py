@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
-from multanova.formula._frame import Encoding, Exclusion, ModelFrame
-from multanova.formula._matrix import ModelMatrix
-from multanova.formula._specials import RandomTerm, Special
-from multanova.formula._terms import Terms, expressions_of
-from multanova.formula._variables import Coding, Factor, Numeric, Variable
+from multanova.formula.data._variables import Coding, Factor, Numeric, Variable
+from multanova.formula.matrix._frame import Encoding, Exclusion, ModelFrame
+from multanova.formula.matrix._model_matrix import ModelMatrix
+from multanova.formula.syntax._specials import RandomTerm, Special
+from multanova.formula.syntax._terms import Terms, expressions_of
 
 
 def _state(stored: Any, kind: type) -> dict[str, Any]:

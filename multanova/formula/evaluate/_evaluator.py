@@ -8,22 +8,27 @@ import pandas as pd
 
 from multanova._arguments import suggestion
 from multanova.errors import FormulaError, InputError
-from multanova.formula import _syntax as syntax
-from multanova.formula._calls import CallSite, call_offered, call_users
-from multanova.formula._checks import warn_if_reordered
-from multanova.formula._columns import read_variable
-from multanova.formula._contrasts import with_stored_contrasts
-from multanova.formula._conversions import CONVERSIONS, READS_LABELS
-from multanova.formula._foreign import from_foreign
-from multanova.formula._maths import MATHS
-from multanova.formula._operators import ARITHMETIC, Operand, binary, single_number, unary
-from multanova.formula._scope import Scope, find_function, find_value
-from multanova.formula._subscripts import subset_frame, subset_variable
-from multanova.formula._syntax import Node, error_at
-from multanova.formula._tables import Table, UnknownNameError
-from multanova.formula._variables import Factor, Numeric, Variable, logical, vector
+from multanova.formula.data._checks import warn_if_reordered
+from multanova.formula.data._columns import read_variable
+from multanova.formula.data._contrasts import with_stored_contrasts
+from multanova.formula.data._foreign import from_foreign
+from multanova.formula.data._tables import Table, UnknownNameError
+from multanova.formula.data._variables import Factor, Numeric, Variable, logical, vector
+from multanova.formula.evaluate._bases import BASES
+from multanova.formula.evaluate._calls import CallSite, call_offered, call_users
+from multanova.formula.evaluate._coding import CODINGS, CONTRAST_WORDS
+from multanova.formula.evaluate._conversions import CONVERSIONS, READS_LABELS
+from multanova.formula.evaluate._maths import MATHS
+from multanova.formula.evaluate._operators import ARITHMETIC, Operand, binary, single_number, unary
+from multanova.formula.evaluate._scope import Scope, find_function, find_value
+from multanova.formula.evaluate._subscripts import subset_frame, subset_variable
+from multanova.formula.evaluate._vectors import VECTORS
+from multanova.formula.syntax import _tree as syntax
+from multanova.formula.syntax._tree import Node, error_at
 
-FUNCTIONS = CONVERSIONS | MATHS
+FUNCTIONS = CONVERSIONS | MATHS | BASES | VECTORS | CODINGS
+# A function of the user's with one of these names is called in place of ours.
+_REPLACEABLE = frozenset({"bs", *VECTORS, *CODINGS})
 _BASE_VALUES = {"T": True, "F": False, "pi": math.pi}
 _LONGEST_CONSTANT = 1000
 
@@ -110,18 +115,21 @@ class Evaluator:
         return variable
 
     def _column(self, node: syntax.Name, as_factor: bool) -> Variable:
-        variable = self._read(self.table.values(node.name), node, as_factor)
+        variable = self._read(self.table[node.name], node, as_factor)
         stored = None if self.reads_new_data else self.table.contrasts.get(node.name)
         return variable if stored is None else with_stored_contrasts(variable, stored, node.text)
 
     def _read(self, value: object, node: Node, as_factor: bool) -> Variable:
-        if isinstance(value, pd.Series | pd.DataFrame) and value.index is not self.table.row_labels:
+        if isinstance(value, pd.Series | pd.DataFrame) and not self._is_column(node):
             self._indexes[node.text] = value.index
         variable = read_variable(value, node.text, as_factor)
         is_named = not isinstance(node, syntax.Subscript) or node.is_element
         if is_named and len(variable) <= _LONGEST_CONSTANT:
             self._short_values[node.text] = variable
         return variable
+
+    def _is_column(self, node: Node) -> bool:
+        return self.table.row_labels is not None and isinstance(node, syntax.Name) and node.name in self.table
 
     def _chain(self, node: syntax.Chain) -> Variable:
         if node.operators[0] in ARITHMETIC:
@@ -184,31 +192,38 @@ class Evaluator:
         return table[table.names[position - 1]]
 
     def _call(self, call: syntax.Call) -> Variable:
-        offered = FUNCTIONS.get(call.function)
-        function = offered or self._users_function(call)
-        reads_labels = call.function in READS_LABELS
-        arguments = [
-            (argument.name, self._operand(argument.value, reads_labels and number == 0))
-            for number, argument in enumerate(call.arguments)
-        ]
-        if offered:
-            return call_offered(offered, CallSite(call, self._memory), arguments)
-        return call_users(function, call, arguments)
+        name = call.function
+        users = self._users_function(name) if name not in FUNCTIONS or name in _REPLACEABLE else None
+        if users is not None:
+            return call_users(
+                users, call, [(each.name, self._operand(each.value)) for each in call.arguments]
+            )
+        if name not in FUNCTIONS:
+            raise self._unknown_function(call)
+        arguments = []
+        for number, argument in enumerate(call.arguments):
+            node = argument.value
+            if name == "C" and number and node.text in CONTRAST_WORDS:
+                node = syntax.Constant(node.text, node.position, node.text)
+            # paste labels all its arguments, and NULL asks for an argument's default.
+            as_factor = (name in READS_LABELS and number == 0) or name.startswith("paste")
+            if not (argument.name and node.text == "NULL"):
+                arguments.append((argument.name, self._operand(node, as_factor)))
+        return call_offered(FUNCTIONS[name], CallSite(call, self._memory), arguments)
 
-    def _users_function(self, call: syntax.Call) -> Callable[..., object]:
-        spellings = (call.function, call.function.replace(".", "_"))
-        passed = {name: self.table[name] for name in spellings if name in self.table}
-        function = find_function(call.function, passed) or find_function(call.function, self.scope)
-        if function is not None:
-            return function
+    def _users_function(self, name: str) -> Callable[..., object] | None:
+        passed = {each: self.table[each] for each in (name, name.replace(".", "_")) if each in self.table}
+        return find_function(name, passed) or find_function(name, self.scope)
+
+    def _unknown_function(self, call: syntax.Call) -> InputError:
         if self.reads_new_data:
-            raise InputError(
+            return InputError(
                 f"{call.function}() was called in the fit. Define it here, or pass it in newdata."
             )
-        # np.log and C are what users of patsy write.
-        meant = "factor" if call.function == "C" else call.function.removeprefix("np.").removeprefix("math.")
+        # np.log is what users of patsy write.
+        meant = call.function.removeprefix("np.").removeprefix("math.")
         message = (
             f"{call.function}() is not a function that formulas offer, nor one of yours, passed in data or "
             f"defined under a plain name. {suggestion(meant, FUNCTIONS)}"
         )
-        raise error_at(self.formula, call.position, message)
+        return error_at(self.formula, call.position, message)

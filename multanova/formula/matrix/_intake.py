@@ -8,22 +8,28 @@ import pandas as pd
 
 from multanova._arguments import check_choice
 from multanova.errors import FormulaError, InputError, warn
-from multanova.formula._checks import check_finite, check_levels, common_length
-from multanova.formula._columns import as_factor, as_numeric, label_of, read_variable
-from multanova.formula._diagnosis import check_text_predictor, warn_of_doubtful_levels
-from multanova.formula._evaluate import Evaluator
-from multanova.formula._frame import Exclusion, ModelFrame
-from multanova.formula._misreading import warn_if_misread, warn_of_unnamed_columns
-from multanova.formula._scope import Scope, caller_scope
-from multanova.formula._selection import select_positions
-from multanova.formula._syntax import sources_in
-from multanova.formula._tables import Table
-from multanova.formula._terms import Terms, expressions_of, parse_terms
-from multanova.formula._variables import Factor, Numeric, Variable
+from multanova.formula.data._checks import (
+    check_finite,
+    check_levels,
+    check_not_identifier,
+    common_length,
+    warn_of_missing_levels,
+)
+from multanova.formula.data._columns import as_factor, as_numeric, label_of, read_variable
+from multanova.formula.data._diagnosis import check_text_predictor, warn_of_doubtful_levels
+from multanova.formula.data._misreading import warn_if_misread, warn_of_unnamed_columns
+from multanova.formula.data._tables import Table
+from multanova.formula.data._variables import Factor, Numeric, Variable
+from multanova.formula.evaluate._evaluator import Evaluator
+from multanova.formula.evaluate._scope import Scope, caller_scope
+from multanova.formula.evaluate._selection import select_positions
+from multanova.formula.matrix._frame import Exclusion, ModelFrame
+from multanova.formula.syntax._terms import Terms, expressions_of, parse_terms
+from multanova.formula.syntax._tree import Call, sources_in
 
 
 def model_frame(
-    formula: str,
+    formula: object,
     data: object,
     scope: Scope,
     *,
@@ -39,7 +45,7 @@ def model_frame(
     """Evaluate and check every variable of a formula, and drop and count the rows with NA.
 
     Args:
-        formula: In R's syntax.
+        formula: Text in R's syntax, or a Formula of formulaic.
         data: A pandas, polars or pyarrow frame, a mapping, or None.
         scope: Where names that `data` lacks are looked up.
         specials: What the model accepts beside fixed terms. Their variables become factors.
@@ -58,16 +64,21 @@ def model_frame(
     factors = terms.grouping_variables | (fixed if as_factors else set())
     evaluator = Evaluator(terms.text, table, scope)
     frame = _read(terms, evaluator, factors, [terms.response] if terms.response else [])
-    for name, variable in frame.variables.items():
-        if isinstance(variable, Factor) and name in fixed and name not in factors:
+    for node, (name, variable) in zip(terms.expressions, frame.variables.items(), strict=True):
+        # What as.character() or paste() gives is meant as text.
+        is_meant = isinstance(node, Call) and node.function != "I"
+        if isinstance(variable, Factor) and name in fixed and name not in factors and not is_meant:
             check_text_predictor(variable, name)
-    warn_of_unnamed_columns(formula, fixed)
+    warn_of_unnamed_columns(terms.text, fixed)
     if select is not None:
         frame = select(frame)
     if subset is not None:
         frame = frame.take(select_positions(subset, frame.row_labels, data=data, scope=scope))
     strata = terms.strata.variables if terms.strata else ()
     frame = _usable_rows(frame, {*fixed, *factors, *strata, terms.response}, na_action, drop_unused_levels)
+    for name, variable in frame.variables.items():
+        if isinstance(variable, Factor) and name in fixed and drop_unused_levels:
+            check_not_identifier(variable, name)
     warn_if_misread(data, frame.kept_rows)
     return frame if contrasts is None else frame.with_contrasts(contrasts)
 
@@ -198,6 +209,7 @@ def _without_missing(frame: ModelFrame, na_action: str) -> ModelFrame:
     kept = np.flatnonzero(is_used)
     if len(kept) == 0:
         raise _nothing_left(frame.variables, missing)
+    warn_of_missing_levels(frame.variables, missing)
     exclusion = Exclusion(frame.row_labels, frame.kept, is_used) if na_action == "exclude" else None
     return replace(frame.take(kept), n_dropped=frame.n_rows - len(kept), exclusion=exclusion)
 

@@ -5,14 +5,14 @@ import pandas as pd
 
 from multanova._arguments import suggestion
 from multanova.errors import InputError, warn
-from multanova.formula._checks import warn_if_reordered
-from multanova.formula._columns import label_of, read_variable
-from multanova.formula._evaluate import Evaluator
-from multanova.formula._parser import parse_expression
-from multanova.formula._scope import Scope
-from multanova.formula._subscripts import positions_by_number
-from multanova.formula._tables import Table
-from multanova.formula._variables import Factor, Numeric
+from multanova.formula.data._checks import warn_if_reordered
+from multanova.formula.data._columns import label_of, read_variable
+from multanova.formula.data._tables import Table
+from multanova.formula.data._variables import Factor, Numeric
+from multanova.formula.evaluate._evaluator import Evaluator
+from multanova.formula.evaluate._scope import Scope
+from multanova.formula.evaluate._subscripts import positions_by_number
+from multanova.formula.syntax._parser import parse_expression
 
 _LABELS_SEARCHED = 5_000
 

@@ -7,9 +7,9 @@ import pandas as pd
 
 from multanova._arguments import suggestion
 from multanova.errors import InputError
-from multanova.formula._columns import column_values, label_of, to_list
-from multanova.formula._foreign import foreign_frame
-from multanova.formula._misreading import why_absent
+from multanova.formula.data._columns import label_of, to_list
+from multanova.formula.data._foreign import foreign_frame
+from multanova.formula.data._misreading import why_absent
 
 
 class UnknownNameError(InputError):
@@ -52,9 +52,6 @@ class Table:
             )
         self.names = list(map(label_of, keys))
         self._keys = dict(zip(self.names, keys, strict=True))
-        self._is_plain_frame = (
-            isinstance(data, pd.DataFrame) and not is_nested and len(self._keys) == len(keys)
-        )
 
     def __contains__(self, name: str) -> bool:
         return name in self._keys
@@ -68,12 +65,6 @@ class Table:
         if isinstance(source, pd.DataFrame) and isinstance(source.columns, pd.MultiIndex):
             return _first_level(source, key)
         return source[key]
-
-    def values(self, name: str) -> object:
-        """The column `name`, without the Series that takes longer to make than a small column to read."""
-        if self._is_plain_frame and name in self._keys:
-            return column_values(self._source, self.names.index(name))
-        return self[name]
 
     def variable_names(self) -> Iterator[str]:
         """What "." stands for: a function that the user passes is not a variable."""

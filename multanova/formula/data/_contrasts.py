@@ -9,10 +9,11 @@ import pandas as pd
 
 from multanova._arguments import suggestion
 from multanova.errors import InputError, warn
-from multanova.formula._columns import as_numeric, label_of, read_variable
+from multanova.formula._formulaic import helmert_contrasts, orthogonal_polynomials
 from multanova.formula._limits import MAX_ORDERED_LEVELS, check_cells
-from multanova.formula._syntax import quote_name
-from multanova.formula._variables import Coding, Factor, Numeric, Variable
+from multanova.formula.data._columns import as_numeric, label_of, read_variable
+from multanova.formula.data._variables import Coding, Factor, Numeric, Variable
+from multanova.formula.syntax._tree import quote_name
 
 CONTRAST_NAMES = ("contr.treatment", "contr.sum", "contr.helmert", "contr.poly", "contr.SAS")
 
@@ -42,8 +43,6 @@ def named_coding(kind: str, levels: tuple[str, ...], name: str, base: int = 0) -
         values[-1] = -1
         return Coding(values, numbers)
     if kind == "contr.helmert":
-        from multanova.formula._formulaic import helmert_contrasts
-
         return Coding(helmert_contrasts(size), numbers)
     if size > MAX_ORDERED_LEVELS:
         raise InputError(
@@ -56,8 +55,6 @@ def named_coding(kind: str, levels: tuple[str, ...], name: str, base: int = 0) -
 
 @lru_cache(maxsize=16)
 def _polynomial_contrasts(n_levels: int) -> np.ndarray:
-    from multanova.formula._formulaic import orthogonal_polynomials
-
     contrasts = orthogonal_polynomials(np.arange(n_levels) - (n_levels - 1) / 2, n_levels - 1, {})
     contrasts.flags.writeable = False
     return contrasts

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from multanova.errors import warn
-from multanova.formula._columns import column_values
 
 _SEPARATORS = (";", "\t", ",", "|", " ")
 _ROWS_SEARCHED_FOR_HEADER = 10
@@ -93,7 +92,7 @@ def _is_shifted(data: pd.DataFrame) -> bool:
 
 
 def _label_of_totals(data: pd.DataFrame) -> str | None:
-    for label, labels in ((column_values(data, 0)[-1], None), (data.index[-1], data.index)):
+    for label, labels in ((data.iat[-1, 0], None), (data.index[-1], data.index)):
         if isinstance(label, str) and label.strip(" :").casefold() in _TOTALS:
             others = data.iloc[:, 0] if labels is None else labels
             if (others == label).sum() == 1:

@@ -3,7 +3,17 @@
 from dataclasses import dataclass, replace
 
 from multanova.formula._limits import MAX_TERMS
-from multanova.formula._syntax import Call, Chain, Constant, Empty, Name, Node, Unary, error_at, ungrouped
+from multanova.formula.syntax._tree import (
+    Call,
+    Chain,
+    Constant,
+    Empty,
+    Name,
+    Node,
+    Unary,
+    error_at,
+    ungrouped,
+)
 
 BARS = ("|", "||")
 # What each is for, where this model does not take it.
@@ -115,7 +125,7 @@ class SpecialTerms:
         if bar.operators != ("|",) or effect.text != "1":
             message = (
                 f"({bar.text}) is not offered: the only random terms are intercepts, each in its own "
-                "parentheses, as (1|g), (1|a:b) or (1|a/b)."
+                "parentheses, as (1|g), (1|a:b) or (1|a/b). For random slopes use statsmodels' MixedLM."
             )
             raise error_at(self.formula, bar.position, message)
         is_nested = isinstance(grouping, Chain) and set(grouping.operators) == {"/"}

@@ -2,7 +2,7 @@
 
 import datetime
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from decimal import Decimal
 
@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from multanova.errors import InputError
-from multanova.formula._diagnosis import not_numeric
-from multanova.formula._foreign import from_foreign
-from multanova.formula._variables import (
+from multanova.formula.data._diagnosis import not_numeric
+from multanova.formula.data._foreign import from_foreign
+from multanova.formula.data._variables import (
     LOGICAL_LEVELS,
     Factor,
     Numeric,
@@ -24,9 +24,8 @@ from multanova.formula._variables import (
     recode,
 )
 
-_SCALARS = (str, bytes, numbers.Real, Decimal, np.bool_)
-# It is private to pandas, so a later release may lack it.
-_HAS_SHORT_CUT = hasattr(pd.DataFrame, "_get_column_array")
+_NUMBERS = (numbers.Real, Decimal, np.bool_)
+_SCALARS = (str, bytes, *_NUMBERS)
 _FIX_FOR_LABELS = "leave it out, or if they name the rows, make it the index with .set_index()"
 _DATES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
 
@@ -96,14 +95,6 @@ def to_list(values: pd.Index | np.ndarray | pd.api.extensions.ExtensionArray) ->
     if isinstance(array, pd.arrays.ArrowStringArray):
         return list(array.__arrow_array__().to_pylist())
     return list(values.tolist())
-
-
-def column_values(frame: pd.DataFrame, position: int) -> np.ndarray | pd.api.extensions.ExtensionArray:
-    """The frame's own array, for reading only."""
-    if _HAS_SHORT_CUT:
-        return frame._get_column_array(position)
-    column = frame.iloc[:, position]
-    return column.values if isinstance(column.dtype, np.dtype) else column.array
 
 
 def _as_array(value: object, name: str) -> np.ndarray | pd.api.extensions.ExtensionArray | pd.DataFrame:
@@ -190,6 +181,12 @@ def _read_objects(
         raise InputError(
             f"{name} holds lists or other containers. Give one number or label a row, or a 2-D array."
         ) from error
+    if array.dtype == object and (flags := _flags_among_others(array, distinct)) is not None:
+        # To Python, True is 1. As labels they differ; among numbers TRUE counts as 1, as in R.
+        is_numeric = not as_factor and all(isinstance(value, _NUMBERS) for value in distinct)
+        array = np.array(array, dtype=object)
+        array[flags] = [int(flag) if is_numeric else label_of(flag) for flag in array[flags]]
+        codes, distinct = pd.factorize(array)
     values = to_list(pd.Index(distinct) if distinct.dtype.kind in "mM" else distinct)
     if values and all(isinstance(value, bool | np.bool_) for value in values):
         return Factor(recode(codes, [int(value) for value in values]), LOGICAL_LEVELS, origin="logical")
@@ -198,6 +195,14 @@ def _read_objects(
     if all(isinstance(value, (*_DATES, pd.Period)) for value in values):
         return _read_dates(codes, values)
     return factor_from_labels(codes, [label_of(value) for value in values], "text")
+
+
+def _flags_among_others(array: Iterable[object], distinct: Iterable[object]) -> np.ndarray | None:
+    """Where True and False stand in a column that holds other values too."""
+    if not any(isinstance(value, _NUMBERS) and value in (0, 1) for value in distinct):
+        return None
+    flags = np.array([isinstance(value, bool | np.bool_) for value in array])
+    return flags if flags.any() and not pd.isna(np.asarray(array)[~flags]).all() else None
 
 
 def _read_dates(codes: np.ndarray, values: list[datetime.date | datetime.timedelta]) -> Factor:

@@ -6,10 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from multanova.errors import FormulaError, InputError
-from multanova.formula._columns import as_factor, as_numeric
 from multanova.formula._labels import collation_key
 from multanova.formula._limits import MAX_MATRIX_COLUMNS, MAX_SEQUENCE_LENGTH, check_cells
-from multanova.formula._variables import Factor, Numeric, Variable, as_double, logical, unique_labels, vector
+from multanova.formula.data._columns import as_factor, as_numeric
+from multanova.formula.data._variables import (
+    Factor,
+    Numeric,
+    Variable,
+    as_double,
+    logical,
+    unique_labels,
+    vector,
+)
 
 ARITHMETIC = {
     "+": np.add,
@@ -29,7 +37,7 @@ _COMPARISONS = {
     ">=": np.greater_equal,
 }
 # R's allowance for rounding at the end of a:b.
-_SEQUENCE_FUZZ = 1e-10
+SEQUENCE_FUZZ = 1e-10
 
 # A value with the text that it came from, for messages.
 Operand = tuple[Variable, str]
@@ -151,7 +159,7 @@ def _colon(left: Operand, right: Operand) -> Variable:
     start, stop = single_number(left), single_number(right)
     if not abs(stop - start) < MAX_SEQUENCE_LENGTH:
         raise FormulaError(f"{left[1]}:{right[1]} passes the limit of {MAX_SEQUENCE_LENGTH:,} numbers.")
-    steps = np.arange(int(abs(stop - start) + _SEQUENCE_FUZZ) + 1)
+    steps = np.arange(int(abs(stop - start) + SEQUENCE_FUZZ) + 1)
     return vector(start + steps if stop >= start else start - steps)
 
 
@@ -171,6 +179,17 @@ def _matrix_product(left: Operand, right: Operand) -> Numeric:
         )
     check_cells(len(first), second.values.shape[1], f"{left[1]} %*% {right[1]}")
     return Numeric(first.values @ second.values, second.column_labels, is_matrix=True)
+
+
+def numbers_of(operand: Operand) -> np.ndarray:
+    """All its numbers, column by column."""
+    return as_numeric(*operand).values.T.ravel()
+
+
+def labels_of(operand: Operand) -> list[str]:
+    """R's as.character, less the missing values."""
+    factor = as_factor(*operand)
+    return [factor.levels[code] for code in factor.codes.tolist() if code >= 0]
 
 
 def single_number(operand: Operand) -> float:

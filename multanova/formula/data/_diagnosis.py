@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from multanova.errors import InputError, warn
-from multanova.formula._variables import Factor
+from multanova.formula.data._variables import Factor
 
 NUMBER = re.compile(r"\s*[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?\s*")
 _WHOLE_NUMBER = re.compile(r"\s*[+-]?[0-9]+\s*")
@@ -51,12 +51,13 @@ def check_text_predictor(factor: Factor, name: str) -> None:
         )
     if factor.origin != "text" or not _DIGIT.search("".join(factor.levels)):
         return
-    if _looks_measured(factor.levels):
+    looks_measured = _looks_measured(factor.levels)
+    if looks_measured and not _is_replicated(factor):
         raise InputError(
             f"{name} holds numbers read as text, and would be fitted as a factor. {_cause(factor.levels)} "
             f"If it is meant as a factor, write factor({name})."
         )
-    if _has_slips(factor) or _is_unreplicated_count(factor) or _has_one_unit(factor.levels):
+    if looks_measured or _has_slips(factor) or _is_unreplicated_count(factor) or _has_one_unit(factor.levels):
         warn(
             f"{name} is fitted as a factor, but looks like numbers read as text. {_cause(factor.levels)} "
             f"If it is meant as a factor, write factor({name})."
@@ -105,6 +106,16 @@ def _looks_measured(levels: Sequence[str]) -> bool:
     return len(numbers) >= _MANY_NUMBERS and (
         any(map(_FRACTION.search, numbers)) or 2 * len(plain) > len(numbers)
     )
+
+
+def _is_replicated(factor: Factor) -> bool:
+    """Set values such as "0.3" recur, and bear no mark of a misread file. A word among them recurs too."""
+    recurs = np.bincount(factor.codes + 1, minlength=len(factor.levels) + 1)[1:] > 1
+    words = {level: recurs[code] for code, level in enumerate(factor.levels) if not NUMBER.fullmatch(level)}
+    is_misread = any(
+        _is_spelt_number(word.replace("−", "-")) or word.strip().casefold() in _MISSING for word in words
+    )
+    return 2 * recurs.sum() >= len(recurs) and all(words.values()) and not is_misread
 
 
 def _has_slips(factor: Factor) -> bool:

@@ -11,10 +11,10 @@ import pandas as pd
 
 from multanova._arguments import suggestion
 from multanova.errors import FormulaError
-from multanova.formula._columns import as_numeric, read_variable
-from multanova.formula._operators import Operand
-from multanova.formula._syntax import Call
-from multanova.formula._variables import Numeric, Variable
+from multanova.formula.data._columns import as_numeric, read_variable
+from multanova.formula.data._variables import Numeric, Variable
+from multanova.formula.evaluate._operators import Operand
+from multanova.formula.syntax._tree import Call
 
 Learnt = TypeVar("Learnt")
 # An offered function takes a CallSite, then an Operand for each argument.
@@ -91,7 +91,7 @@ def _parameter(name: str, parameters: list[str], site: CallSite) -> str:
     wanted = name.replace(".", "_")
     matches = [wanted] if wanted in parameters else [each for each in parameters if each.startswith(wanted)]
     if len(matches) != 1:
-        known = [each.replace("_", ".") for each in parameters]
+        known = [each.replace("_", ".").rstrip(".") for each in parameters]
         raise site.error(f"the argument {name!r} is not offered. {suggestion(name, known)}")
     return matches[0]
 

@@ -6,7 +6,11 @@ import numpy as np
 import pandas as pd
 
 from multanova.errors import InputError, warn
-from multanova.formula._variables import Factor, Numeric, Variable
+from multanova.formula.data._variables import Factor, Numeric, Variable
+
+# A saturated fit to a few group means is common; to more rows than this it is a slip.
+_MOST_UNREPLICATED_LEVELS = 20
+_SHARE_DROPPED_QUIETLY = 0.2
 
 
 def common_length(variables: Mapping[str, Variable], n_data_rows: int) -> int:
@@ -51,6 +55,27 @@ def check_finite(variable: Numeric, name: str, row_labels: pd.Index | None) -> N
             f"{name} holds infinite values ({np.count_nonzero(infinite)}, the first in {where}). "
             "Correct them, or set them to NaN to mark them as missing."
         )
+
+
+def check_not_identifier(factor: Factor, name: str) -> None:
+    if len(factor.levels) == len(factor) > _MOST_UNREPLICATED_LEVELS:
+        raise InputError(
+            f"{name} has a level for each of the {len(factor):,} rows, as an id column has, so as a fixed "
+            f"factor it leaves nothing to test. Leave it out; with a dot, write '. - {name}'."
+        )
+
+
+def warn_of_missing_levels(variables: Mapping[str, Variable], missing: Mapping[str, np.ndarray]) -> None:
+    """pandas reads the labels None, null and NA as missing. Rows that are wholly empty do not count."""
+    is_empty = np.logical_and.reduce(list(missing.values())) & (len(missing) == len(variables) > 1)
+    for name, mask in missing.items():
+        count, n_rows = np.count_nonzero(mask & ~is_empty), np.count_nonzero(~is_empty)
+        if isinstance(variables[name], Factor) and count > _SHARE_DROPPED_QUIETLY * n_rows:
+            warn(
+                f"{name} is missing in {count} of {n_rows} rows, which are dropped. If a level is called "
+                "None, null or N/A, pandas has read it as missing: read the file with rbase.read_csv. If "
+                "it is written only in the first row of each group, fill it down with .ffill()."
+            )
 
 
 def check_levels(factor: Factor, name: str) -> None:

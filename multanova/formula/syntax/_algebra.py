@@ -1,7 +1,7 @@
 """R's algebra of model terms. A term is a set of variables, held as the bits of an integer.
 
 formulaic's algebra differs from R's in %in%, in the order of factors and terms, and in where an intercept
-may be removed, and it cannot stop an expansion that is too large; so only its parse tree is used.
+may be removed, and it cannot stop an expansion that is too large.
 """
 
 from collections.abc import Iterable, Iterator
@@ -10,8 +10,8 @@ from operator import or_
 
 from multanova.errors import FormulaError
 from multanova.formula._limits import MAX_TERM_PRODUCTS, MAX_TERMS
-from multanova.formula._specials import SpecialTerms
-from multanova.formula._syntax import Chain, Constant, Name, Node, Unary, error_at, quote_name, ungrouped
+from multanova.formula.syntax._specials import SpecialTerms
+from multanova.formula.syntax._tree import Chain, Constant, Name, Node, Unary, error_at, quote_name, ungrouped
 
 FORMULA_OPERATORS = frozenset({"+", "-", "*", "/", ":", "^", "%in%"})
 # A dict serves as an ordered set.
@@ -46,8 +46,7 @@ class Expansion:
         """`adding` flips under each minus; `in_sum` holds while only + lies between `node` and the top."""
         node = ungrouped(node)
         if self.specials.recognises(node):
-            self.specials.add(node, in_sum)
-            return {}
+            return self.special(node, in_sum)
         match node:
             case Constant():
                 self._set_intercept(node, adding)
@@ -67,6 +66,10 @@ class Expansion:
                 message = "Put parentheses or I() around the arithmetic next to %in%."
                 raise error_at(self.formula, node.position, message)
         return {self.variable(node): None}
+
+    def special(self, node: Node, stands_alone: bool) -> TermSet:
+        self.specials.add(node, stands_alone)
+        return {}
 
     def _set_intercept(self, node: Constant, adding: bool) -> None:
         if node.value is None:

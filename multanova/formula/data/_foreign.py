@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from multanova.formula._variables import Factor, Origin, factor_from_labels
+from multanova.formula.data._variables import Factor, Origin, factor_from_labels
 
 if TYPE_CHECKING:
     import narwhals

@@ -7,20 +7,10 @@ import numpy as np
 
 from multanova._arguments import suggestion
 from multanova.errors import InputError, warn
-from multanova.formula._calls import CallSite, Function
-from multanova.formula._columns import as_factor, as_numeric
-from multanova.formula._diagnosis import NUMBER, not_numeric
 from multanova.formula._limits import check_cells
-from multanova.formula._operators import (
-    Operand,
-    aligned,
-    all_combinations,
-    check_lengths,
-    is_labelled,
-    single_flag,
-)
-from multanova.formula._syntax import Name
-from multanova.formula._variables import (
+from multanova.formula.data._columns import as_factor, as_numeric
+from multanova.formula.data._diagnosis import NUMBER, not_numeric
+from multanova.formula.data._variables import (
     Factor,
     Numeric,
     Variable,
@@ -29,9 +19,23 @@ from multanova.formula._variables import (
     recode,
     vector,
 )
+from multanova.formula.evaluate._calls import CallSite, Function
+from multanova.formula.evaluate._operators import (
+    Operand,
+    aligned,
+    all_combinations,
+    check_lengths,
+    is_labelled,
+    labels_of,
+    numbers_of,
+    single_flag,
+)
+from multanova.formula.syntax._tree import Name
 
 # Their first argument is read straight to a factor, so that integers keep the labels of integers.
-READS_LABELS = frozenset({"factor", "as.factor", "ordered", "as.ordered", "relevel", "interaction"})
+READS_LABELS = frozenset(
+    {"factor", "as.factor", "ordered", "as.ordered", "relevel", "interaction", "as.character", "C"}
+)
 
 
 def _identity(_: CallSite, x: Operand) -> Variable:
@@ -41,11 +45,6 @@ def _identity(_: CallSite, x: Operand) -> Variable:
 def _declared(x: Operand) -> Factor:
     factor = as_factor(*x)
     return Factor(factor.codes, factor.levels, factor.ordered)
-
-
-def _labels(operand: Operand) -> list[str]:
-    factor = as_factor(*operand)
-    return [factor.levels[code] for code in factor.codes.tolist() if code >= 0]
 
 
 def _factor(
@@ -59,13 +58,13 @@ def _factor(
     factor = _declared(x).drop_unused_levels()
     is_ordered = single_flag(ordered, factor.ordered)
     if levels is not None:
-        wanted = _labels(levels)
+        wanted = labels_of(levels)
         if len(set(wanted)) < len(wanted):
             raise site.error("a level is repeated. List each once.")
         factor = Factor(factor.codes_among(wanted), tuple(wanted))
     if labels is not None:
-        factor = _in_fitted_levels(site, factor)
-        names = _labels(labels)
+        factor = in_fitted_levels(site, factor)
+        names = labels_of(labels)
         if len(names) == 1 and len(factor.levels) != 1:
             names = [f"{names[0]}{number}" for number in range(1, len(factor.levels) + 1)]
         if len(names) != len(factor.levels):
@@ -74,7 +73,7 @@ def _factor(
     return replace(factor, ordered=is_ordered)
 
 
-def _in_fitted_levels(site: CallSite, factor: Factor) -> Factor:
+def in_fitted_levels(site: CallSite, factor: Factor) -> Factor:
     """For a call that goes by the position of a level, which new data must not change."""
     levels = site.remember(lambda: factor.levels)
     return factor if levels == factor.levels else factor.with_levels(levels, site.call.text)
@@ -100,8 +99,8 @@ def _as_ordered(site: CallSite, x: Operand) -> Factor:
 
 
 def _relevel(site: CallSite, x: Operand, ref: Operand) -> Factor:
-    factor = _in_fitted_levels(site, _declared(x))
-    wanted = _labels(ref)
+    factor = in_fitted_levels(site, _declared(x))
+    wanted = labels_of(ref)
     if factor.ordered or len(wanted) != 1:
         raise site.error("relevel() takes an unordered factor and one level.")
     by_position = {str(number): level for number, level in enumerate(factor.levels, start=1)}
@@ -109,6 +108,8 @@ def _relevel(site: CallSite, x: Operand, ref: Operand) -> Factor:
     if first is None or first not in factor.levels:
         fix = f"A number is a position; write a label in quotes. {suggestion(wanted[0], factor.levels)}"
         raise site.error(f"{ref[1]} is not a level. {fix}")
+    if first != wanted[0] and wanted[0] in factor.levels:
+        warn(f"In {site.call.text}, {ref[1]} is a position, as in R: the level {first!r}. Quote a label.")
     levels = (first, *(level for level in factor.levels if level != first))
     return Factor(factor.codes_among(levels), levels)
 
@@ -116,7 +117,7 @@ def _relevel(site: CallSite, x: Operand, ref: Operand) -> Factor:
 def _interaction(
     _: CallSite, x: Operand, *others: Operand, drop: Operand | None = None, sep: Operand | None = None
 ) -> Factor:
-    separator = "." if sep is None else "".join(_labels(sep))
+    separator = "." if sep is None else "".join(labels_of(sep))
     factor = all_combinations([x, *others], separator, first_fastest=True)
     return factor.drop_unused_levels() if single_flag(drop, False) else factor
 
@@ -131,7 +132,7 @@ def _as_number(site: CallSite, x: Operand) -> Numeric:
     value = x[0]
     # What was a factor in the fit gives its codes in new data too, however they hold its labels.
     if site.remember(lambda: value.levels if _is_declared(value) else ()):
-        return _codes(_in_fitted_levels(site, as_factor(*x)))
+        return _codes(in_fitted_levels(site, as_factor(*x)))
     if isinstance(value, Numeric) or value.origin in ("logical", "date"):
         return vector(as_numeric(*x).values.T)
     value = value.drop_unused_levels()
@@ -189,7 +190,7 @@ def _combine(site: CallSite, x: Operand, *others: Operand) -> Variable:
     if any(is_labelled(value) for value, _ in operands):
         codes, labels = _on_one_list(operands)
         return factor_from_labels(np.concatenate(codes), labels, "text")
-    numbers = np.concatenate([as_numeric(*operand).values.T.ravel() for operand in operands])
+    numbers = np.concatenate([numbers_of(operand) for operand in operands])
     is_logical = all(isinstance(value, Factor) for value, _ in operands)
     return logical(numbers == 1, np.isnan(numbers)) if is_logical else vector(numbers)
 

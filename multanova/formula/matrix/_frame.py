@@ -10,18 +10,20 @@ import numpy as np
 import pandas as pd
 
 from multanova.errors import InputError, warn
-from multanova.formula._checks import check_finite, common_length
-from multanova.formula._columns import as_factor, as_numeric
-from multanova.formula._contrasts import recoded
-from multanova.formula._evaluate import Evaluator
-from multanova.formula._matrix import ModelMatrix, build_matrix, term_columns
-from multanova.formula._scope import Scope
-from multanova.formula._syntax import Node, names_in, sources_in
-from multanova.formula._tables import Table, UnknownNameError
-from multanova.formula._terms import Terms
-from multanova.formula._variables import Factor, Numeric, Rows, Variable, cross
+from multanova.formula.data._checks import check_finite, common_length
+from multanova.formula.data._columns import as_factor, as_numeric
+from multanova.formula.data._contrasts import recoded
+from multanova.formula.data._tables import Table, UnknownNameError
+from multanova.formula.data._variables import Factor, Numeric, Rows, Variable, cross
+from multanova.formula.evaluate._evaluator import Evaluator
+from multanova.formula.evaluate._scope import Scope
+from multanova.formula.matrix._model_matrix import ModelMatrix, build_matrix, term_columns
+from multanova.formula.syntax._terms import Terms
+from multanova.formula.syntax._tree import Node, names_in, sources_in
 
 _NEAR_SPELLING = 0.8
+# The peak memory of a least-squares fit, in model matrices.
+_USUAL_COPIES = 3
 ByRow = TypeVar("ByRow", pd.Series, pd.DataFrame)
 
 
@@ -114,9 +116,9 @@ class ModelFrame:
         texts = dict.fromkeys(sources_in(self.terms.expressions[self.terms.variables.index(name)]))
         return tuple(text for text in texts if text in self.sources or text in self.variables) or (name,)
 
-    def matrix(self) -> ModelMatrix:
-        """The fixed terms, as R's model.matrix gives them."""
-        return build_matrix(self.terms, self.variables, self.n_rows)
+    def matrix(self, copies: float = _USUAL_COPIES) -> ModelMatrix:
+        """The fixed terms, as R's model.matrix. It is refused unless `copies` of it fit into memory."""
+        return build_matrix(self.terms, self.variables, self.n_rows, copies)
 
     def strata_matrix(self, as_factors: bool = False) -> ModelMatrix:
         """The model matrix of the terms in Error(). As in aov, numbers stay numbers, unless `as_factors`."""
@@ -131,7 +133,7 @@ class ModelFrame:
                     f"{name} holds numbers, so Error() takes it for a slope with one degree of freedom, as "
                     f"in R. If it labels plots or subjects, write factor({name})."
                 )
-        return build_matrix(strata, variables, self.n_rows)
+        return build_matrix(strata, variables, self.n_rows, _USUAL_COPIES)
 
     def with_contrasts(self, contrasts: object) -> "ModelFrame":
         """The same frame under R's `contrasts=`. One name codes all factors; None is R's default."""
@@ -246,6 +248,11 @@ def _conformed(variable: Variable, template: Variable, name: str) -> Variable:
     values, fitted, given = numeric.values, template.column_labels, numeric.column_labels
     if fitted and given and fitted != given and len(set(fitted)) == len(fitted) and set(fitted) == set(given):
         values = values.take([given.index(label) for label in fitted], axis=1)
+    elif fitted and given and any(a != b and b in fitted for a, b in zip(fitted, given, strict=True)):
+        warn(
+            f"{name} has other columns in newdata than in the fit, and some in other places. They are taken "
+            "by position, as in R. Give the columns of the fit."
+        )
     return replace(template, values=values, row_labels=None)
 
 

@@ -1,0 +1,1 @@
+"""The R expressions within a formula or a subset."""

@@ -1,0 +1,1 @@
+"""The model frame and the model matrix."""
