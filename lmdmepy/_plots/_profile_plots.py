@@ -132,7 +132,7 @@ def loadingplot(
     for code, level in enumerate(lines.levels):
         cells = [by_sample[(lines.codes == code) & (across.codes == place)] for place in order]
         means = [cell.mean() if len(cell) else np.nan for cell in cells]
-        look = graphics.line(code, 6) | {"label": plotting.plain(f"{term_y}={level}")} | style
+        look: dict[str, Any] = graphics.line(code, 6) | {"label": plotting.plain(f"{term_y}={level}")} | style
         axes.plot(places, means, **look)
         if on_residuals:
             axes.scatter(np.repeat(places, list(map(len, cells))), np.hstack(cells), s=9, color=look["color"])

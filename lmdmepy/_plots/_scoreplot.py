@@ -111,5 +111,5 @@ def _draw_level(
     axes.add_collection(LineCollection(spokes, colors=[style.colour(series)], linewidths=0.6, alpha=0.5))
     axes.scatter(samples[:, 0], samples[:, 1], alpha=0.8, label=plotting.plain(level), **style.points(series))
     large = style.points(series, 9)
-    outline = {} if "facecolors" in large else {"edgecolors": "black", "linewidths": 1.0}
+    outline: dict[str, Any] = {} if "facecolors" in large else {"edgecolors": "black", "linewidths": 1.0}
     axes.scatter(centres[:, 0], centres[:, 1], zorder=3, **large | outline)

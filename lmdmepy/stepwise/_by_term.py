@@ -7,7 +7,7 @@ import pandas as pd
 
 from multanova._arguments import check_flag, suggestion
 from multanova._public import public
-from multanova.errors import UnknownFieldError
+from multanova.errors import ArgumentError, UnknownFieldError
 from multanova.results import Report, Table, Tables, blocks_of
 
 Value = TypeVar("Value")
@@ -48,7 +48,11 @@ class ByTerm(Mapping[str, Value], Generic[Value]):
     def __init__(self, names: Iterable[str], read: Callable[[str], Value], **wording: str) -> None:
         self._names, self._read, self._wording = list(names), read, wording
 
-    def __call__(self, term: TermNames = None, drop: bool = True) -> Any:
+    def __call__(self, term: TermNames = None, drop: bool = True, **others: Any) -> Any:
+        for name in others:
+            raise ArgumentError(
+                f"lmdme's getters have no argument {name!r}. {suggestion(name, ['term', 'drop'])}"
+            )
         values = {name: self._read(name) for name in choose_terms(term, self._names, **self._wording)}
         return (
             next(iter(values.values()))

@@ -134,7 +134,7 @@ class StepSolver:
     def _solve_complete(self, order: np.ndarray, found: StepEstimates) -> None:
         experiment, (precisions, maps) = self.experiment, self._shared_maps
         bounds, precisions = self.bounds[: len(found.rss) + 1], precisions[: len(found.precisions)]
-        results = found.coefficients, found.explained, found.rss
+        results: Any = found.coefficients, found.explained, found.rss
 
         def fit(start: int, stop: int) -> None:
             work = np.empty((len(order) + 2 * bounds[-1] + 3, min(TILE, stop - start)))
@@ -157,7 +157,7 @@ class StepSolver:
             if is_simple:
                 cells[number] = self.bounds[number] + (step.matrix != 0).argmax(axis=1)
             cost += len(order) * (1 if is_simple else 1 + len(step.columns) ** 2 // 4)
-        design = (
+        design: Any = (
             self.bounds,
             np.ascontiguousarray(np.hstack([step.matrix for step in steps]).T),
             cells,

@@ -150,14 +150,14 @@ def _solve_cells(
 def _solve_by_qr(
     basis: np.ndarray, inverse: np.ndarray, floor: float, coefficients: np.ndarray, precisions: np.ndarray
 ) -> float:
-    """Gram-Schmidt, twice over. `basis` holds the whitened columns and then the response, as rows."""
+    """Gram-Schmidt, twice where much cancels. `basis` has the whitened columns, then y, as its rows."""
     n_columns, explained = len(coefficients), 0.0
     for j in range(n_columns):
         column = basis[j]
         coefficients[j] = precisions[j] = 0.0
         for k in range(j + 1):
             inverse[j, k] = 1.0 if k == j else 0.0
-        full_length = math.sqrt(_dot(column, column))
+        length = full_length = math.sqrt(_dot(column, column))
         for _ in range(2):
             for earlier in range(j):
                 other = basis[earlier]
@@ -166,7 +166,9 @@ def _solve_by_qr(
                     column[i] -= overlap * other[i]
                 for k in range(earlier + 1):
                     inverse[j, k] -= overlap * inverse[earlier, k]
-        length = math.sqrt(_dot(column, column))
+            length = math.sqrt(_dot(column, column))
+            if length > 0.5 * full_length:
+                break
         factor = 1.0 / length if length > ALIASED * full_length else 0.0
         for i in range(len(column)):
             column[i] *= factor

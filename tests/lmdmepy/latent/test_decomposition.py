@@ -219,3 +219,12 @@ def test_overwriting_a_decomposition_of_another_kind_warns(fit, other):
     decomposition(fit.copy(), **other)
     with pytest.warns(MultanovaWarning, match=r"replaces the pca of the coefficients.*copy\(\)"):
         decomposition(same, **other)
+
+
+def test_without_centring_the_components_are_those_of_the_usual_asca(fit):
+    found = components(decomposition(fit, term="time:oxygen", center=False))
+    loadings, sizes, _ = np.linalg.svd(fit.fitted["time:oxygen"], full_matrices=False)
+    np.testing.assert_allclose(
+        (found.x / np.linalg.norm(found.x, axis=0)).abs(), np.abs(loadings[:, :4]), atol=1e-10
+    )
+    np.testing.assert_allclose(found.sdev[:4] / found.sdev[0], sizes[:4] / sizes[0])
