@@ -13,6 +13,7 @@ from multanova.formula import (
     as_numeric,
     as_numeric_matrix,
     caller_scope,
+    check_memory,
     from_foreign,
     model_frame,
     parse_terms,
@@ -134,6 +135,7 @@ def has_samples_in_rows(data: object) -> bool:
 
 def samples_by_genes(matrix: np.ndarray, kept: np.ndarray) -> np.ndarray:
     """A transposed copy of some columns. It is made in strips, which needs no second copy."""
+    check_memory(8 * len(kept) * len(matrix), f"The data are copied: {len(matrix):,} x {len(kept):,} values.")
     values, width = empty_matrix(len(kept), len(matrix)), 1 + _VALUES_IN_CACHE // len(kept)
     samples = slice(None) if np.array_equal(kept, np.arange(matrix.shape[1])) else kept
     for start in range(0, len(matrix), width):

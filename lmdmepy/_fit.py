@@ -68,7 +68,7 @@ def lmdme(
 
     Warns:
         MultanovaWarning: The design is unbalanced, so effects leak between terms (see `asca`); a covariate
-            is not centred; or a combination of levels has no sample.
+            is not centred; a combination of levels has no sample; or a robust fit has too few replicates.
         ConvergenceWarning: A robust fit reached `maxit`.
 
     Examples:

@@ -14,7 +14,7 @@ import pandas as pd
 
 from benchmarks._job import Job, Python, R
 from lmdmepy import F_p_values, LmdmeFit, biplot, coef, decomposition, lmdme, p_values, permutation, residuals
-from multanova import ConvergenceWarning
+from multanova import MultanovaWarning
 from multanova.rbase import set_seed
 from r_parity.cases._lmdme_data import Data, stem_cells
 
@@ -37,7 +37,7 @@ def _slots(fit: LmdmeFit) -> list[Any]:
 
 
 def _fit_and_read(M: pd.DataFrame, d: pd.DataFrame, **options: Any) -> list[Any]:
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+    with warnings.catch_warnings(action="ignore", category=MultanovaWarning):
         return _slots(lmdme(_MODEL, M, d, **options))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from lmdmepy._design import Experiment
 from lmdmepy.stepwise._estimator import Estimator
 from lmdmepy.stepwise._steps import Step, has_one_entry_a_row, orthonormalised
+from multanova.formula import check_memory
 from multanova.kernel.lmdme.complete import TILE, SparseRows, fill_residuals, fit_complete, sparse_rows
 from multanova.kernel.lmdme.genewise import fit_genewise
 from multanova.kernel.lmdme.memory import empty_matrix
@@ -68,6 +69,8 @@ class StepSolver:
         """The first `n_steps`, with the samples of the data in this order."""
         n_genes, n_columns = len(self.experiment.genes), self.bounds[n_steps]
         width = n_genes if len(self.genewise) else 1
+        n_bytes = 8 * (n_columns + 2 * n_steps) * (n_genes + width)
+        check_memory(n_bytes, f"The fit has {n_columns:,} coefficients for each of {n_genes:,} genes.")
         found = StepEstimates(
             empty_matrix(n_columns, n_genes),
             np.empty((n_columns, width)),

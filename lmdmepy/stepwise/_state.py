@@ -12,6 +12,7 @@ from lmdmepy.stepwise._by_term import ByTerm
 from lmdmepy.stepwise._solver import StepSolver
 from lmdmepy.stepwise._steps import Step
 from lmdmepy.stepwise._sweep import Sweep
+from multanova._public import checked
 from multanova.errors import InputError
 from multanova.results import Fit, readable, titled
 
@@ -163,7 +164,13 @@ class FitState(Fit):
 
     def _by_term(self, read: Callable[[int], Any]) -> ByTerm[Any]:
         terms = self._terms
-        return ByTerm(terms, lambda term: read(terms.index(term)))
+
+        @checked
+        def lmdme(term: str) -> Any:
+            """Named so for the message where memory runs out."""
+            return read(terms.index(term))
+
+        return ByTerm(terms, lmdme)
 
     def _by_level(self, values: np.ndarray, step: int) -> pd.DataFrame:
         return self._frame(values, self._steps[step].column_labels.copy())

@@ -14,6 +14,9 @@ from multanova.kernel.distributions.tails import f_upper_tail, t_two_sided
 from multanova.kernel.lmdme.genewise import UNSETTLED, ZERO_SCALE
 from multanova.kernel.lmdme.memory import empty_matrix
 
+# With fewer samples for each coefficient, p-values under 0.001 come 7 to 16 times too often.
+_FEWEST_FOR_A_ROBUST_SCALE = 5
+
 
 class FTests(NamedTuple):
     """Each gene's F test of one step. `den_df` is one value where all genes agree."""
@@ -111,6 +114,14 @@ class Sweep:
     def warn_about_robust_fit(self) -> None:
         if (huber := self.solver.estimator.huber) is None:
             return
+        widest = max(self.solver.steps, key=lambda step: step.estimable.sum())
+        per_coefficient = len(self.order) / widest.estimable.sum()
+        if 1 < per_coefficient < _FEWEST_FOR_A_ROBUST_SCALE and not self.solver.estimator.moderated:
+            warn(
+                f"The term {widest.name} has {per_coefficient:.2g} samples for each coefficient. A gene's "
+                "robust scale is then often far too small, and so are its p-values, as in R. Add Bayes=True, "
+                "which lessens that, and use them only to rank genes."
+            )
         genes, status = self.solver.experiment.genes, self.estimates().status
         if len(unsettled := genes[(status == UNSETTLED).any(axis=0)]):
             warn(

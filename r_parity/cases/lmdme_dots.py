@@ -17,6 +17,7 @@ TESTS = {"p.values": tol.P_VALUE, "F.p.values": tol.P_VALUE}
 ESTIMATES = {"coefficients": tol.CLOSED_FORM, **TESTS}
 SLOTS = {**ESTIMATES, "residuals": tol.CLOSED_FORM}
 EXPECTED = "The design is unbalanced|The covariate|The robust fit had not|data has -Inf|Each coefficient is"
+EXPECTED += "|The term .* samples for each coefficient"
 ROBUST: dict[str, Any] = {"method": "robust"}
 # Blocks of unequal size that cut across the factors.
 BLOCKS = np.array([0, 1, 2, 3, 0, 1, 4, 5, 2, 3, 6, 0, 1, 2, 4, 5, 6, 3, 0, 1, 2, 4, 7, 0])

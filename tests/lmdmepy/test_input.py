@@ -9,7 +9,7 @@ import pytest
 from scipy import sparse
 
 from lmdmepy import coef, components, decomposition, lmdme, permutation, permutation_test
-from multanova import FormulaError, InputError, MultanovaWarning
+from multanova import FormulaError, InputError, MultanovaWarning, OutOfMemoryError
 from tests.lmdmepy.experiments import assert_same_numbers, two_way
 
 MODEL = "~ time * oxygen"
@@ -233,3 +233,10 @@ def test_peak_memory_is_a_small_multiple_of_the_data(order):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2.2 * values.nbytes
+
+
+def test_lack_of_memory_is_our_error_also_where_a_slot_is_read(clean, monkeypatch):
+    fit = lmdme(MODEL, *clean)
+    monkeypatch.setattr("lmdmepy.stepwise._solver.empty_matrix", lambda *shape: np.empty(2**55))
+    with pytest.raises(OutOfMemoryError, match=r"lmdme\(\) ran out of memory"):
+        fit.residuals["time"]

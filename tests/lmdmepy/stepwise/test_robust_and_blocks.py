@@ -12,6 +12,7 @@ from multanova import ConvergenceWarning, InputError, MultanovaWarning
 from multanova.rbase import model_matrix
 from tests.lmdmepy.experiments import assert_same_numbers, two_way
 
+pytestmark = pytest.mark.filterwarnings("ignore:The term .* samples for each coefficient")
 MODEL = "~ time * oxygen"
 ROBUST = {"method": "robust", "maxit": 500}
 BLOCKED = {"block": "copy", "correlation": 0.4}
@@ -32,6 +33,15 @@ def test_a_robust_fit_that_reaches_maxit_says_so():
     assert fit.converged is False
     assert "not converged" in str(fit)
     assert fit.update(maxit=500).converged is True
+
+
+def test_with_few_replicates_robust_tests_reject_too_often_and_bayes_is_named():
+    noise, design = np.random.default_rng(0).normal(size=(10_000, 27)), two_way(copies=3)[1]
+    with pytest.warns(MultanovaWarning) as caught:
+        plain, moderated = (lmdme(MODEL, noise, design, Bayes, method="robust") for Bayes in (False, True))
+    assert sum("3 samples for each" in str(w.message) and "Bayes=True" in str(w.message) for w in caught) == 1
+    rates = [(fit.F_p_values["time:oxygen"] < 0.001).mean() for fit in (plain, moderated)]
+    assert rates[0] > max(0.01, 3 * rates[1])
 
 
 def test_a_gene_that_is_mostly_one_value_has_no_robust_scale():
