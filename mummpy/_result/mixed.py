@@ -29,6 +29,7 @@ from mummpy.likelihood import (
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
     from multanova.rbase.means import FixedEffects
 
 _BROOM = {"Estimate": "estimate", "Std. Error": "std.error", "t value": "statistic", "z value": "statistic"}

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pandas as pd
-from multanova.rbase.means import FixedEffects, marginal_means, mean_weights, pairwise_differences
 from scipy.special import stdtr
 
 from multanova.errors import InputError
 from multanova.formula import ModelFrame, parse_terms, quote_name
+from multanova.rbase.means import FixedEffects, marginal_means, mean_weights, pairwise_differences
 from mummpy.assessor._routes import Route
 from mummpy.inference.hypotheses import sequential_factor
 

@@ -1,6 +1,7 @@
 """The Mixed Assessor Model against the same analysis made from R's lm, lmerTest and uniroot."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -61,7 +62,8 @@ own <- unname(split(d, d$Assessor))
 each <- function(f) vapply(own, function(one) unname(f(one)), 0)
 product <- function(one) anova(lm(y ~ Product, one))
 split_up <- function(one) anova(lm(y ~ x + Product, one))
-cells <- function(one) aggregate(cbind(y, x) ~ Product, one, mean)
+cells <- function(one) with(aggregate(cbind(y, x, n = 1) ~ Product, one, sum), data.frame(y / n, x / n, n))
+own_line <- function(one, model) coef(summary(lm(model, setNames(cells(one), c("y", "x", "n")), weights = n)))
 others <- function(one) lm(y ~ Assessor:Product, d[d$Assessor != one$Assessor[1], ])
 all_cells <- aggregate(y ~ Assessor + Product, d, mean)
 effects <- function(one) {
@@ -71,7 +73,7 @@ effects <- function(one) {
 list(discrimination = each(function(one) sqrt(product(one)[1, 4])),
      discrimination_p = each(function(one) product(one)[1, 5]),
      scaling = each(function(one) coef(lm(y ~ x, one))[2]),
-     scaling_p = each(function(one) coef(summary(lm(y - x ~ x, cells(one))))[2, 4]),
+     scaling_p = each(function(one) own_line(one, y - x ~ x)[2, 4]),
      disagreement = each(function(one) sqrt(split_up(one)[2, 3])),
      disagreement_p = each(function(one) split_up(one)[2, 5]),
      repeatability = each(function(one) sigma(lm(y ~ Product, one))),
@@ -79,9 +81,12 @@ list(discrimination = each(function(one) sqrt(product(one)[1, 4])),
        pf(statistic, parameter[1], parameter[2], lower.tail = FALSE))),
      level = each(function(one) effects(one)[1]),
      level_p = each(function(one) effects(one)[4]),
-     correlation = each(function(one) with(cells(one), cor(x, y))),
-     correlation_p = each(function(one) with(cells(one), cor.test(x, y))$p.value))
+     correlation = each(function(one) with(one, cor(x, ave(y, Product)))),
+     correlation_p = each(function(one) own_line(one, y ~ x)[2, 4]))
 """
+
+_MEASURES = ["discrimination", "scaling", "disagreement", "repeatability", "level", "correlation"]
+_PERFORMANCE_FIELDS = dict.fromkeys(_MEASURES, tol.CLOSED_FORM) | {f"{m}_p": tol.P_VALUE for m in _MEASURES}
 
 _LMERTEST = """
 control <- lmerControl(optimizer = "bobyqa", optCtrl = list(rhoend = 1e-12))
@@ -91,6 +96,40 @@ mam <- lmer(y ~ Product + z + (1|Assessor) + (1|Assessor:Product), d, control = 
 limits <- difflsmeans(two_way, "Product")
 list(F = c(anova(two_way)[1, "F value"], anova(mam, type = 1)[, "F value"]),
      sigmas = as.data.frame(VarCorr(mam))$sdcor, lower = limits$lower, upper = limits$upper)
+"""
+
+
+# The panel's average slope weighs each assessor by the spread of the products that they scored.
+_MIXED = """
+control <- lmerControl(optimizer = "bobyqa", optCtrl = list(rhoend = 1e-12))
+d$x <- predict(lm(y ~ Product, d)) - mean(d$y)
+random <- sprintf("(1|%s)", strsplit(random, " ")[[1]])
+kept <- c("(1|Assessor)", random[2])
+formula <- function(fixed, random) as.formula(paste("y ~", paste(c(fixed, random), collapse = " + ")))
+fit <- eval(bquote(lmer(.(formula(c(products, "Assessor:x"), random)), d, control = control)))
+while (reduce) {
+  p <- setNames(ranova(fit)[-1, 6], random)[setdiff(random, kept)]
+  if (!length(p) || max(p) <= 0.1) break
+  random <- setdiff(random, names(which.max(p)))
+  fit <- eval(bquote(lmer(.(formula(c(products, "Assessor:x"), random)), d, control = control)))
+}
+two_way <- eval(bquote(lmer(.(formula(products, random)), d, control = control)))
+table <- anova(fit, type = 1)
+X <- model.matrix(fit); slopes <- grep("x$", colnames(X))
+spread <- tapply(d$x, d$Assessor, function(x) sum((x - mean(x))^2))
+first <- match(levels(droplevels(d$Product)), d$Product)
+means <- X[first, ]; means[, slopes] <- outer(d$x[first], (spread / sum(spread))[seq_along(slopes)])
+pairs <- combn(nrow(means), 2)
+posthoc <- contest(fit, means[pairs[1, ], ] - means[pairs[2, ], ], joint = FALSE)
+each <- contest(fit, means, joint = FALSE)
+together <- function(fit, terms)
+  unlist(contest(fit, do.call(rbind, attr(anova(fit, type = 1), "hypotheses")[terms]))[3:5])
+n <- nrow(table); sds <- as.data.frame(VarCorr(fit))
+list(anova = unname(as.matrix(table[, 1:5])), p = table[, 6], fitted = unname(fitted(fit)),
+     tests = unname(rbind(together(two_way, 1:(n - 1)), together(fit, 1:(n - 1)), together(fit, 1:n))),
+     sigmas = sort(sds$sdcor), logLik = sort(ranova(fit)$logLik),
+     posthoc = unname(as.matrix(posthoc[, c(1, 2, 7)])), naive = unname(as.matrix(posthoc[, 5:6])),
+     means = unname(as.matrix(each[, 1:3])))
 """
 
 
@@ -156,15 +195,54 @@ def _limits_case(attribute: str, level: float, keep: str = "") -> Case:
 
 
 def _performance_case(attribute: str) -> Case:
-    measures = ["discrimination", "scaling", "disagreement", "repeatability", "level", "correlation"]
     return Case(
         f"performance on {attribute}",
         data=_data(attribute),
         r=_PREPARE + _PERFORMANCE,
         python=lambda d: _bare(mam("y", "Product", "Assessor", d).performance["y"]),
-        fields=dict.fromkeys(measures, tol.CLOSED_FORM) | {f"{name}_p": tol.P_VALUE for name in measures},
+        fields=_PERFORMANCE_FIELDS,
     )
 
+
+def _lost_scores(attribute: str, keep: str = "", gap: bool = False) -> pd.DataFrame:
+    """TVbo without every 17th score, one whole cell, and with `gap` one whole product."""
+    tv = load_TVbo()
+    tv = tv.assign(Product=interaction(tv["TVset"], tv["Picture"]), y=tv[attribute]).drop(tv.index[4::17])
+    tv = tv[(tv["Assessor"] != "3") | (tv["Product"] != "TV2:2")]
+    tv = tv[tv["Repeat"] == keep] if keep else tv[tv["Product"] != "TV1:2"] if gap else tv
+    return tv[["Assessor", "TVset", "Picture", "Product", "Repeat", "y"]]
+
+
+def _mixed_case(name: str, data: Callable[[], pd.DataFrame], random: str, factorial=False, **options) -> Case:
+    def tables(d: pd.DataFrame, **_: object) -> dict[str, np.ndarray]:
+        m = mam("y", ["TVset", "Picture"] if factorial else "Product", "Assessor", d, **options)
+        return {
+            "anova": m.anova["y"].iloc[:, :5].to_numpy(),
+            "p": m.anova["y"]["Pval"].to_numpy(),
+            "fitted": m.fitted["y"].to_numpy(),
+            "tests": m.product_tests["y"][["DF1", "DF2", "F"]].to_numpy(),
+            "sigmas": np.sort(m.sigmas["y"].drop("Scaling").dropna()),
+            "logLik": np.sort(m.ranova()["y"]["logLik"]),
+            "posthoc": m.posthoc["y"].to_numpy(),
+            "naive": m.confint(method="naive")[["lower", "upper"]].to_numpy(),
+            "means": m.emmeans()[["emmean", "SE", "df"]].to_numpy(),
+        }
+
+    settings = {"products": "TVset * Picture" if factorial else "Product", "reduce": "reduce" in options}
+    fields = ["anova", "p", "fitted", "tests", "sigmas", "logLik", "posthoc", "naive", "means"]
+    return Case(
+        f"mixed route, {name}",
+        packages=["lmerTest"],
+        data=lambda: {"d": data(), "random": random, **settings},
+        r=_MIXED,
+        python=tables,
+        fields=dict.fromkeys(fields, tol.ITERATED_REML),
+    )
+
+
+_CELLS = "Assessor Product:Assessor"
+_FACTORIAL = f"{_CELLS} TVset:Assessor Picture:Assessor"
+_SESSIONS = "Repeat Assessor:Repeat Product:Repeat"
 
 # On Flickeringmovement, two assessors have a negative slope.
 CASES = [
@@ -178,6 +256,29 @@ CASES = [
     _limits_case("Depth", 0.95),
     _limits_case("Cutting", 0.8, keep="1"),
     *map(_performance_case, ["Dimglasseffect", "Flickeringmovement"]),
+    Case(
+        "performance with lost scores",
+        data=lambda: {"d": _lost_scores("Cutting")},
+        r="d$x <- ave(d$y, d$Product) - mean(d$y)" + _PERFORMANCE,
+        python=lambda d: _bare(mam("y", "Product", "Assessor", d).performance["y"]),
+        fields=_PERFORMANCE_FIELDS,
+    ),
+    _mixed_case("lost scores", partial(_lost_scores, "Cutting"), _CELLS),
+    _mixed_case("no disagreement", partial(_lost_scores, "Dimglasseffect"), _CELLS),
+    _mixed_case("one replicate", partial(_lost_scores, "Colourbalance", keep="0"), "Assessor"),
+    _mixed_case(
+        "replications", partial(_lost_scores, "Noise"), f"{_CELLS} {_SESSIONS}", replication="Repeat"
+    ),
+    _mixed_case("factorial", partial(_lost_scores, "Colourbalance"), _FACTORIAL, factorial=True),
+    _mixed_case("factorial with a gap", partial(_lost_scores, "Depth", gap=True), _FACTORIAL, factorial=True),
+    _mixed_case(
+        "factorial with replications, reduced",
+        partial(_lost_scores, "Cutting"),
+        f"{_FACTORIAL} {_SESSIONS}",
+        factorial=True,
+        replication="Repeat",
+        reduce=True,
+    ),
     Case(
         "Colourbalance as a linear mixed model",
         packages=["lmerTest"],

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from multanova import InputError
+from multanova import InputError, MultanovaWarning
 from mummpy import limits_of_agreement, lmer, mumm, simulate
 from r_parity.cases._mumm import MODEL, tvbo
 
@@ -100,3 +100,72 @@ def test_crossed_terms_need_the_method_named(data):
         limits_of_agreement(crossed)
     with pytest.raises(InputError, match="Assessor"):
         limits_of_agreement(crossed, method="assessor")
+
+
+def readings(methods=(("A", 0), ("B", 5), ("A", 0), ("B", 5)), seed=0):
+    rng = np.random.default_rng(seed)
+    rows = [
+        (method, f"i{item}", true + bias + rng.normal())
+        for item, true in enumerate(rng.normal(100, 20, 30))
+        for method, bias in methods
+    ]
+    return pd.DataFrame(rows, columns=["meth", "item", "y"])
+
+
+@pytest.mark.parametrize("items", ["(1|item)", "item"])
+def test_fixed_methods_get_their_bias_and_the_spread_of_one_reading_each(items):
+    data = readings()
+    fit = lmer(f"y ~ meth + {items} + (1|meth:item)", data)
+    limits, means = limits_of_agreement(fit, method="meth"), data.groupby("meth")["y"].mean()
+    assert (list(limits.index), list(limits.columns)) == (["A - B"], ["bias", "lower", "upper"])
+    width = 1.959964 * np.sqrt(2 * (fit.sigmas[["meth:item", "Residual"]] ** 2).sum())
+    assert_allclose(limits.iloc[0], means["A"] - means["B"] + np.array([0, -width, width]), rtol=1e-6)
+    assert (limits.iloc[0, 0], width) == pytest.approx((-5, 2.8), abs=0.4)
+
+
+@given(st.integers(0, 1000), st.floats(0.5, 0.99))
+def test_without_replicates_they_are_bland_and_altmans(seed, level):
+    data = readings((("A", 0), ("B", 5)), seed)
+    differences = -data["y"].diff()[1::2]
+    expected = stats.norm.interval(level, differences.mean(), differences.std())
+    limits = limits_of_agreement(lmer("y ~ meth + (1|item)", data), level=level, method="meth")
+    assert_allclose(limits, [[differences.mean(), *expected]], rtol=1e-5)
+
+
+def test_three_methods_are_drawn_as_three_pairs():
+    data = readings((("A", 0), ("B", 5), ("C", 1)))
+    fit = lmer("y ~ meth + (1|item)", data)
+    limits, axes = limits_of_agreement(fit, method="meth"), fit.plot_limits_of_agreement(method="meth")
+    assert list(limits.index) == ["A - B", "A - C", "B - C"]
+    wide = data.pivot(index="item", columns="meth", values="y")
+    points, *lines = axes.lines[4:8]
+    assert_allclose(np.sort(points.get_ydata()), np.sort(wide["A"] - wide["C"]))
+    assert_allclose([line.get_ydata()[0] for line in lines], limits.loc["A - C"])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "say which holds the methods, as method='meth'"),
+        ({"method": "met"}, "Did you mean 'meth'"),
+        ({"method": "meth:i"}, "no fixed factor and no random term"),
+        ({"method": "meth", "at": 100}, "Leave out at="),
+    ],
+)
+def test_the_method_is_not_guessed(options, message):
+    with pytest.raises(InputError, match=message):
+        limits_of_agreement(lmer("y ~ meth + (1|item) + (1|meth:item)", readings()), **options)
+
+
+def test_a_call_that_names_no_method_says_what_it_took(data):
+    additive = lmer("y ~ Product + (1|Assessor)", data)
+    with pytest.warns(MultanovaWarning, match="only if the levels of Assessor are the methods"):
+        assert_allclose(limits_of_agreement(additive), limits_of_agreement(additive, method="Assessor"))
+
+
+def test_methods_that_share_no_item_are_refused():
+    data = readings()
+    with pytest.raises(InputError, match="No item is measured by two"):
+        limits_of_agreement(
+            lmer("y ~ meth + (1|item)", data.assign(item=data["item"] + data["meth"])), method="meth"
+        )

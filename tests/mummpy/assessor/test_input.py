@@ -92,7 +92,9 @@ def test_a_misfiled_score_takes_the_mixed_route_though_the_row_count_is_right():
 
 
 @pytest.mark.parametrize(
-    "subset", ["Assessor != 2", CLEAN["Assessor"] != 2, CLEAN.index[CLEAN["Assessor"] != 2] + 100], ids=["expression", "mask", "labels"]
+    "subset",
+    ["Assessor != 2", CLEAN["Assessor"] != 2, CLEAN.index[CLEAN["Assessor"] != 2] + 100],
+    ids=["expression", "mask", "labels"],
 )
 def test_subset(subset):
     data = CLEAN.set_axis(CLEAN.index + 100).astype({"Assessor": "category"})
