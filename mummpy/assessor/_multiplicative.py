@@ -14,9 +14,7 @@ def mumm_intervals(route: Route, level: float) -> Intervals:
     # With one replicate, the residual stands for disagreement too.
     terms = ["A", "A:P"] if route.is_replicated else ["A"]
     if isinstance(route, MixedRoute):
-        further = {
-            f"G{k}": term.codes for k, term in enumerate(route.design.crossed) if k and route.present[k]
-        }
+        further = {f"G{k}": route.design.random[k].codes for k in route.further_terms}
         groups, terms = groups | further, [*terms, *further]
     data = {"y": route.panel.y} | {name: pd.Categorical(codes) for name, codes in groups.items()}
     fit = mumm(f"y ~ P + {' + '.join(f'(1|{term})' for term in terms)} + mp(A, P)", data)

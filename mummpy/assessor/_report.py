@@ -11,6 +11,8 @@ from mummpy.assessor._routes import Route, mixed_because
 from mummpy.assessor.balanced.analysis import Variant
 from mummpy.assessor.mixed.route import MixedRoute
 
+_MOST_NAMED = 10
+
 
 def panel_size(assessors: int, products: int, replicates: int) -> str:
     return f"{assessors} assessors, {products} products, {replicates} replicate{'s' * (replicates > 1)}"
@@ -38,7 +40,9 @@ def notes(route: Route) -> list[str]:
     slopes = zip(route.panel.assessor.levels, route.lines.slopes, strict=True)
     if reversing := [assessor for assessor, slope in slopes if slope < 0]:
         counted_as = "disagreement" if route.variant.adjusted else "scaling"
-        lines.append(f"Assessors with a negative slope, counted as {counted_as}: {', '.join(reversing)}")
+        more = f" and {len(reversing) - _MOST_NAMED} more" * (len(reversing) > _MOST_NAMED)
+        names = ", ".join(reversing[:_MOST_NAMED]) + more
+        lines.append(f"Assessors with a negative slope, counted as {counted_as}: {names}")
     if not route.scaling_removed:
         lines.append("No scaling was found, so Product is tested against the whole interaction.")
     if isinstance(route, MixedRoute) and route.dropped:

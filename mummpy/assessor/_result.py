@@ -32,11 +32,9 @@ _OVERVIEW = {
     "route": "Route",
     "nobs": "Scores",
     "statistic": "F",
-    "df": "DF",
-    "df.residual": "DenDF",
     "p.value": "Pr(Product)",
     "scaling.p.value": "Pr(Scaling)",
-    "disagreement.p.value": "Pr(Disagreement)",
+    "disagreement.p.value": "Pr(Disagr.)",
 }
 
 

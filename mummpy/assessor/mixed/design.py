@@ -28,15 +28,15 @@ class Grouping(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class PanelDesign:
     """Attributes:
-    columns: The fixed effects, the crossed terms' indicators, and y less its product mean over `scale`.
+    columns: The fixed effects, the random terms' indicators, and y less its product mean over `scale`.
     terms: The labels of the product terms, then "Scaling".
     assign: Each fixed effect's position in `terms`; -1 for the intercept.
     hypotheses: A row for each fixed effect; those of a term make its type I test.
     mean_rows: From the fixed effects to each product's mean, for the panel's average slope.
     slope_rows: What the hypotheses of scaling weigh each assessor's slope with.
     baseline: The fixed effects that give the centred product means, which `columns` has taken out of y.
-    crossed: The random terms, but for `cells`.
-    cells: The interaction of product and assessor.
+    random: The random terms, the assessors first. The last needs no columns: where there are replicates
+        it is the interaction of product and assessor, and otherwise the one with most levels.
     """
 
     columns: np.ndarray
@@ -47,17 +47,12 @@ class PanelDesign:
     mean_rows: np.ndarray
     slope_rows: np.ndarray
     baseline: np.ndarray
-    crossed: list[Grouping]
-    cells: Grouping
-
-    @property
-    def present(self) -> np.ndarray:
-        """Without replicates the cells' variance is part of the error's."""
-        return np.array([*[True] * len(self.crossed), self.cells.size < len(self.columns), True])
+    random: list[Grouping]
+    is_replicated: bool
 
     def sums(self) -> CrossProducts:
-        sizes = [term.size for term in self.crossed]
-        return cross_products(self.columns, self.cells.codes, len(self.assign), sizes)
+        *crossed, last = self.random
+        return cross_products(self.columns, last.codes, len(self.assign), [term.size for term in crossed])
 
 
 def _grouping(label: str, *factors: Factor) -> Grouping:
@@ -77,7 +72,7 @@ def _product_terms(factors: Mapping[str, Factor]) -> dict[str, list[Factor]]:
     return {":".join(names): [factors[name] for name in names] for names in chosen}
 
 
-def _random_terms(panel: Panel, terms: dict[str, list[Factor]]) -> tuple[list[Grouping], Grouping]:
+def _random_terms(panel: Panel, terms: dict[str, list[Factor]]) -> tuple[list[Grouping], bool]:
     assessor, product = panel.assessor, panel.product
     cells = _grouping(f"{list(terms)[-1]}:Assessor", product, assessor)
     candidates = [_grouping(f"{label}:Assessor", *terms[label], assessor) for label in list(terms)[:-1]]
@@ -92,7 +87,9 @@ def _random_terms(panel: Panel, terms: dict[str, list[Factor]]) -> tuple[list[Gr
     for term in candidates:
         if 1 < term.size < len(panel.y) and not any(_is_same(term, other) for other in crossed + others):
             crossed.append(term)
-    return crossed, cells
+    if cells.size < len(panel.y):
+        return [*crossed, cells], True
+    return [crossed[0], *sorted(crossed[1:], key=lambda term: term.size)], False
 
 
 def _treatment_columns(factors: list[Factor], rows: np.ndarray) -> np.ndarray:
@@ -128,9 +125,9 @@ def panel_design(
     """`slope_weights` average the assessors' slopes; those that `is_held` marks get none of their own."""
     assessor, product = panel.assessor.codes, panel.product.codes
     terms = _product_terms(panel.factors if factorial else {"Product": panel.product})
-    crossed, cells = _random_terms(panel, terms)
+    random, is_replicated = _random_terms(panel, terms)
     width = math.prod(len(factor.levels) for factor in list(terms.values())[-1]) + len(slope_weights)
-    width += sum(term.size for term in crossed)
+    width += sum(term.size for term in random[:-1])
     check_size(panel, width)
     rows = np.empty(len(panel.product.levels), dtype=np.int64)
     rows[product] = np.arange(len(product))
@@ -156,7 +153,7 @@ def panel_design(
     baseline[: len(rows)] = np.linalg.solve(by_product[:, kept[:n_product]], x)
     hypotheses = factor / factor[:, kept].diagonal()[:, None]
     slope_rows = hypotheses[len(rows) :, n_product:]
-    indicators = [term.codes[:, None] == np.arange(term.size) for term in crossed]
+    indicators = [term.codes[:, None] == np.arange(term.size) for term in random[:-1]]
     return PanelDesign(
         columns=np.hstack([fixed[:, kept], *indicators, deviations[:, None] / scale]),
         scale=scale,
@@ -166,6 +163,6 @@ def panel_design(
         slope_rows=slope_rows @ np.linalg.pinv(loadings) if is_held.any() else slope_rows,
         mean_rows=by_product @ full[:n_product],
         baseline=baseline,
-        crossed=crossed,
-        cells=cells,
+        random=random,
+        is_replicated=is_replicated,
     )

@@ -1,8 +1,8 @@
 """REML for random intercepts by Newton's method, on cross products.
 
-Rotating the rows of each cell into their mean and the rest makes the error and the cells' own term diagonal,
-with one variance for each size of cell. So a panel reduces to a few small matrices, from which the deviance
-and both its derivatives follow in closed form.
+Call the levels of one random term cells. Rotating the rows of each cell into their mean and the rest makes
+that term and the error diagonal, with one variance for each size of cell. So a panel reduces to a few small
+matrices, from which the deviance and both its derivatives follow in closed form.
 """
 
 import math

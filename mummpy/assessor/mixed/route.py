@@ -31,9 +31,11 @@ class MixedRoute:
         check_size(panel, len(panel.assessor.levels) + len(panel.product.levels))
         self.panel, self.variant, self.lines = panel, variant, panel_lines(panel)
         self.design = self._design(variant.adjusted)
-        self.labels = [term.label for term in (*self.design.crossed, self.design.cells)]
-        self.present = self.design.present
-        self.is_replicated = bool(self.present[-2])
+        self.labels = [term.label for term in self.design.random]
+        self.present, self.is_replicated = (
+            np.ones(len(self.labels) + 1, dtype=bool),
+            self.design.is_replicated,
+        )
         self.fit = fit_reml(self.design.sums(), self.present)
         self.dropped: dict[str, float] = {}
         while variant.reduce and self._drop_weakest():
@@ -51,9 +53,13 @@ class MixedRoute:
     def _deletion_p(self, smaller: RemlFit) -> float:
         return math.erfc(math.sqrt(max(smaller.point.deviance - self.fit.point.deviance, 0.0) / 2))
 
+    @property
+    def further_terms(self) -> list[int]:
+        """The random terms in the model beside the assessors and their interaction with the products."""
+        return [k for k in range(1, len(self.labels) - self.is_replicated) if self.present[k]]
+
     def _drop_weakest(self) -> bool:
-        """The assessors, who come first, and their interaction with the products always stay."""
-        smaller = {k: self._without(k) for k in range(1, len(self.design.crossed)) if self.present[k]}
+        smaller = {k: self._without(k) for k in self.further_terms}
         weakest = max(smaller, key=lambda k: self._deletion_p(smaller[k]), default=None)
         if weakest is None or (p_value := self._deletion_p(smaller[weakest])) <= _KEEP_UP_TO:
             return False
@@ -162,12 +168,12 @@ class MixedRoute:
         return float(excess / np.sum(precision * (rows @ rows.T)))
 
     def sigmas(self) -> dict[str, float]:
-        *sds, cells, error = (self.design.scale * np.sqrt(self.fit.point.variances)).tolist()
+        *sds, error = (self.design.scale * np.sqrt(self.fit.point.variances)).tolist()
         if np.isnan(self._estimates.covariance).any():
             error = 0.0
         scaling = float(np.sqrt(np.maximum(self._slope_variance(self._estimates, self.design), 0)))
-        main = [sds[0], scaling, *((cells, error) if self.is_replicated else (error, np.nan))]
-        further = np.flatnonzero(self.present[1:-2]) + 1
+        main = [sds[0], scaling, *((sds[-1], error) if self.is_replicated else (error, np.nan))]
+        further = self.further_terms
         labels = ["Assessor", "Scaling", "Disagreement", "Error", *(self.labels[k] for k in further)]
         return dict(zip(unique_labels(labels), [*main, *(sds[k] for k in further)], strict=True))
 
@@ -219,7 +225,7 @@ class MixedRoute:
 
     def residuals(self) -> Floats:
         """Beside the fixed effects and the predicted random ones."""
-        point, cells = self.fit.point, self.design.cells.codes
+        point, cells = self.fit.point, self.design.random[-1].codes
         rest = self.design.columns @ point.rest[:, -1]
         cell_variance, error = point.variances[-2:]
         predicted = cell_variance * np.bincount(cells, rest) / (error + cell_variance * np.bincount(cells))
