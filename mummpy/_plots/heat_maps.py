@@ -44,7 +44,7 @@ def draw_cells(
     shown = ~np.isnan(values)
     if has_numbers := shown.sum() <= _MOST_NUMBERS:
         sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-        decimals = max(0, math.ceil(0.99 - math.log10(np.median(sizes)))) if len(sizes) else 0
+        decimals = max(0, math.ceil(1.1 - math.log10(np.median(sizes)))) if len(sizes) else 0
     else:
         axes.figure.colorbar(image, ax=axes)
         shown &= starred

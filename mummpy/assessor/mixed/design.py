@@ -13,6 +13,7 @@ from multanova.formula import Factor, distinct_numbers
 from mummpy.assessor._design import Panel
 from mummpy.assessor.mixed.reml import CrossProducts, cross_products
 from mummpy.inference.hypotheses import sequential_factor
+from mummpy.inference.satterthwaite import error_axes
 
 _MOST_COLUMNS, _MOST_ENTRIES = 4000, 10**8
 
@@ -142,16 +143,17 @@ def panel_design(
 
     # Product effects and slopes are known only up to a common slope, which is set to average zero.
     n_product = by_product.shape[1]
-    full = np.eye(len(kept))[:, kept]
-    null = np.eye(len(kept))[:, ~kept] - full @ np.linalg.solve(factor[:, kept], factor[:, ~kept])
-    null = null[:, assign[~kept] == len(terms)]
-    if null.size:
+    identity, triangle = np.eye(len(kept)), factor[:, kept]
+    full, dropped = identity[:, kept], ~kept & (assign == len(terms))
+    if dropped.any():
+        null = identity[:, dropped] - full @ np.linalg.solve(triangle, factor[:, dropped])
         weighted = np.sqrt(slope_weights / (slope_weights.sum() or 1.0))[:, None] * loadings
-        shifts = np.linalg.lstsq(weighted @ null[n_product:], weighted @ full[n_product:], rcond=1e-8)[0]
-        full -= null @ shifts
+        moves = weighted @ null[n_product:]
+        axes = error_axes(moves.T @ moves)
+        full -= null @ axes.T @ axes @ (moves.T @ weighted) @ full[n_product:]
     baseline = np.zeros(len(factor))
     baseline[: len(rows)] = np.linalg.solve(by_product[:, kept[:n_product]], x)
-    hypotheses = factor / factor[:, kept].diagonal()[:, None]
+    hypotheses = factor / triangle.diagonal()[:, None]
     slope_rows = hypotheses[len(rows) :, n_product:]
     indicators = [term.codes[:, None] == np.arange(term.size) for term in random[:-1]]
     return PanelDesign(

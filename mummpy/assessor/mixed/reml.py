@@ -14,9 +14,8 @@ import numpy as np
 from mummpy.inference.satterthwaite import Satterthwaite, error_axes
 
 _MOST_ITERATIONS, _MOST_HALVINGS = 100, 25
-_SCORING_STEPS = 1
 # The decrease of the deviance that is still expected at the end, and what rounding may add to it.
-_TOLERANCE, _ROUNDING = 1e-12, 1e-9
+_TOLERANCE, _ROUNDING = 1e-11, 1e-9
 _NEGLIGIBLE_DECREASE = 1e-5
 # For a response of unit variance.
 LEAST_ERROR = 1e-8
@@ -151,35 +150,40 @@ class RemlFit(NamedTuple):
 
 
 def _bounded_step(
-    gradient: np.ndarray, hessian: np.ndarray, room: np.ndarray, free: np.ndarray
+    gradient: np.ndarray, hessians: tuple[np.ndarray, ...], room: np.ndarray, free: np.ndarray
 ) -> np.ndarray:
-    """Descend the quadratic model, holding each variance once it has gone down by its `room`."""
-    step, free = np.zeros(len(gradient)), free.copy()
-    while free.any():
-        axes = error_axes(hessian[free][:, free])
-        move = np.zeros(len(step))
-        move[free] = -(axes @ (gradient + hessian @ step)[free]) @ axes
-        beyond = np.flatnonzero(free & (step + move < -room))
-        if not len(beyond):
-            return step + move
-        shares = (-room - step)[beyond] / move[beyond]
-        first = beyond[shares.argmin()]
-        step += shares.min() * move
-        step[first], free[first] = -room[first], False
+    """Descend a quadratic model, holding each variance once it has gone down by its `room`.
+
+    The model has the first of `hessians` that is positive definite, or else the last.
+    """
+    step, free = np.zeros(len(gradient)), np.flatnonzero(free)
+    while len(free):
+        axes = error_axes(hessians[0][free[:, None], free])
+        if len(axes) < len(free) and len(hessians) > 1:
+            hessians = hessians[1:]
+            continue
+        move = -(axes @ (gradient + hessians[0] @ step)[free]) @ axes
+        left = (room + step)[free]
+        if (move >= -left).all():
+            step[free] += move
+            break
+        shares = np.divide(left, -move, out=np.ones(len(free)), where=move < -left)
+        first = shares.argmin()
+        step[free] += shares[first] * move
+        step[free[first]], free = -room[free[first]], np.delete(free, first)
     return step
 
 
-def fit_reml(sums: CrossProducts, present: np.ndarray, start: np.ndarray | None = None) -> RemlFit:
+def fit_reml(sums: CrossProducts, present: np.ndarray, start: np.ndarray) -> RemlFit:
     """The variances that are not `present` stay zero. The response should have a variance near 1."""
-    point = RemlPoint(sums, present * (1 / present.sum() if start is None else start))
+    point = RemlPoint(sums, present * start)
     for iteration in range(_MOST_ITERATIONS):
         gradient, expected, hessian = point.derivatives()
         room = point.variances.copy()
         room[-1] = min(0.99 * room[-1], room[-1] - LEAST_ERROR)
         free = present & ((room > 0) | (gradient < 0))
         # Scoring solves a balanced panel in one step, and goes downhill from anywhere.
-        is_near = iteration >= _SCORING_STEPS and len(error_axes(hessian[free][:, free])) == free.sum()
-        step = _bounded_step(gradient, hessian if is_near else expected, room, free)
+        step = _bounded_step(gradient, (hessian, expected) if iteration else (expected,), room, free)
         decrease = -gradient @ step
         if decrease < _TOLERANCE:
             return RemlFit(point, hessian, True)

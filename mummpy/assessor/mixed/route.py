@@ -1,7 +1,7 @@
 """The tables of one attribute of any panel: type I tests of a REML fit, as SensMixed makes them."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,14 @@ from mummpy.inference.random_terms import deletion_table
 from mummpy.inference.satterthwaite import Satterthwaite, WaldTest
 
 _KEEP_UP_TO = 0.1
+_LEAST_START = 1e-4
+_COLUMNS = pd.Index(["SS", "MS", "DF", "DenDF", "F", "Pval"])
+
+
+@lru_cache(maxsize=8)
+def _row_names(*terms: str) -> pd.Index:
+    """A factor named Scaling gives way."""
+    return pd.Index(unique_labels(list(terms[::-1]))[::-1])
 
 
 class MixedRoute:
@@ -36,7 +44,7 @@ class MixedRoute:
             np.ones(len(self.labels) + 1, dtype=bool),
             self.design.is_replicated,
         )
-        self.fit = fit_reml(self.design.sums(), self.present)
+        self.fit = fit_reml(self.design.sums(), self.present, self._start())
         self.dropped: dict[str, float] = {}
         while variant.reduce and self._drop_weakest():
             pass
@@ -45,6 +53,19 @@ class MixedRoute:
     def _design(self, adjusted: bool) -> PanelDesign:
         factorial = len(self.panel.factors) > 1 and self.variant.factorial is not False
         return panel_design(self.panel, factorial, self.lines.spread, adjusted & (self.lines.slopes < 0))
+
+    def _start(self) -> np.ndarray:
+        """From the mean squares about the assessors' own lines, as if the panel were balanced."""
+        lines, n_scores, units = self.lines, len(self.panel.y), self.design.scale**2
+        disagreement, error = (
+            t.ss.sum() / max(np.sum(t.df), 1) / units for t in (lines.disagreement, lines.error)
+        )
+        error = max(error if self.is_replicated else disagreement, _LEAST_START)
+        start = np.full(len(self.present), 0.1 * error)
+        start[0], start[-1] = max(1 - error - lines.scaling.ss.sum() / units / n_scores, 0.0), error
+        if self.is_replicated:
+            start[-2] = max(disagreement - error, 0.0) * self.design.random[-1].size / n_scores
+        return start
 
     def _without(self, term: int) -> RemlFit:
         point, present = self.fit.point, self.present & (np.arange(len(self.present)) != term)
@@ -122,8 +143,8 @@ class MixedRoute:
         statistic, df, denominator, p_value = map(np.array, zip(*tests, self._scaling_test, strict=True))
         fits = [self.fit if self.scaling_removed else self._two_way_fit] * len(tests) + [self.fit]
         squares = statistic * [fit.point.variances[-1] for fit in fits] * design.scale**2
-        columns = {"SS": squares * df, "MS": squares, "DF": df, "DenDF": denominator, "F": statistic}
-        return pd.DataFrame(columns | {"Pval": p_value}, unique_labels(design.terms[::-1])[::-1])
+        values = np.array([squares * df, squares, df, denominator, statistic, p_value]).T
+        return pd.DataFrame(values, _row_names(*design.terms).view(), _COLUMNS.view())
 
     def denominators(self) -> Floats:
         return np.asarray(self.anova()["DenDF"])
@@ -190,7 +211,9 @@ class MixedRoute:
         if not (self.variant.adjusted and (self.lines.slopes < 0).any()):
             return self._estimates, self.design
         design = self._design(adjusted=False)
-        return self._estimates_of(fit_reml(design.sums(), self.present), design), design
+        return self._estimates_of(
+            fit_reml(design.sums(), self.present, self.fit.point.variances), design
+        ), design
 
     def intervals(self, method: str, level: float, averages: np.ndarray | None = None) -> Intervals:
         """For each difference of two products, or of two rows of weights on them."""
