@@ -79,3 +79,18 @@ def test_performance(attribute):
         assert ours[measure].mean() == pytest.approx(float(values["AVE"]), abs=0.005)
         bands = np.searchsorted([0.001, 0.01, 0.05, 0.1], ours[f"{measure}_p"])
         assert [("***", "**", "*", ".", "")[band] for band in bands] == [stars[n].strip() for n in ours.index]
+
+
+def test_adjusted_post_hoc_tests_have_their_own_attributes_degrees_of_freedom():
+    """SensMixed gives Depth the 72 of Flickeringmovement, where two assessors reverse the scale."""
+    m = mam(["Flickeringmovement", "Depth"], "Product", "Assessor", tvbo(), adjusted=True)
+    for attribute, df in {"Flickeringmovement": 72, "Depth": 70}.items():
+        estimate, error, p_value = m.posthoc[attribute].to_numpy().T
+        assert_allclose(p_value, 2 * stats.t.sf(abs(estimate / error), df))
+
+
+def test_an_assessor_with_no_slope_does_not_reverse_the_scale():
+    """SensMixed finds a negative slope in rounding error, and leaves scaling 5 degrees of freedom."""
+    m = mam("Dimglasseffect", "Product", "Assessor", tvbo("1"), adjusted=True)
+    assert (m.performance["Dimglasseffect"]["scaling"] == 0).any()
+    assert m.anova["Dimglasseffect"].loc["Scaling", "DF"] == 6
