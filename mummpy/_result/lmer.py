@@ -16,7 +16,7 @@ from multanova.errors import ArgumentError
 from multanova.results import Report, Tables, format_numbers, titled
 from mummpy import _report
 from mummpy._result.mixed import MixedFit
-from mummpy.inference.satterthwaite import Satterthwaite
+from mummpy.inference.satterthwaite import Satterthwaite, satterthwaite_df
 from mummpy.likelihood import covariance_changes, fixed_covariance
 
 if TYPE_CHECKING:
@@ -134,7 +134,7 @@ class LmerFit(MixedFit):
 
     def _coefficient_table(self) -> pd.DataFrame:
         estimates, variances = self.fixef(), self._estimates.covariance.diagonal()
-        df = 2 * variances**2 / np.square(self._estimates.changes.diagonal(axis1=1, axis2=2)).sum(axis=0)
+        df = satterthwaite_df(variances, self._estimates.changes.diagonal(axis1=1, axis2=2))
         ratios = estimates / np.sqrt(variances)
         columns = {"Estimate": estimates, "Std. Error": np.sqrt(variances), "df": df, "t value": ratios}
         return pd.DataFrame(columns | {"Pr(>|t|)": f_tail(ratios.to_numpy() ** 2, 1, df)})

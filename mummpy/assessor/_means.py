@@ -7,6 +7,7 @@ from scipy.special import stdtr
 from multanova.errors import InputError
 from multanova.formula import ModelFrame, parse_terms, quote_name
 from multanova.rbase.means import FixedEffects, marginal_means, mean_weights, pairwise_differences
+from mummpy.assessor._intervals import t_quantile
 from mummpy.assessor._routes import Route
 from mummpy.inference.hypotheses import sequential_factor
 
@@ -50,8 +51,10 @@ def pairs_table(
     first, second = np.triu_indices(len(weights), 1)
     estimate, errors, df, _, upper, _ = table.to_numpy()[is_known[first] & is_known[second]].T
     if len(estimate) and (errors > 0).all():
-        # The level that each interval needs by itself, for the family to keep `level`.
-        own_level = 1 - 2 * float(np.mean(stdtr(df, (estimate - upper) / errors)))
-        limits = route.intervals("MAM", own_level, weights.to_numpy()[is_known] @ solver)
-        table.loc[is_known[first] & is_known[second], ["lower", "upper"]] = np.column_stack(limits[1:])
+        # The level that an interval needs by itself for the family to keep `level`; it varies a little by df.
+        critical = (upper - estimate) / errors
+        own_level = 1 - 2 * float(np.mean(stdtr(df, -critical)))
+        centre, *limits = route.intervals("MAM", own_level, weights.to_numpy()[is_known] @ solver)
+        limits = centre + (np.array(limits) - centre) * critical / t_quantile(df, own_level)
+        table.loc[is_known[first] & is_known[second], ["lower", "upper"]] = np.transpose(limits)
     return table, list(weights.index)

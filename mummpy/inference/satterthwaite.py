@@ -40,16 +40,14 @@ class Satterthwaite:
 
     def df(self, contrasts: np.ndarray) -> np.ndarray:
         """The degrees of freedom of each row's t test."""
-        uncertainty = sum(((contrasts @ change) * contrasts).sum(axis=-1) ** 2 for change in self.changes)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.asarray(2 * self.variances(contrasts) ** 2 / uncertainty)
+        changes = [((contrasts @ change) * contrasts).sum(axis=-1) for change in self.changes]
+        return satterthwaite_df(self.variances(contrasts), np.array(changes))
 
     def pairs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Every difference of two estimates, in the order of R's `combn`, its standard error and its df."""
         first, second = np.triu_indices(len(self.estimates), 1)
         variances = np.maximum(pair_variances(self.covariance), 0.0)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            df = 2 * variances**2 / np.square(pair_variances(self.changes)).sum(axis=0)
+        df = satterthwaite_df(variances, pair_variances(self.changes))
         return self.estimates[first] - self.estimates[second], np.sqrt(variances), df
 
     def f_test(self, hypothesis: np.ndarray) -> WaldTest:
@@ -62,6 +60,14 @@ class Satterthwaite:
         denominator = _pooled_df(self.df(np.linalg.eigh(covariance)[1].T @ hypothesis))
         p_value = float(f_tail(statistic, len(hypothesis), denominator))
         return WaldTest(statistic, len(hypothesis), denominator, p_value)
+
+
+def satterthwaite_df(variances: np.ndarray, changes: np.ndarray) -> np.ndarray:
+    """`changes` has a row for each independent error of the variances."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray(
+            2 / np.square(changes.reshape(len(changes), len(variances)) / variances).sum(axis=0)
+        )
 
 
 def pair_variances(covariance: np.ndarray) -> np.ndarray:

@@ -99,7 +99,8 @@ list(F = c(anova(two_way)[1, "F value"], anova(mam, type = 1)[, "F value"]),
 """
 
 
-# The panel's average slope weighs each assessor by the spread of the products that they scored.
+# The panel's average slope weighs each assessor by the spread of the products that they scored. The joint
+# test takes product effects in units of the scores' spread, or its denominator would depend on their unit.
 _MIXED = """
 control <- lmerControl(optimizer = "bobyqa", optCtrl = list(rhoend = 1e-12))
 d$x <- predict(lm(y ~ Product, d)) - mean(d$y)
@@ -122,8 +123,11 @@ means <- X[first, ]; means[, slopes] <- outer(d$x[first], (spread / sum(spread))
 pairs <- combn(nrow(means), 2)
 posthoc <- contest(fit, means[pairs[1, ], ] - means[pairs[2, ], ], joint = FALSE)
 each <- contest(fit, means, joint = FALSE)
-together <- function(fit, terms)
-  unlist(contest(fit, do.call(rbind, attr(anova(fit, type = 1), "hypotheses")[terms]))[3:5])
+together <- function(fit, terms) {
+  rows <- attr(anova(fit, type = 1), "hypotheses")[terms]
+  units <- ifelse(names(rows) == "Assessor:x", 1, sqrt(mean(residuals(lm(y ~ Product, d))^2)))
+  unlist(contest(fit, do.call(rbind, Map(`/`, rows, units)))[3:5])
+}
 n <- nrow(table); sds <- as.data.frame(VarCorr(fit))
 list(anova = unname(as.matrix(table[, 1:5])), p = table[, 6], fitted = unname(fitted(fit)),
      tests = unname(rbind(together(two_way, 1:(n - 1)), together(fit, 1:(n - 1)), together(fit, 1:n))),

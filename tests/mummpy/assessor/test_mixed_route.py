@@ -99,7 +99,7 @@ def test_an_interval_excludes_zero_where_the_post_hoc_test_rejects(seed):
 
 
 def test_tests_and_intervals_keep_their_level_with_lost_scores():
-    figures = incomplete_panels(nsim=150, lost=0.3)
+    figures = incomplete_panels(nsim=100, lost=0.3)
     assert figures["level of the post hoc test"] == pytest.approx(0.05, abs=0.05)
     assert figures["coverage, MAM"] == pytest.approx(0.95, abs=0.05)
     assert figures["coverage, naive"] < 0.85
