@@ -8,6 +8,8 @@ if TYPE_CHECKING:
     from multanova.rbase.data._factors import factor, gl, interaction
     from multanova.rbase.data._subset import subset
     from multanova.rbase.files._rdata import read_rdata
+    from multanova.rbase.files.tables._text import read_csv, read_csv2, read_delim, read_table
+    from multanova.rbase.files.tables._workbook import read_excel
     from multanova.rbase.linear._aov_result import AnalysisOfVariance, Manova
     from multanova.rbase.linear._lm import aov, lm, manova, model_matrix
     from multanova.rbase.linear._lm_predict import Prediction
@@ -91,7 +93,12 @@ __all__ = [
     "predict",
     "r_format",
     "r_layout",
+    "read_csv",
+    "read_csv2",
+    "read_delim",
+    "read_excel",
     "read_rdata",
+    "read_table",
     "resid",
     "residuals",
     "rnorm",
