@@ -25,8 +25,8 @@ from multanova.formula import (
     model_frame,
     restore_frame,
 )
-from multanova.rbase.linear._factorisations import BLOCK_CELLS, interruptible, thin_qr
-from multanova.rbase.linear._strata import Stratum, error_strata, is_nested
+from multanova.rbase.linear._factorisations import BLOCK_CELLS, check_peak, interruptible, thin_qr
+from multanova.rbase.linear._strata import ErrorStratum, error_strata, is_nested
 from multanova.results import dropped_note
 
 # Columns that are truly dependent miss being so by less than this, relative to the model matrix.
@@ -171,7 +171,7 @@ def _extent(variable: Factor | Numeric, is_response: bool) -> pd.Categorical | n
     return np.where(np.eye(len(least), dtype=bool), least, greatest)
 
 
-def _strata(frame: ModelFrame) -> list[Stratum]:
+def _strata(frame: ModelFrame) -> list[ErrorStratum]:
     """The grand mean joins the first stratum if the others are nested in that, and else is in none."""
     if frame.terms.strata is None:
         return []
@@ -228,7 +228,8 @@ def _warn_of_missing_errors(model: FormulaModel) -> None:
 
 def build_model(frame: ModelFrame, stand: bool) -> FormulaModel:
     """Standardise the model matrix, and the responses if asked, and fit them."""
-    responses, matrix = responses_of(frame), frame.matrix()
+    responses, matrix = responses_of(frame), frame.matrix(copies=2)
+    check_peak(matrix.values.shape, responses.values.size, triangles=16)
     check_magnitude(responses.values, str(frame.terms.response))
     check_magnitude(matrix.values, "the model matrix")
     shape = (frame.n_rows, matrix.values.shape[1] + responses.values.shape[1])

@@ -16,15 +16,15 @@ from multanova.rbase.linear._factorisations import column_squares
 from multanova.results import Result
 
 
-class Moments(NamedTuple):
+class ColumnMoments(NamedTuple):
     means: np.ndarray
     deviations: np.ndarray  # standard deviations; exactly 0 for a column that varies only by rounding
 
 
-def moments(columns: Centred) -> Moments:
+def moments(columns: Centred) -> ColumnMoments:
     with np.errstate(invalid="ignore", divide="ignore"):
         deviations = np.sqrt(column_squares(columns.deviations) / (len(columns.deviations) - 1))
-    return Moments(columns.means, np.where(columns.constant(), 0.0, deviations))
+    return ColumnMoments(columns.means, np.where(columns.constant(), 0.0, deviations))
 
 
 @public

@@ -12,7 +12,7 @@ from ffmanovapy.model._terms import XObj, adjusted_bases, align
 from multanova.errors import warn
 from multanova.rbase.linear._factorisations import column_squares
 from multanova.rbase.linear._least_squares import ALIAS_TOLERANCE
-from multanova.rbase.linear._strata import GRAND_MEAN, Stratum, VarianceComponents, variance_components
+from multanova.rbase.linear._strata import GRAND_MEAN, ErrorStratum, VarianceComponents, variance_components
 
 RESIDUALS = "Residuals"
 _MOST_NAMES_LISTED = 5
@@ -25,7 +25,7 @@ class StratumObservations(NamedTuple):
     errors: Errors
 
 
-class Observations(NamedTuple):
+class ModelObservations(NamedTuple):
     """The responses in the coordinates of a design; a column for each response throughout.
 
     With `Error()`, `hypotheses` are those of each term's own stratum, and `errors` pools all strata.
@@ -70,12 +70,10 @@ class Observations(NamedTuple):
 
     def variances(self, scores: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
         """Of the predictions at coordinates on `Umodel`, by response or by column of `weights` on those."""
-        errors = list(self.residual_rows().values())
-        errors = errors if weights is None else [Errors(each.rows @ weights, each.df) for each in errors]
-        mean_squares = np.array([each.mean_squares() for each in errors])
-        if self.components is None:
-            return np.outer(column_squares(scores.T), mean_squares)
-        return self.components.variances(scores, mean_squares)
+        if self.components is not None:
+            return self.components.variances(scores, weights)
+        errors = self.errors if weights is None else Errors(self.errors.rows @ weights, self.errors.df)
+        return np.outer(column_squares(scores.T), errors.mean_squares())
 
     def evaluate(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Predictions and their standard errors."""
@@ -98,8 +96,8 @@ class Observations(NamedTuple):
         }
 
 
-def restored_observations(state: dict[str, Any]) -> Observations:
-    return Observations(**state)._replace(
+def restored_observations(state: dict[str, Any]) -> ModelObservations:
+    return ModelObservations(**state)._replace(
         errors=Errors(*state["errors"]),
         strata=[
             StratumObservations(name, rows, parts, Errors(*errors))
@@ -120,10 +118,10 @@ def _hypotheses(
     return hypotheses
 
 
-def observe(design: XObj, responses: Centred, labels: pd.Index | None) -> Observations:
+def observe(design: XObj, responses: Centred, labels: pd.Index | None) -> ModelObservations:
     model, noise = design._model_basis, responses.noise()
     errors = error_observations(model, responses, design.df_error, noise)
-    return Observations(
+    return ModelObservations(
         _hypotheses(design._tested, design._outer, responses, errors, noise),
         errors,
         responses.along(model),
@@ -133,23 +131,28 @@ def observe(design: XObj, responses: Centred, labels: pd.Index | None) -> Observ
     )
 
 
-def _responses_in(stratum: Stratum, responses: Centred) -> Centred:
+def _responses_in(stratum: ErrorStratum, responses: Centred) -> Centred:
     holds_the_mean = stratum.above.shape[1] == 0
     return Centred(responses.means * holds_the_mean, stratum.project(responses.deviations))
 
 
-def stratum_residuals(design: XObj, responses: Centred, stratum: Stratum) -> np.ndarray:
+def stratum_residuals(design: XObj, responses: Centred, stratum: ErrorStratum) -> np.ndarray:
     return _responses_in(stratum, responses).residuals(Basis(stratum.basis_of(design.Umodel)))
 
 
 def observe_strata(
-    whole: Observations, design: XObj, powers: np.ndarray, responses: Centred, strata: Sequence[Stratum]
-) -> Observations:
+    whole: ModelObservations,
+    design: XObj,
+    powers: np.ndarray,
+    responses: Centred,
+    strata: Sequence[ErrorStratum],
+) -> ModelObservations:
     """Fit the model in each stratum, as aov does, but with the terms adjusted by the Type II* rule."""
     bases = [design._basis(span(block.values)).whole() for block in design._blocks]
     whole_model, directions, noise = design.Umodel, design.D_om, responses.noise()
-    observed, models = [], [stratum.basis_of(whole_model) for stratum in strata]
-    for stratum, model in zip(strata, models, strict=True):
+    observed = []
+    for stratum in strata:
+        model = stratum.basis_of(whole_model)
         tested, own = adjusted_bases([stratum.basis_of(basis) for basis in bases], powers, len(model))
         align(tested, directions)
         part = _responses_in(stratum, responses)
@@ -172,5 +175,5 @@ def observe_strata(
         is_grand_mean = basis.size > 0 and information.sum() < ALIAS_TOLERANCE
         hypotheses.append((whole if is_grand_mean else home).hypotheses[term])
         names.append(GRAND_MEAN if is_grand_mean else home.name)
-    components = variance_components(strata, models, whole_model)
+    components = variance_components(strata, whole_model, responses.residuals(design._model_basis))
     return whole._replace(hypotheses=hypotheses, strata=observed, term_strata=names, components=components)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ffmanovapy.matrices._arguments import Labelled, Matrix, MatrixLike, check_type
 from ffmanovapy.matrices._regression import Centred, ErrorObs, Errors, read_responses
-from ffmanovapy.model._observations import Observations, observe, restored_observations
+from ffmanovapy.model._observations import ModelObservations, observe, restored_observations
 from ffmanovapy.model._terms import XObj
 from multanova._arguments import check_flag
 from multanova._public import public
@@ -32,7 +32,7 @@ class XYObj(Result):
     Y: Labelled | None = None
     Yhat: Labelled | None = None
     YhatStd: Labelled | None = None
-    _observations: Observations
+    _observations: ModelObservations
 
     @property
     def BetaU(self) -> Labelled:
@@ -85,7 +85,7 @@ class XYObj(Result):
     @classmethod
     def _from_format_1(cls, attributes: dict[str, Any]) -> dict[str, Any]:
         old = attributes.pop("_observations")
-        observations = Observations(*old._replace(errors=Errors(old.errors.rows, old.errors.df)))
+        observations = ModelObservations(*old._replace(errors=Errors(old.errors.rows, old.errors.df)))
         return {"observations": observations.stored(), **attributes}
 
     def _rotated_responses(self) -> np.ndarray:
@@ -209,6 +209,6 @@ def ffModelObj(
     ).copy()
 
 
-def read_model(xyObj: XYObj) -> Observations:
+def read_model(xyObj: XYObj) -> ModelObservations:
     check_type("xyObj", xyObj, XYObj, "xy_Obj or ffModelObj, or a fit's ffModel")
     return xyObj._observations

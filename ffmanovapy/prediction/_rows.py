@@ -1,6 +1,6 @@
 """Predictions, adjusted means and their linear combinations: Appendix B of Langsrud et al. (2007)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -98,7 +98,10 @@ def model_scores(
     """The coordinates on `Umodel` of the rows to predict, a mask of the estimable ones, and their labels."""
     frame = model.frame
     if newdata is not None:
-        frame = frame.encoding.frame(newdata, caller_scope(), allow_missing=True)
+        # A prediction is for no particular plot, so the variables of Error() are not read.
+        encoding, fixed = frame.encoding, {name for names in frame.terms.term_variables for name in names}
+        templates = {name: template for name, template in encoding.templates.items() if name in fixed}
+        frame = replace(encoding, templates=templates).frame(newdata, caller_scope(), allow_missing=True)
     values = frame.matrix().values
     labels: pd.Index | None = frame.row_labels
     rows = _locate(model.core.xObj, (values - model.centre) / model.scale)

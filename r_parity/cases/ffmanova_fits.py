@@ -216,6 +216,12 @@ CASES = [
     print_case("no stars", "DM ~ S + R", cheese),
     print_case("no intercept", "Y ~ TVset + Picture + Assessor - 1", televisions),
     print_case("no error degrees of freedom", "Y3 ~ factor(Fish) * factor(Cost)", fish),
+    predict_case(
+        "means without an intercept",
+        "Y ~ 0 + Assessor + TVset + Picture",
+        televisions,
+        {"TVset": pd.Categorical(["TV1", "TV2", "TV3"])},
+    ),
     case(
         "predict: the fitted rows",
         "predict(ffmanova(Y3 ~ Fish * Cost, d))",

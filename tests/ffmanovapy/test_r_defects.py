@@ -178,3 +178,18 @@ def test_a_column_of_zeros_does_not_count_in_the_family():
 def test_an_unknown_method_is_refused():
     with pytest.raises(InputError, match="method='type2'"):
         orth_D([np.ones((3, 1))], [[0]], "type2")
+
+
+def test_all_zero_responses_do_not_dilute_the_adjusted_p_values():
+    d = fish()
+    with pytest.warns(MultanovaWarning, match="Constant"):
+        fit = ffmanova(
+            "Z ~ Fish + Cost", d | {"Z": np.hstack([np.zeros((18, 24)), d["Y"]])}, False, [0, 0, 9999], rng=1
+        )
+    # R's values without the zeros; with them it gives 0.9982 and 0.0788.
+    np.testing.assert_allclose(fit.pAdjFDR.iloc[2, 24:26], [0.8105, 0.0444], atol=0.005)
+
+
+def test_the_extent_of_a_response_matrix_is_two_rows():
+    d = fish()
+    np.testing.assert_array_equal(ffmanova("Y ~ Fish", d).ffModel.xlev["Y"], [d["Y"].min(), d["Y"].max()])

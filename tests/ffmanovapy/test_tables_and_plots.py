@@ -151,3 +151,34 @@ def test_a_prediction_prints_the_fields_that_it_has():
         assert [line for line in lines if line[:1] == "$"] == ["$YnewPred", "$YnewStd", "$estimable"][
             : 3 - hide
         ]
+
+
+def band(axes, curve):
+    """Half the width of a curve's band at each position."""
+    corners = pd.DataFrame(axes.collections[curve].get_paths()[0].vertices).groupby(0)[1]
+    return (corners.max() - corners.min()) / 2
+
+
+def test_bands_reach_so_many_standard_errors(fit):
+    errors = fit.adjusted_means("Cost")["Std"]
+    np.testing.assert_allclose(band(fit.plot_mean_curves("Cost", sd=2), 1), 2 * errors.iloc[1])
+    assert not fit.plot_mean_curves("Cost", sd=0).collections
+    from_the_mean = fit.predict({"Cost": [1, np.nan]}, [[1, -1]]).YnewStd.iloc[0]
+    np.testing.assert_allclose(band(fit.plot_mean_curves("Cost", center=True), 0), from_the_mean)
+
+
+def test_an_ellipse_reaches_one_standard_error_in_every_direction(fit):
+    axes = fit.plot_scores("Cost")
+    scores = np.asarray(axes.collections[0].get_offsets())
+    outline = axes.patches[0].get_xy() - axes.lines[-1].get_xydata()[0]
+    directions = np.array([[1, 0, 0.6], [0, 1, -0.8]])
+    errors = ffmanova(f"S ~ {FISH_SURFACE}", fish() | {"S": scores @ directions}).adjusted_means("Cost")[
+        "Std"
+    ]
+    np.testing.assert_allclose((outline @ directions).max(axis=0), errors.iloc[0], rtol=2e-3)
+
+
+def test_diagnostics_name_an_outlier():
+    d = simulated()
+    d["Y"].loc[7, "y3"] += 30
+    assert "y3: 7" in plot_checks.shown_labels(ffmanova("Y ~ A + B + x + z", d).plot(which=2))

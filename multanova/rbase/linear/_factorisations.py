@@ -10,6 +10,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from multanova.formula import check_memory
+
 Outcome = TypeVar("Outcome")
 
 # Up to this many cells, copies cost nothing and every step is one plain call of NumPy.
@@ -19,6 +21,16 @@ _ROWS_PER_COLUMN = 8
 # Less work than this, in rows times columns times the lesser of them, ends within a tenth of a second.
 _BRIEF_WORK = 10**8
 _WAIT_SECONDS = 0.1
+_RESPONSE_COPIES = 3
+
+
+def check_peak(shape: tuple[int, ...], response_cells: int, triangles: int) -> None:
+    """Refuse a fit that cannot hold so many square matrices beside its model matrix and responses."""
+    rows, columns = shape
+    cells = triangles * columns * min(shape) + _RESPONSE_COPIES * response_cells
+    check_memory(
+        8 * cells, f"The fit has {rows:,} rows, {columns:,} columns and {response_cells // rows:,} responses."
+    )
 
 
 def interruptible(shape: tuple[int, ...], function: Callable[..., Outcome], *arguments: Any) -> Outcome:
@@ -44,8 +56,8 @@ def interruptible(shape: tuple[int, ...], function: Callable[..., Outcome], *arg
             ended.set()
 
     worker = threading.Thread(target=work, daemon=True)
-    worker.start()
     try:
+        worker.start()
         # Windows does not interrupt a wait that has no limit.
         while not ended.wait(_WAIT_SECONDS):
             pass
@@ -61,7 +73,7 @@ def interruptible(shape: tuple[int, ...], function: Callable[..., Outcome], *arg
 
 def _await_worker(worker: threading.Thread) -> None:
     """An orderly exit unloads BLAS, which must be idle by then. An exit by Ctrl-C does not."""
-    if not isinstance(getattr(sys, "last_value", None), KeyboardInterrupt):
+    if worker.is_alive() and not isinstance(getattr(sys, "last_value", None), KeyboardInterrupt):
         worker.join()
 
 

@@ -45,7 +45,7 @@ def model_matrix(formula: str, data: Any = None, *, contrasts: Any = None) -> pd
         frame = formula._frame if data is None else formula._frame.encoding.frame(data, caller_scope())
     else:
         frame = model_frame(formula, data, caller_scope(), drop_unused_levels=False, contrasts=contrasts)
-    matrix = frame.matrix()
+    matrix = frame.matrix(copies=1)
     table = pd.DataFrame(matrix.values, frame.row_labels, pd.Index(matrix.column_names), copy=False)
     table.attrs.update(assign=matrix.assign.tolist(), n_dropped=frame.n_dropped)
     return table

@@ -10,7 +10,7 @@ import pandas as pd
 
 from multanova.errors import warn
 from multanova.formula import ModelFrame, Numeric, restore_frame, unique_labels
-from multanova.rbase.linear._factorisations import column_squares
+from multanova.rbase.linear._factorisations import check_peak, column_squares
 from multanova.rbase.linear._least_squares import LeastSquares, least_squares
 from multanova.results import dropped_note
 
@@ -58,7 +58,8 @@ class LinearFit:
     @classmethod
     def of(cls, call: PrintedCall, frame: ModelFrame, weights: np.ndarray | None) -> Self:
         assert frame.response is not None
-        values, names, assign = frame.matrix()
+        values, names, assign = frame.matrix(copies=2)
+        check_peak(values.shape, frame.response.values.size, triangles=5)
         solution = least_squares(values, frame.response.values, weights, frame.terms.intercept)
         nobs = frame.n_rows if weights is None else int(np.count_nonzero(weights))
         return cls(call, frame, nobs, weights, names, assign, solution)

@@ -1,13 +1,13 @@
 """Error strata: the orthogonal parts into which `Error()` splits the rows, and their variances."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from multanova.formula import Factor, ModelFrame, cross
-from multanova.rbase.linear._factorisations import thin_qr
+from multanova.rbase.linear._factorisations import column_squares, thin_qr, triangle
 from multanova.rbase.linear._least_squares import ALIAS_TOLERANCE, independent_columns
 
 GRAND_MEAN, WITHIN = "(Intercept)", "Within"
@@ -16,7 +16,7 @@ _NO_WEIGHT = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Stratum:
+class ErrorStratum:
     """What one term of `Error()` adds to those before it. The matrices have a row for each observation.
 
     Attributes:
@@ -56,7 +56,7 @@ def _squares(matrix: Any) -> float:
     return float((matrix * matrix).sum())
 
 
-def error_strata(frame: ModelFrame, as_factors: bool) -> list[Stratum]:
+def error_strata(frame: ModelFrame, as_factors: bool) -> list[ErrorStratum]:
     """The strata of R's `aov` that have degrees of freedom, with the grand mean's first if there is one."""
     terms = frame.terms.strata
     assert terms is not None
@@ -72,7 +72,7 @@ def error_strata(frame: ModelFrame, as_factors: bool) -> list[Stratum]:
     strata = []
     labels = [GRAND_MEAN] * frame.terms.intercept + [*terms.labels, WITHIN]
     for name, (through, units) in zip(labels, [*spans, (None, None)], strict=True):
-        strata.append(Stratum(name, above, through, units))
+        strata.append(ErrorStratum(name, above, through, units))
         above = through
     return [stratum for stratum in strata if stratum.df]
 
@@ -127,42 +127,71 @@ def _crossed_basis(factors: Sequence[Factor]) -> Any:
 
 
 class VarianceComponents(NamedTuple):
-    """How the variance of a least squares estimate follows from the strata's residual mean squares.
+    """The variances of least squares estimates, when each stratum has a random effect for each of its units.
 
-    Each stratum has a random effect for each of its units. The mean squares are equated to their
-    expectations, which is unbiased in any design and gives the textbook's standard errors in a balanced one.
-    An estimate is given by its coordinates, `scores`, on an orthonormal basis of the model.
+    A stratum's mean square is what its units add to the model and the earlier strata, and is equated to its
+    expectation (Henderson's method III). That is unbiased in any design; in a balanced one it is the
+    stratum's residual mean square. Estimates come as `scores`: coordinates on an orthonormal basis.
     """
 
     covariances: np.ndarray  # of the coordinates, for a unit variance of each stratum's effects
     from_mean_squares: np.ndarray  # turns the mean squares into those variances
+    rows: list[np.ndarray]  # for each stratum, rows with the responses' sums of squares and products
+    df: np.ndarray
+
+    def mean_squares(self, weights: np.ndarray | None = None) -> np.ndarray:
+        """By stratum, and by response or by column of `weights` on those. Zero where there is no df."""
+        squares = np.array(
+            [column_squares(rows if weights is None else rows @ weights) for rows in self.rows]
+        )
+        return squares / np.where(self.df > 0, self.df, np.inf)[:, None]
 
     def loads(self, scores: np.ndarray) -> np.ndarray:
         """For each estimate, its variance under a unit variance of each stratum's effects."""
         return np.column_stack([np.sum(scores @ each * scores, axis=1) for each in self.covariances])
 
-    def variances(self, scores: np.ndarray, mean_squares: np.ndarray) -> np.ndarray:
-        """By estimate and response. `mean_squares` has a row for each stratum, NaN where it has no df."""
-        loads = self.loads(scores)
-        weights, known = loads @ self.from_mean_squares, np.nan_to_num(mean_squares)
-        variances = weights @ known
+    def variances(self, scores: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+        """A row for each estimate. It is NaN where the estimate draws on a stratum without df."""
+        loads, mean_squares = self.loads(scores), self.mean_squares(weights)
+        parts = loads @ self.from_mean_squares
+        variances = parts @ mean_squares
         # With crossed strata a mean square is subtracted, and may outweigh the others.
-        variances = np.where(variances < 0, loads @ np.maximum(self.from_mean_squares @ known, 0), variances)
-        is_needed = np.abs(weights) > _NO_WEIGHT * np.abs(weights).sum(axis=1, keepdims=True)
-        return np.where(is_needed @ np.isnan(mean_squares), np.nan, variances)
+        variances = np.where(
+            variances < 0, loads @ (self.from_mean_squares @ mean_squares).clip(0), variances
+        )
+        is_needed = np.abs(parts) > _NO_WEIGHT * np.abs(parts).sum(axis=1, keepdims=True)
+        variances[is_needed @ (self.df == 0)] = np.nan
+        return variances
 
 
 def variance_components(
-    strata: Sequence[Stratum], models: Sequence[np.ndarray], whole_model: np.ndarray
+    strata: Sequence[ErrorStratum], model: np.ndarray, residuals: np.ndarray
 ) -> VarianceComponents:
-    """`models` holds an orthonormal basis of the model in each stratum; the grand mean's aside."""
-    expectations = np.ones((len(strata), len(strata)))
-    for row, (stratum, model) in enumerate(zip(strata, models, strict=True)):
-        # The mean square of a stratum without residuals is unknown, but still has an expectation.
-        model = model[:, :0] if model.shape[1] >= stratum.df else model
+    """From an orthonormal basis of the model, and its residuals. `strata` lacks that of the grand mean."""
+    count = len(strata)
+    expectations, df, rows = np.ones((count, count)), np.zeros(count, np.int64), []
+    # What the model and the earlier strata leave: its residuals, df and part of each stratum's units.
+    left, left_df, left_units = np.zeros_like(residuals), 0, np.zeros(count)
+    for row in reversed(range(count)):
+        rest = replace(strata[row], through=None)
+        basis = rest.basis_of(model)
+        more = rest.project(residuals) - basis @ (basis.T @ residuals)
+        more_units = np.zeros(count)
+        df[row] = rest.df - basis.shape[1] - left_df
         for column, units in enumerate(each.units for each in strata):
-            if units is not None:
-                squares = stratum.squares_of(units) - _squares(units.T @ model)
-                expectations[row, column] = squares / (stratum.df - model.shape[1]) * (column >= row)
-    totals = [whole_model if each.units is None else each.units.T @ whole_model for each in strata]
-    return VarianceComponents(np.array([total.T @ total for total in totals]), np.linalg.inv(expectations))
+            if units is not None and column < row:
+                expectations[row, column] = 0.0
+            elif units is not None:
+                more_units[column] = rest.squares_of(units) - _squares(units.T @ basis)
+                # The mean square of a stratum that the terms use up is unknown, but has an expectation.
+                expectations[row, column] = (
+                    (more_units[column] - left_units[column]) / df[row]
+                    if df[row]
+                    else strata[row].squares_of(units) / strata[row].df
+                )
+        rows.append(triangle(more - left))
+        left, left_df, left_units = more, left_df + df[row], more_units
+    totals = [model if each.units is None else each.units.T @ model for each in strata]
+    return VarianceComponents(
+        np.array([total.T @ total for total in totals]), np.linalg.inv(expectations), rows[::-1], df
+    )

@@ -18,7 +18,7 @@ from multanova.rbase.linear._lm_anova import check_test, has_classical_tests
 from multanova.rbase.linear._lm_fit import LinearFit
 from multanova.rbase.linear._lm_summary import ResponseSummaries
 from multanova.rbase.linear._lm_tables import stacked, term_rows
-from multanova.rbase.linear._strata import GRAND_MEAN, Stratum, error_strata, variance_components
+from multanova.rbase.linear._strata import GRAND_MEAN, ErrorStratum, error_strata, variance_components
 from multanova.results import (
     AnovaTable,
     Report,
@@ -58,7 +58,7 @@ class StratumSummaries(Result):
         return [*(block for part in parts for block in part), *dropped_note(self.n_dropped)]
 
 
-def _stratum_fits(whole: LinearFit, strata: list[Stratum]) -> Iterator[tuple[str, LinearFit]]:
+def _stratum_fits(whole: LinearFit, strata: list[ErrorStratum]) -> Iterator[tuple[str, LinearFit]]:
     """The model in each stratum, with the columns that have a part there."""
     x, y = whole.frame.matrix().values, whole.response.values
     noise = ALIAS_TOLERANCE**2 * column_squares(x)
@@ -97,7 +97,7 @@ class StratifiedAnalysisOfVariance(LeastSquaresFit):
     n_dropped: int
     call: str
     _fit: LinearFit
-    _strata: list[Stratum]
+    _strata: list[ErrorStratum]
     _fits: dict[str, LinearFit]
     converged: bool = True
 
@@ -221,24 +221,22 @@ class StratifiedAnalysisOfVariance(LeastSquaresFit):
 
     def _sampling_distribution(self) -> tuple[np.ndarray, Any]:
         """With Satterthwaite's degrees of freedom, where an estimate draws on several strata."""
-        if saturated := [name for name, df in self.df_residual.items() if not df]:
-            raise InputError(
-                f"The stratum {saturated[0]} has no residuals, so the means have no standard errors. Name "
-                "its factor either as a term or in Error(), not in both."
-            )
         kept, inverse = self._fit.solution.kept, self._fit.solution.inverse_triangle
         basis = self._frame.matrix().values[:, kept] @ inverse
-        components = variance_components(self._strata, [each.basis_of(basis) for each in self._strata], basis)
-        mean_squares = np.array([fit.variance[0] for fit in self._error_fits.values()])
+        components = variance_components(self._strata, basis, self._fit.solution.residuals)
+        if not components.df.all():
+            raise InputError(
+                f"The stratum {self.strata.index[components.df.argmin()]} has no residuals, so the means "
+                "have no standard errors. Name its factor either as a term or in Error(), not in both."
+            )
+        mean_squares = components.mean_squares()[:, 0]
 
         def df(contrasts: np.ndarray) -> np.ndarray:
             parts = (
                 components.loads(contrasts[:, kept] @ inverse) @ components.from_mean_squares * mean_squares
             )
             with np.errstate(invalid="ignore"):
-                return np.asarray(
-                    parts.sum(axis=1) ** 2 / (parts**2 / self.df_residual.to_numpy()).sum(axis=1)
-                )
+                return np.asarray(parts.sum(axis=1) ** 2 / (parts**2 / components.df).sum(axis=1))
 
         covariance = np.tensordot(components.from_mean_squares @ mean_squares, components.covariances, 1)
         return inverse @ covariance @ inverse.T, df

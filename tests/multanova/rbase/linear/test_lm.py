@@ -246,3 +246,27 @@ def test_swapped_arguments_are_named():
 def test_a_subset_of_a_two_level_index():
     d = TV.set_axis(pd.MultiIndex.from_product([range(6), list("abcdefgh")]))
     assert lm("Noise ~ Depth", d, subset=d.index[5:15]).residuals.index.equals(d.index[5:15])
+
+
+def test_tidy_and_glance_hold_the_numbers_of_the_summary():
+    fit = lm(MODEL, TV)
+    assert_allclose(fit.tidy().set_index("term"), summary(fit).coefficients)
+    row = fit.glance().iloc[0]
+    assert_allclose(
+        row[["r.squared", "statistic", "AIC"]],
+        [summary(fit).r_squared, summary(fit).fstatistic["value"], AIC(fit)],
+    )
+    by_response = lm(PAIR, TV).tidy().set_index(["response", "term"])
+    assert_allclose(by_response.loc["Cutting"], summary(lm("Cutting ~ TVset", TV)).coefficients)
+
+
+def test_the_qq_plot_shows_residuals_standardised_by_their_leverage():
+    weights = np.arange(1.0, 49)
+    fit, x = lm(MODEL, TV, weights=weights), model_matrix(MODEL, TV).to_numpy() * np.sqrt(weights)[:, None]
+    expected = fit.residuals * np.sqrt(weights / (1 - np.diag(x @ np.linalg.pinv(x)))) / summary(fit).sigma
+    assert_allclose(fit.plot(which=2).collections[0].get_offsets()[:, 1], expected)
+
+
+def test_contrasts_of_a_model_matrix():
+    columns = model_matrix("~ TVset", TV, contrasts={"TVset": "contr.sum"})
+    assert columns[(TV.TVset == "TV3").to_numpy()].iloc[0].tolist() == [1, -1, -1]
