@@ -8,8 +8,9 @@ import numpy as np
 from multanova._arguments import check_count, suggestion
 from multanova.errors import InputError, warn
 from multanova.formula import as_numeric_matrix
-from mummpy._model import Design, Limits
-from mummpy._model.parameters import tangent_of
+from mummpy.likelihood import MixedDesign
+from mummpy.likelihood.function import DEFAULT_RULE, StoppingRule
+from mummpy.likelihood.parameters import tangents_of
 
 # nlminb's other controls steer its own algorithm, and have no counterpart in ours.
 _WITHOUT_EFFECT = (
@@ -23,10 +24,10 @@ _FIELDS = {
 }
 
 
-def limits_from(control: object, n_obs: int) -> Limits:
-    limits = Limits()
+def stopping_rule(control: object, n_obs: int) -> StoppingRule:
+    rule = DEFAULT_RULE
     if control is None:
-        return limits
+        return rule
     if not isinstance(control, Mapping):
         raise InputError(f"control must be a dict such as {{'iter.max': 500}}, not {control!r}.")
     known = [*_FIELDS, *_WITHOUT_EFFECT]
@@ -39,13 +40,13 @@ def limits_from(control: object, n_obs: int) -> Limits:
             if not (isinstance(value, numbers.Real) and 0 < float(value) <= 0.1):
                 raise InputError(f"{name} must be a number above 0 and at most 0.1, not {value!r}.")
             # The objective depends on the units; in good ones it is about the number of rows.
-            limits = limits._replace(tolerance=max(float(value) * n_obs, limits.tolerance))
+            rule = rule._replace(tolerance=max(float(value) * n_obs, rule.tolerance))
         elif matches[0] in _FIELDS:
-            limits = limits._replace(**{_FIELDS[matches[0]]: min(check_count(name, value, minimum=0), 2**62)})
-    return limits
+            rule = rule._replace(**{_FIELDS[matches[0]]: min(check_count(name, value, minimum=0), 2**62)})
+    return rule
 
 
-def start_par(start: object, design: Design) -> np.ndarray | None:
+def start_par(start: object, design: MixedDesign) -> np.ndarray | None:
     """From the natural scale to that of `par`."""
     if start is None or (isinstance(start, list | tuple) and not start):
         return None
@@ -54,14 +55,17 @@ def start_par(start: object, design: Design) -> np.ndarray | None:
         raise InputError(
             f"start has {len(values)} values, and the model has {design.n_parameters} parameters: "
             f"{design.n_fixed} fixed effects, then the SDs of {', '.join(design.sd_labels)}"
-            f"{'' if design.paired is None else ', then the correlation'}."
+            f"{''.join(f', then the c{label[1:]}' for label in design.correlation_labels)}."
         )
-    fixed, sds, correlation = np.split(values, np.cumsum([design.n_fixed, len(design.sd_labels)]))
-    if (sds < 0).any() or sds[-1] == 0:
+    fixed, sds, correlations = np.split(values, np.cumsum([design.n_fixed, design.n_sds]))
+    if (sds < 0).any() or not sds[-design.noise_levels.size :].all():
         raise InputError("start is on the natural scale: no SD may be negative, and the residual's not zero.")
-    if (np.abs(correlation) > 1).any():
+    if (np.abs(correlations) > 1).any():
         raise InputError(
             "start is on the natural scale: the correlation, its last value, must be in [-1, 1]."
         )
+    tangents = tangents_of(design, correlations)
+    if tangents is None:
+        raise InputError("No covariance matrix has the correlations in start. Bring them nearer to zero.")
     with np.errstate(divide="ignore"):
-        return np.concatenate([fixed, np.log(sds), [*map(tangent_of, correlation)]])
+        return np.concatenate([fixed, np.log(sds), tangents])

@@ -1,5 +1,7 @@
 """The two objects that R's result takes from TMB: the objective function and the standard errors."""
 
+import functools
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,35 +13,40 @@ from multanova._public import public
 from multanova.errors import InputError
 from multanova.formula import as_numeric_matrix
 from multanova.results import Report, Result, format_number, matrix_table
-from mummpy._model import Optimum, effects
-from mummpy._model.parameters import ParScale, par_names, par_of
-from mummpy._model.surface import Surface
+from mummpy.likelihood import MixedOptimum, par_names, par_of, restore_optimum, stored_optimum
+from mummpy.likelihood.effects import conditional_modes, conditional_variances
+from mummpy.likelihood.function import MixedLikelihood
+from mummpy.likelihood.parameters import ParScale, correlations_of
 
 # Scaled to a unit diagonal, a Hessian with a smaller eigenvalue is singular up to its differencing error.
 _SINGULAR = 1e-6
+# How many derivatives of the random effects are held at once.
+_MOST_DERIVATIVES = 100_000
+# In standard errors.
+_STEP = 1e-5
 
 
 @public
 @dataclass(repr=False, eq=False)
 class Objective(Result):
-    """The negative log-likelihood as a function of `par`, on R's scale and in R's order.
+    """The fit's objective as a function of `par`, on R's scale and in R's order.
 
     Attributes:
         par: The starting values that were given, or else zeros, which are R's.
     """
 
     par: pd.Series
-    _optimum: Optimum
+    _optimum: MixedOptimum
 
     def fn(self, par: Any = None) -> float:
-        """The negative log-likelihood at `par`; by default at the estimates."""
+        """The objective at `par`; by default at the estimates."""
         scale, x = self._coordinates(par)
-        return self._optimum.surface().evaluate(x, scale.links)[0] + self._optimum.constant
+        return self._optimum.likelihood().evaluate(x, scale.links)[0] + self._optimum.constant
 
     def gr(self, par: Any = None) -> np.ndarray:
         """Its gradient."""
         scale, x = self._coordinates(par)
-        return scale.par_gradient(self._optimum.surface().evaluate(x, scale.links)[1])
+        return scale.par_gradient(self._optimum.likelihood().evaluate(x, scale.links)[1])
 
     def _coordinates(self, par: Any) -> tuple[ParScale, np.ndarray]:
         values = par_of(self._optimum) if par is None else as_numeric_matrix(par, "par").values.ravel()
@@ -47,6 +54,17 @@ class Objective(Result):
             raise InputError(f"par has {len(values)} values, and the model has {len(self.par)} parameters.")
         scale = ParScale(self._optimum.design, self._optimum.response)
         return scale, scale.coordinates(values)
+
+    def _stored(self) -> dict[str, Any]:
+        return {"par": self.par, "_optimum": stored_optimum(self._optimum)}
+
+    @classmethod
+    def _restored(cls, state: dict[str, Any]) -> dict[str, Any]:
+        return {"par": state["par"], "_optimum": restore_optimum(state["_optimum"])}
+
+    @classmethod
+    def _from_format_1(cls, attributes: dict[str, Any]) -> dict[str, Any]:
+        return {"par": attributes["par"], "_optimum": stored_optimum(attributes["_optimum"])}
 
 
 @public
@@ -57,7 +75,7 @@ class SdReport(Result):
     A parameter on the boundary has none (NaN); those of the others are for it held there.
 
     Attributes:
-        value: The residual SD, the random intercepts' and the slope's, and the correlation.
+        value: The residual SDs, the random intercepts' and the slopes', and the correlations.
         sd: Their standard errors, by the delta method.
         cov: Their covariance matrix.
         par_fixed: The fit's `par`.
@@ -100,63 +118,112 @@ class SdReport(Result):
         ]
 
 
-def inverse_if_definite(hessian: np.ndarray) -> np.ndarray:
-    """NaN throughout where it is not positive definite."""
-    if np.isfinite(hessian).all() and (hessian.diagonal() > 0).all():
-        units = np.outer(*[np.sqrt(hessian.diagonal())] * 2)
-        curvatures, axes = np.linalg.eigh(hessian / units)
+def _root_of_inverse(hessian: np.ndarray) -> np.ndarray:
+    """R with RRᵀ = the inverse; NaN throughout where it is not positive definite."""
+    if np.isfinite(hessian).all() and hessian.diagonal().min() > 0:
+        units = np.sqrt(hessian.diagonal())[:, None]
+        curvatures, axes = np.linalg.eigh(hessian / units / units.T)
         if curvatures[0] > _SINGULAR:
-            return np.asarray((axes / curvatures) @ axes.T / units)
+            return np.asarray(axes / np.sqrt(curvatures) / units)
     return np.full_like(hessian, np.nan)
 
 
-def _effect_errors(
-    surface: Surface, x: np.ndarray, links: np.ndarray, free: np.ndarray, covariance: np.ndarray, scale: float
+def _modes(likelihood: MixedLikelihood, snapshots: np.ndarray) -> np.ndarray:
+    return np.concatenate(conditional_modes(likelihood.design, snapshots, likelihood.response.scale), axis=1)
+
+
+def _passed_on(
+    likelihood: MixedLikelihood, x: np.ndarray, links: np.ndarray, errors: np.ndarray
 ) -> np.ndarray:
-    """The conditional variances, plus what the parameters' errors pass on to the modes."""
-
-    def modes_at(step: np.ndarray) -> np.ndarray:
-        moved = x.copy()
-        moved[free] += step
-        surface.evaluate(moved, links)
-        return np.concatenate(effects.conditional_modes(surface, scale))
-
-    surface.evaluate(x, links)
-    errors = np.concatenate(effects.conditional_variances(surface, scale))
-    if np.isnan(covariance).any():
-        return errors * np.nan
-    share = 1e-5
-    for step in share * np.linalg.cholesky(covariance).T:
-        errors += np.square((modes_at(step) - modes_at(-step)) / (2 * share))
-    return errors
+    """The variances that independent `errors` of x, one in each row, give the modes."""
+    variances = np.zeros(sum(likelihood.design.effect_counts))
+    batch = 1 + _MOST_DERIVATIVES // likelihood.snapshot_size
+    for first in range(0, len(errors), batch):
+        steps = _STEP * errors[first : first + batch]
+        modes = _modes(
+            likelihood,
+            likelihood.evaluate_rows(np.concatenate([x + steps, x - steps]), links, True).snapshots,
+        )
+        variances += np.square((modes[: len(steps)] - modes[len(steps) :]) / (2 * _STEP)).sum(axis=0)
+    return variances
 
 
-def sd_report(optimum: Optimum, on_boundary: np.ndarray) -> SdReport:
-    """`on_boundary` marks entries of `par`."""
-    design, surface, par = optimum.design, optimum.surface(), par_of(optimum)
-    scale = ParScale(design, optimum.response)
-    x, free = scale.coordinates_of(optimum), scale.positions[~on_boundary]
-    inner = inverse_if_definite(surface.hessian(x, free, scale.links))
-    covariance = scale.matrix[:, ~on_boundary] @ inner @ scale.matrix[:, ~on_boundary].T
-    covariance[on_boundary] = covariance[:, on_boundary] = np.nan
+def _natural_errors(
+    optimum: MixedOptimum, par: np.ndarray, errors: np.ndarray, held: np.ndarray
+) -> tuple[pd.Series, np.ndarray]:
+    """The SDs and correlations in R's order, and their covariance, from independent errors of `par`."""
+    design, first = optimum.design, optimum.design.n_fixed
+    last, n_sigmas, n_pairs = first + design.n_sds, design.noise_levels.size, len(design.correlated_pairs)
+    if n_pairs > 1:
+        changes = [
+            correlations_of(design, par[last:] + s) - correlations_of(design, par[last:] - s)
+            for s in _STEP * np.eye(n_pairs)
+        ]
+        of_correlations = np.transpose(changes) @ errors[last:] / (2 * _STEP)
+        of_correlations[~(np.abs(optimum.correlations) < 1)] = np.nan
+    elif n_pairs:
+        of_correlations = errors[last:] * (np.nan if held[last] else (1 + par[last] ** 2) ** -1.5)
+    else:
+        # A model without a correlation reports it as zero, with no error, as in R.
+        of_correlations = np.zeros((1, errors.shape[1]))
+    of_sds = errors[first:last] * np.where(held[first:last], np.nan, optimum.sds)[:, None]
+    natural = np.concatenate([of_sds[-n_sigmas:], of_sds[:-n_sigmas], of_correlations])
+    values = [optimum.residual_sds, optimum.sds[:-n_sigmas], optimum.correlations if n_pairs else [0.0]]
+    names = ["sigma"] * n_sigmas + ["sigma_a"] * len(design.random) + ["sigma_b"] * len(design.mp_terms)
+    return pd.Series(
+        np.concatenate(values), _index((*names, *["rho"] * max(n_pairs, 1))), copy=False
+    ), natural @ natural.T
 
-    # A model without a correlation reports it as zero, with no error, as in R.
-    n_terms, n_sds, correlated = len(design.random), len(optimum.sds), design.paired is not None
-    natural = np.append(optimum.sds, optimum.correlation if correlated else 0.0)
-    derivatives = np.append(optimum.sds, (1 + par[-1] ** 2) ** -1.5)
-    order = np.array([n_sds - 1, *range(n_sds - 1), n_sds])
-    natural_covariance = np.pad(covariance[design.n_fixed :, design.n_fixed :], (0, int(not correlated)))
-    natural_covariance = (natural_covariance * np.outer(derivatives, derivatives))[np.ix_(order, order)]
-    names, modes = par_names(design), effects.predicted_effects(optimum)
-    n_slopes, n_modes = len(modes[-1]), sum(map(len, modes))
+
+@functools.lru_cache(maxsize=16)
+def _shared_index(names: tuple[str, ...], counts: tuple[int, ...] | None) -> pd.Index:
+    return pd.Index(names) if counts is None else pd.Index(names).repeat(counts)
+
+
+def _index(names: tuple[str, ...], counts: tuple[int, ...] | None = None) -> pd.Index:
+    """Making an index of text takes as long as a small fit's Hessian, and a view of one does not."""
+    return _shared_index(names, counts).view()
+
+
+def sd_report(optimum: MixedOptimum) -> SdReport:
+    design, likelihood, par = optimum.design, optimum.likelihood(), par_of(optimum)
+    scale, held = ParScale(design, optimum.response), np.zeros(len(par), dtype=bool)
+    held[design.n_fixed :] = optimum.on_boundary
+    x, free = scale.coordinates(par, optimum.mean_coordinates), scale.positions[~held]
+    at_once = len(free) * likelihood.snapshot_size < _MOST_DERIVATIVES
+    hessian, steps, evaluated = likelihood.differences(x, free, scale.links, snapshots=at_once)
+    root = _root_of_inverse(hessian)
+    is_definite, errors = not math.isnan(root[0, 0]), scale.matrix[:, ~held] @ root
+    covariance = errors @ errors.T
+    covariance[held] = covariance[:, held] = np.nan
+
+    # The modes' mean squared errors: their conditional variances, and what the parameters' errors add.
+    snapshots = evaluated.snapshots
+    if optimum.restricted or not at_once:
+        likelihood = MixedLikelihood(design, optimum.response)
+        at_optimum = likelihood.evaluate_rows(x[None].copy(), scale.links, snapshots=True).snapshots
+        snapshots = snapshots if at_once else at_optimum
+    modes, variances = _modes(likelihood, snapshots), np.concatenate(conditional_variances(likelihood))
+    if at_once:
+        changes = (modes[: len(free)] - modes[len(free) : -1]) / (2 * steps[:, None])
+        variances += np.square(root.T @ changes).sum(axis=0)
+    else:
+        moves = np.zeros((len(free), len(x)))
+        moves[:, free] = root.T
+        variances += _passed_on(likelihood, x, scale.links, moves) if is_definite else np.nan
+
+    value, natural_covariance = _natural_errors(optimum, par, errors, held)
+    names, n_slopes = tuple(par_names(design)), design.n_groups * len(design.mp_terms)
     return SdReport(
-        value=pd.Series(natural[order], ["sigma", *["sigma_a"] * n_terms, "sigma_b", "rho"]),
+        value=value,
         sd=np.sqrt(natural_covariance.diagonal()),
         cov=natural_covariance,
-        par_fixed=pd.Series(par, names),
-        cov_fixed=pd.DataFrame(covariance, names, names),
-        pdHess=not np.isnan(inner).any(),
-        gradient_fixed=scale.par_gradient(surface.evaluate(x, scale.links)[1]),
-        par_random=pd.Series(np.concatenate(modes), ["a"] * (n_modes - n_slopes) + ["b"] * n_slopes),
-        diag_cov_random=_effect_errors(surface, x, scale.links, free, inner, optimum.response.scale),
+        par_fixed=pd.Series(par, _index(names), copy=False),
+        cov_fixed=pd.DataFrame(covariance, _index(names), _index(names), copy=False),
+        pdHess=is_definite,
+        gradient_fixed=scale.par_gradient(evaluated.gradients[-1]),
+        par_random=pd.Series(
+            modes[-1].copy(), _index(("a", "b"), (len(variances) - n_slopes, n_slopes)), copy=False
+        ),
+        diag_cov_random=variances,
     )

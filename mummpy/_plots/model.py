@@ -14,7 +14,7 @@ from multanova.plotting import Graphics, add_legend, axes_grid, level_style, pla
 from mummpy._plots.lines import MOST_POINTS, GroupLines
 from mummpy.inference import agreement
 from mummpy.likelihood import Optimum, fixed_means, level_effects, predicted_effects, random_part
-from mummpy.profiles import Profiles, Target, path_of
+from mummpy.profiles import Profiles, Target, constraint_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,10 +47,10 @@ def draw_profiles(
     profiler = Profiles(optimum, check_level("level", level))
     grid = axes_grid(ax, len(targets))
     for axes, label, target in zip(grid, labels, targets, strict=True):
-        path = path_of(profiler, target)
-        axes.plot(*profiler.curve(path).T, linewidth=graphics.size(1.5), **graphics.line(marker=""))
+        constraint = constraint_of(profiler, target)
+        axes.plot(*profiler.curve(constraint).T, linewidth=graphics.size(1.5), **graphics.line(marker=""))
         axes.axhline(profiler.critical**2, **_GUIDE)
-        for limit in filter(np.isfinite, profiler.limits(path)):
+        for limit in filter(np.isfinite, profiler.limits(constraint)):
             axes.axvline(limit, **{**_GUIDE, "linestyle": ":"})
         axes.set(xlabel=plain(label), ylabel="Deviance")
     return np.asarray(graphics.finish(grid))

@@ -24,7 +24,9 @@ from mummpy.likelihood import (
     fixed_means,
     predicted_effects,
     random_part,
+    restore_optimum,
     simulated_responses,
+    stored_optimum,
 )
 
 if TYPE_CHECKING:
@@ -298,9 +300,17 @@ class MixedFit(Fit):
     def _kept_rows(self) -> np.ndarray | None:
         return self._kept
 
+    def _stored(self) -> dict[str, Any]:
+        return {**super()._stored(), "_optimum": stored_optimum(self._optimum)}
+
+    @classmethod
+    def _restored(cls, state: dict[str, Any]) -> dict[str, Any]:
+        return {**state, "_optimum": restore_optimum(state["_optimum"])}
+
     @classmethod
     def _from_format_1(cls, attributes: dict[str, Any]) -> dict[str, Any]:
-        return {name: attributes.get(name) for name in cls.__dataclass_fields__}
+        state = {name: attributes.get(name) for name in cls.__dataclass_fields__}
+        return {**state, "_optimum": stored_optimum(attributes["_optimum"])}
 
     def _tables(self) -> dict[str, Any]:
         from mummpy.inference.agreement import fixed_factors

@@ -126,7 +126,7 @@ class MummFit(MixedFit):
         """Standard errors of the parameters and the random effects, computed when first read."""
         from mummpy._tmb import sd_report
 
-        return sd_report(self._optimum, np.pad(self._optimum.on_boundary, (self._optimum.design.n_fixed, 0)))
+        return sd_report(self._optimum)
 
     @property
     def obj(self) -> Objective:

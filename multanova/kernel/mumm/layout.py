@@ -1,80 +1,167 @@
 """What the kernels of this package are handed.
 
-Rows that agree in every predictor form a cell. The mean of a cell in group i at level j is
+Rows that agree in every predictor form a cell. With K multiplicative terms, the mean of a cell in group i
+at level j is
 
-    X (α, c η) + Σ θ[t] u[t] + (κ + s (M η)[j]) z[i] + noise,
+    X (α, c₁η₁, ..., cₖηₖ) + Σₜ θ[t] u[t] + Σₘ (κ[m] + Σₖ S[k, m] (Mₖηₖ)[j]) z[i, m] + noise,
 
-with independent standard normal u and z. This is the Cholesky factor of a group's slope and intercept,
-slope first: the slope has SD |s / c|, and the intercept shares κ with it. The scale of η is traded against
-c and s and is left free, so that a slope SD of zero (s = 0) and one of infinity (c = 0, no effect on
-average) are both ordinary points.
+with independent standard normal u and z. S, κ and the paired intercept's θ are the Cholesky factor of a
+group's slopes and intercept, slopes first. The scale of ηₖ is traded against cₖ and row k of S and is left
+free, so that a slope SD of zero (S = 0) and one of infinity (c = 0, no effect on average) are both
+ordinary points.
 
-A point is the vector (α, η, θ, s, κ, c, log σ).
+A point is the vector (α, η, θ, S by rows, κ, c, log σ). Arrays of one length are the rows of one matrix,
+since each array adds to the cost of a call.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-SLOPE, SHARED, MEAN, LOG_SIGMA = -4, -3, -2, -1
-N_TRAILING = 4
 ABSENT = -1
 
 
-class Structure(NamedTuple):
-    """A design, reduced to cells. A slot is a term that enters the sparse system, or the slope."""
+class PointLayout(NamedTuple):
+    """Where each part of a point begins; α begins at 0, η at `n_plain` and θ at `n_fixed`."""
 
-    rows: np.ndarray  # the distinct rows of X; the columns of α are orthonormal and orthogonal to η's
-    contrasts: np.ndarray  # M, with orthonormal columns
-    contrast_norms: np.ndarray  # the sums of squares of η's columns of X
-    cell_row: np.ndarray
-    cell_level: np.ndarray
-    cell_size: np.ndarray
-    cell_effects: np.ndarray  # cells x slots, increasing along a row
-    cell_entries: np.ndarray  # where each pair of a cell's effects is stored in the factor
-    column_start: np.ndarray  # the factor's pattern by column, the diagonal first
+    n_plain: int
+    n_fixed: int
+    slopes: int
+    shared: int
+    means: int
+    sigmas: int
+    size: int
+    n_slopes: int
+    cell_sd: int  # the θ with one level for each cell: it joins the noise, not the sparse system
+    paired: int  # the θ whose intercept is correlated with the slopes
+
+
+EFFECT, SOURCE, CELL, BY_EFFECT = range(4)
+FIRST_ITEM, START, END, IS_RANDOM = range(4)
+FACTOR, INVERSE = range(2)
+MODES, SCATTERED = range(2)
+
+
+class SparseSystem(NamedTuple):
+    """I + ZᵀΩZ, with the effects in the order of elimination. An item is an entry of Z.
+
+    Fixed effects may be among the columns of Z; they get no 1 on the diagonal. The columns from `n_sparse`
+    on are a dense border, stored as a square matrix and factorised by the caller.
+    """
+
+    cell_start: np.ndarray  # each cell's items, whose effects increase
+    items: np.ndarray  # SOURCE is the item's place among the loadings; BY_EFFECT sorts the items
+    columns: np.ndarray  # FIRST_ITEM in BY_EFFECT; START (the diagonal) and END among the entries
     entry_row: np.ndarray
-    slot_term: np.ndarray  # ABSENT for the slope
-    term_levels: np.ndarray  # in decreasing order
-    cell_term: int  # the term with one level for each cell: it joins the noise and takes no slot
-    paired_term: int  # the intercept that is correlated with the slope
-    slope_slot: int
+    n_sparse: int
+    entries: np.ndarray  # FACTOR is LDLᵀ with 1 / D on the diagonal; INVERSE has the same pattern
+    vectors: np.ndarray
+
+
+ROW, NOISE_LEVEL = range(2)
+SIZE, MEAN, WEIGHT, RESIDUAL, LEVERAGE = range(5)
+N_ROWS, WITHIN_DF, WITHIN, VARIANCE, BY_VARIANCE = range(5)
+
+
+class CellData(NamedTuple):
+    """The standardised response. WEIGHT is Ω, the precision of a cell's noise."""
+
+    codes: np.ndarray
+    values: np.ndarray
+    noise: np.ndarray  # by level of σ; WITHIN is the sum of squares about the cell means
+
+
+class FixedRows(NamedTuple):
+    """The distinct rows of the model matrix, stored sparsely, and working memory."""
+
+    row_start: np.ndarray
+    column: np.ndarray
+    value: np.ndarray
+    basis: np.ndarray  # a row of coefficients for each coordinate of (α, η)
+    coefficients: np.ndarray
+    by_row: np.ndarray
+
+
+POINT, RADIUS, MEAN_COORDINATES = range(3)
+VALUE, DERIVATIVE = range(2)
+
+
+class Loadings(NamedTuple):
+    """What the effects are multiplied by: for each level a value for each slot, then `FixedRows.value`."""
+
+    contrasts: np.ndarray  # the M side by side, with a row for each combination of the factors' levels
+    pattern_start: np.ndarray  # where each ηₖ begins in a point
+    slot_sd: np.ndarray  # the place of a slot's θ in a point; the K slots of z follow
+    diagonal: np.ndarray  # for θ, S and κ: the last coordinate of that row of the factor; ABSENT if it is 0
+    points: np.ndarray
+    values: np.ndarray
+
+
+class BalancedSizes(NamedTuple):
+    """For the formulas of balanced data."""
+
+    term_levels: np.ndarray
+    contrast_norms: np.ndarray  # the sums of squares of η's columns of X
+    slope_levels: np.ndarray  # for each slope: its factor's levels, and their observed pairs with a group
+    plain_metric: np.ndarray  # α's covariance, where it is too large for the kernel to find; else empty
     n_groups: int
-    n_pairs: int  # observed combinations of group and level
     n_obs: int
 
 
-class Scratch(NamedTuple):
-    """Working memory; after an evaluation it describes the random effects given the data."""
+class MixedModel(NamedTuple):
+    """The first system gives the quadratic form, and the last of the `n_systems` the determinant."""
 
-    point: np.ndarray
-    loading: np.ndarray  # levels x slots: what a cell's effects are multiplied by
-    loading_gradient: np.ndarray
-    factor: np.ndarray  # LDLᵀ of I + ZᵀΩZ, with 1 / D on the diagonal
-    inverse: np.ndarray  # its inverse, on the same pattern
-    modes: np.ndarray
-    weight: np.ndarray  # Ω, the precision of a cell's noise
-    residual: np.ndarray
-    leverage: np.ndarray
-    row_values: np.ndarray
-    coefficients: np.ndarray
-    information: np.ndarray
+    layout: PointLayout
+    systems: tuple[SparseSystem, SparseSystem]
+    n_systems: int
+    cells: CellData
+    fixed: FixedRows
+    loadings: Loadings
+    sizes: BalancedSizes
 
 
-class Problem(NamedTuple):
-    """A design with a standardised response."""
+# A coordinate is a point's own entry, its logarithm, or in polar form an angle or the tangent of one.
+PLAIN, LOG, ANGLE, TANGENT = range(4)
+EVALUATE, MEASURE, DESCEND, SEARCH = range(4)
+CONVERGED, ITERATION_LIMIT, EVALUATION_LIMIT, STALLED = range(4)
+SKIPPED = -1
+STATUS, ITERATIONS, EVALUATIONS = range(3)
+GRADIENT, STEP, TRIAL, TRIAL_GRADIENT, IMAGE = range(5)
+N_VECTORS = 5
 
-    structure: Structure
-    scratch: Scratch
-    means: np.ndarray
-    within: float  # the sum of squares about the cell means
-    restricted: bool
+_FLAGS = "at_border descending wants_metric fresh finished"
+_COUNTS = "phase row round stage status iterations evaluations escapes probed trials"
+_NUMBERS = "trial_value value first_value tolerance ceiling slope length short short_value short_slope long"
+STATE = np.dtype(
+    (
+        np.record,
+        [(name, np.float64) for name in _NUMBERS.split()]
+        + [(name, np.int64) for name in _COUNTS.split()]
+        + [(name, np.bool_) for name in _FLAGS.split()],
+    ),
+    align=True,
+)
 
 
-class Workspace(NamedTuple):
-    """The optimiser's state."""
+class Request(NamedTuple):
+    """Work for `run`, with all that it needs to pause and go on. Matrices have a row for each point.
 
+    EVALUATE fills `values`, `gradients` and, if it has rows, `snapshots`. MEASURE also fills `metric`.
+    DESCEND improves one point from the given `metric`, and SEARCH moves each to a local optimum.
+    """
+
+    task: int
     links: np.ndarray
+    points: np.ndarray
+    values: np.ndarray
+    gradients: np.ndarray
+    snapshots: np.ndarray  # the point, the modes, and the cells' weighted residuals
+    sd_errors: np.ndarray  # a rough standard error for each coordinate that is a free SD, else zero
+    records: np.ndarray
     metric: np.ndarray  # the estimate of the inverse Hessian
-    sd_errors: np.ndarray  # a rough standard error for each coordinate that is a free SD, and zero elsewhere
     vectors: np.ndarray
+    state: np.ndarray  # one zeroed STATE
+    tolerance: float  # the predicted decrease at which a descent stops
+    most_iterations: int
+    most_evaluations: int
+    same_pattern: float  # a point above an optimum leads to it if their η have a larger cosine than this

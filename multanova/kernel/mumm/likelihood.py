@@ -1,224 +1,249 @@
-"""The negative log-likelihood, less its constant, and its gradient.
+"""The stages of one evaluation of the negative log-likelihood, less its constant, and of its gradient.
 
-It is half the sum of a log determinant and a quadratic form. Each part adds its derivatives with respect
-to the loadings to `scratch.loading_gradient`, and the rest straight to the gradient.
+It is half the sum of a log determinant and a quadratic form. Each adds to the derivatives by the loadings,
+which `collect_gradient` passes on to the point. With the fixed effects in the determinant's system it is
+the restricted likelihood, and with them in the form's system they are profiled out.
 """
 
 import math
 
 import numpy as np
 
-from multanova.kernel.dense import backward_solve, cholesky, leading_dot
-from multanova.kernel.mumm.compilation import inner_kernel, leaf_kernel
+from multanova.kernel.jit import inner_kernel
 from multanova.kernel.mumm.layout import (
     ABSENT,
-    LOG_SIGMA,
+    ANGLE,
+    BY_EFFECT,
+    BY_VARIANCE,
+    CELL,
+    DERIVATIVE,
+    EFFECT,
+    END,
+    FIRST_ITEM,
+    INVERSE,
+    IS_RANDOM,
+    LEVERAGE,
+    LOG,
     MEAN,
-    SHARED,
-    SLOPE,
-    Problem,
-    Scratch,
-    Structure,
+    MEAN_COORDINATES,
+    MODES,
+    NOISE_LEVEL,
+    POINT,
+    RADIUS,
+    RESIDUAL,
+    ROW,
+    SCATTERED,
+    SIZE,
+    SOURCE,
+    START,
+    TANGENT,
+    VALUE,
+    VARIANCE,
+    WEIGHT,
+    WITHIN,
+    WITHIN_DF,
+    CellData,
+    FixedRows,
+    Loadings,
+    PointLayout,
+    SparseSystem,
 )
-from multanova.kernel.mumm.sparse import factorise, invert, solve
+from multanova.kernel.mumm.vectors import add_scaled, clear, dot
 
 
-@leaf_kernel
-def add_scaled(target: np.ndarray, factor: float, source: np.ndarray) -> None:
-    """Compiled for speed, since this loop grows with the number of fixed effects."""
-    for k in range(len(source)):
-        target[k] += factor * source[k]
+@inner_kernel(allocates=False)
+def set_point(loadings: Loadings, links: np.ndarray, x: np.ndarray) -> None:
+    """In polar form, a row of the Cholesky factor has its length in the place of its diagonal entry."""
+    point = loadings.points[POINT]
+    for k in range(len(x)):
+        point[k] = np.exp(x[k]) if links[k] == LOG else x[k]
+    for k in range(len(x)):
+        if links[k] >= ANGLE:
+            angle, last = math.atan(x[k]) if links[k] == TANGENT else x[k], loadings.diagonal[k]
+            loadings.points[RADIUS, k] = radius = point[last]
+            point[k], point[last] = radius * math.sin(angle), radius * math.cos(angle)
 
 
-@inner_kernel
-def _assemble(structure: Structure, scratch: Scratch) -> float:
-    """Set the loadings, the weights and I + ZᵀΩZ. Returns the log determinant of the cells' noise."""
-    point, loading, factor = scratch.point, scratch.loading, scratch.factor
-    n_fixed, n_contrasts = structure.rows.shape[1], structure.contrasts.shape[1]
-    for level in range(len(loading)):
-        effect = leading_dot(structure.contrasts[level], point[n_fixed - n_contrasts :], n_contrasts)
-        for slot, term in enumerate(structure.slot_term):
-            slope_loading = point[SHARED] + point[SLOPE] * effect
-            loading[level, slot] = slope_loading if term == ABSENT else point[n_fixed + term]
-            scratch.loading_gradient[level, slot] = 0.0
-    for entry in range(len(factor)):
-        factor[entry] = 0.0
-    for column in range(len(scratch.modes)):
-        factor[structure.column_start[column]] = 1.0
-
-    variance = np.exp(2.0 * point[LOG_SIGMA])
-    cell_variance = 0.0 if structure.cell_term == ABSENT else point[n_fixed + structure.cell_term] ** 2
-    log_determinant, size, weight, log_noise = 0.0, 0.0, 0.0, 0.0
-    for cell in range(len(structure.cell_size)):
-        if structure.cell_size[cell] != size:
-            size = structure.cell_size[cell]
-            noise = variance + size * cell_variance
-            weight, log_noise = size / noise, np.log(noise)
-        log_determinant += log_noise
-        scratch.weight[cell] = weight
-        level, pair = structure.cell_level[cell], 0
-        for slot in range(loading.shape[1]):
-            weighted = weight * loading[level, slot]
-            for earlier in range(slot + 1):
-                factor[structure.cell_entries[cell, pair]] += weighted * loading[level, earlier]
-                pair += 1
-    return log_determinant
+@inner_kernel(allocates=False)
+def link_gradient(loadings: Loadings, links: np.ndarray, x: np.ndarray, gradient: np.ndarray) -> None:
+    """From the gradient by the point to that by `x`."""
+    for k in range(len(x) - 1, -1, -1):
+        if links[k] >= ANGLE:
+            angle, last = math.atan(x[k]) if links[k] == TANGENT else x[k], loadings.diagonal[k]
+            sine, cosine = math.sin(angle), math.cos(angle)
+            by_angle = loadings.points[RADIUS, k] * (gradient[k] * cosine - gradient[last] * sine)
+            gradient[last] = gradient[k] * sine + gradient[last] * cosine
+            gradient[k] = by_angle * cosine * cosine if links[k] == TANGENT else by_angle
+    for k in range(len(x)):
+        if links[k] == LOG:
+            gradient[k] *= np.exp(x[k])
 
 
-@inner_kernel
-def _determinant_gradient(structure: Structure, scratch: Scratch) -> tuple[float, float]:
-    """The derivatives of the log determinant with respect to the cell term's variance and to σ²."""
-    loading, loading_gradient = scratch.loading, scratch.loading_gradient
-    by_cell_variance, by_variance = 0.0, 0.0
-    for cell in range(len(structure.cell_size)):
-        level, weight = structure.cell_level[cell], scratch.weight[cell]
-        leverage, pair = 0.0, 0
-        for slot in range(loading.shape[1]):
-            own, total = loading[level, slot], 0.0
-            for earlier in range(slot):
-                covariance = weight * scratch.inverse[structure.cell_entries[cell, pair]]
-                loading_gradient[level, earlier] += covariance * own
-                total += covariance * loading[level, earlier]
-                pair += 1
-            diagonal = weight * scratch.inverse[structure.cell_entries[cell, pair]] * own
-            pair += 1
-            loading_gradient[level, slot] += total + diagonal
-            leverage += own * (2.0 * total + diagonal)
-        scratch.leverage[cell] = leverage
-        by_cell_variance += weight * (1.0 - leverage)
-        by_variance += weight * (1.0 - leverage) / structure.cell_size[cell]
-    return by_cell_variance, by_variance
+@inner_kernel(allocates=False)
+def set_loadings(layout: PointLayout, loadings: Loadings) -> None:
+    point, loading, n_slopes = loadings.points[POINT], loadings.values[VALUE], layout.n_slopes
+    n_intercepts = len(loadings.slot_sd)
+    for level in range(len(loadings.contrasts)):
+        first = level * (n_intercepts + n_slopes)
+        for slot in range(n_intercepts):
+            loading[first + slot] = point[loadings.slot_sd[slot]]
+        first += n_intercepts
+        for m in range(n_slopes):
+            loading[first + m] = point[layout.shared + m]
+        for k in range(n_slopes):
+            begin, end = loadings.pattern_start[k], loadings.pattern_start[k + 1]
+            effect = dot(point[begin:end], loadings.contrasts[level, begin - layout.n_plain :])
+            for m in range(n_slopes):
+                loading[first + m] += point[layout.slopes + k * n_slopes + m] * effect
 
 
-@inner_kernel
-def _solve_modes(structure: Structure, scratch: Scratch, means: np.ndarray, share: float) -> None:
-    """The residuals of `share * means` from the fixed part, and the random effects' modes given them."""
-    rows, modes = structure.rows, scratch.modes
-    for row in range(len(rows)):
-        scratch.row_values[row] = leading_dot(rows[row], scratch.coefficients, rows.shape[1])
-    for effect in range(len(modes)):
-        modes[effect] = 0.0
-    for cell in range(len(means)):
-        residual = share * means[cell] - scratch.row_values[structure.cell_row[cell]]
-        scratch.residual[cell] = residual
-        level, weighted = structure.cell_level[cell], scratch.weight[cell] * residual
-        for slot in range(scratch.loading.shape[1]):
-            modes[structure.cell_effects[cell, slot]] += weighted * scratch.loading[level, slot]
-    solve(structure.column_start, structure.entry_row, scratch.factor, modes)
+@inner_kernel(allocates=False)
+def set_weights(layout: PointLayout, point: np.ndarray, cells: CellData) -> float:
+    """Returns the log determinant of the noise, plus the quadratic form within the cells."""
+    noise, values, total = cells.noise, cells.values, 0.0
+    for k in range(noise.shape[1]):
+        noise[VARIANCE, k] = np.exp(2.0 * point[layout.sigmas + k])
+        total += noise[WITHIN, k] / noise[VARIANCE, k] + 2.0 * noise[WITHIN_DF, k] * point[layout.sigmas + k]
+    cell_variance = 0.0 if layout.cell_sd == ABSENT else point[layout.cell_sd] * point[layout.cell_sd]
+    size, variance, weight, log_noise = 0.0, 0.0, 0.0, 0.0
+    for cell in range(values.shape[1]):
+        own = noise[VARIANCE, cells.codes[NOISE_LEVEL, cell]]
+        if values[SIZE, cell] != size or own != variance:
+            size, variance = values[SIZE, cell], own
+            weight, log_noise = size / (own + size * cell_variance), np.log(own + size * cell_variance)
+        total += log_noise
+        values[WEIGHT, cell] = weight
+    return total
 
 
-@inner_kernel
-def _quadratic_form(
-    structure: Structure, scratch: Scratch, means: np.ndarray, share: float
-) -> tuple[float, float, float]:
-    """rᵀV⁻¹r at `scratch.coefficients`, and its derivatives as `_determinant_gradient` gives them.
-
-    The coefficients are replaced by the gradient of half the form with respect to them.
-    """
-    _solve_modes(structure, scratch, means, share)
-    rows, modes, row_values = structure.rows, scratch.modes, scratch.row_values
-    for row in range(len(rows)):
-        row_values[row] = 0.0
-    form, by_cell_variance, by_variance = leading_dot(modes, modes, len(modes)), 0.0, 0.0
-    for cell in range(len(means)):
-        level, residual = structure.cell_level[cell], scratch.residual[cell]
-        for slot in range(scratch.loading.shape[1]):
-            residual -= scratch.loading[level, slot] * modes[structure.cell_effects[cell, slot]]
-        scratch.residual[cell] = residual
-        weighted = scratch.weight[cell] * residual
-        for slot in range(scratch.loading.shape[1]):
-            scratch.loading_gradient[level, slot] -= weighted * modes[structure.cell_effects[cell, slot]]
-        row_values[structure.cell_row[cell]] -= weighted
-        form += weighted * residual
-        by_cell_variance -= weighted * weighted
-        by_variance -= weighted * weighted / structure.cell_size[cell]
-    for column in range(rows.shape[1]):
-        scratch.coefficients[column] = 0.0
-    for row in range(len(rows)):
-        add_scaled(scratch.coefficients, row_values[row], rows[row])
-    return form, by_cell_variance, by_variance
+@inner_kernel(allocates=False)
+def set_mean_coordinates(layout: PointLayout, loadings: Loadings, column: int) -> None:
+    """(α, c η), or the unit vector of a `column` that is not ABSENT."""
+    point, coordinates = loadings.points[POINT], loadings.points[MEAN_COORDINATES]
+    slope = -1
+    for k in range(layout.n_fixed):
+        while k >= loadings.pattern_start[slope + 1]:
+            slope += 1
+        coordinates[k] = point[k] if slope < 0 else point[k] * point[layout.means + slope]
+        if column != ABSENT:
+            coordinates[k] = 1.0 if k == column else 0.0
 
 
-@inner_kernel
-def factor_information(structure: Structure, scratch: Scratch, means: np.ndarray) -> bool:
-    """Put the Cholesky factor of XᵀV⁻¹X for α in `scratch.information`. V is the last evaluation's."""
-    n_plain = len(scratch.information)
-    for column in range(n_plain):
-        for other in range(len(scratch.coefficients)):
-            scratch.coefficients[other] = 1.0 if other == column else 0.0
-        _quadratic_form(structure, scratch, means, 0.0)
-        for other in range(n_plain):
-            scratch.information[column, other] = scratch.coefficients[other]
-    return cholesky(scratch.information, n_plain)
-
-
-@inner_kernel
-def _collect_gradient(
-    structure: Structure, scratch: Scratch, by_cell_variance: float, by_variance: float, gradient: np.ndarray
+@inner_kernel(allocates=False)
+def subtract_fixed(
+    system: SparseSystem, cells: CellData, fixed: FixedRows, loadings: Loadings, share: float
 ) -> None:
-    """Add the derivatives that pass through the loadings and the two variances of the noise."""
-    point = scratch.point
-    n_fixed, n_contrasts = structure.rows.shape[1], structure.contrasts.shape[1]
-    n_plain = n_fixed - n_contrasts
-    gradient[LOG_SIGMA] += by_variance * np.exp(2.0 * point[LOG_SIGMA])
-    if structure.cell_term != ABSENT:
-        gradient[n_fixed + structure.cell_term] += by_cell_variance * point[n_fixed + structure.cell_term]
-    for level in range(len(scratch.loading)):
-        for slot, term in enumerate(structure.slot_term):
-            derivative = scratch.loading_gradient[level, slot]
-            scratch.loading_gradient[level, slot] = 0.0
-            if term != ABSENT:
-                gradient[n_fixed + term] += derivative
-                continue
-            contrasts = structure.contrasts[level]
-            gradient[SHARED] += derivative
-            gradient[SLOPE] += derivative * leading_dot(contrasts, point[n_plain:], n_contrasts)
-            add_scaled(gradient[n_plain:], derivative * point[SLOPE], contrasts)
+    """The residuals r of `share` times the means from the fixed part, and ZᵀΩr where the modes will be."""
+    items, values, modes, coefficients = system.items, cells.values, system.vectors[MODES], fixed.coefficients
+    clear(coefficients)
+    for k in range(len(fixed.basis)):
+        add_scaled(coefficients, loadings.points[MEAN_COORDINATES, k], fixed.basis[k])
+    for row in range(len(fixed.by_row)):
+        total = 0.0
+        for entry in range(fixed.row_start[row], fixed.row_start[row + 1]):
+            total += fixed.value[entry] * coefficients[fixed.column[entry]]
+        fixed.by_row[row] = total
+    clear(modes)
+    for cell in range(values.shape[1]):
+        residual = share * values[MEAN, cell] - fixed.by_row[cells.codes[ROW, cell]]
+        values[RESIDUAL, cell] = residual
+        weighted = values[WEIGHT, cell] * residual
+        for item in range(system.cell_start[cell], system.cell_start[cell + 1]):
+            modes[items[EFFECT, item]] += weighted * loadings.values[VALUE, items[SOURCE, item]]
 
 
-@inner_kernel
-def _restriction(structure: Structure, scratch: Scratch, means: np.ndarray, gradient: np.ndarray) -> float:
-    """REML's log |XᵀV⁻¹X| / 2. Its gradient is that of the quadratic form, summed over whitened columns."""
-    if not factor_information(structure, scratch, means):
-        return math.nan
-    for slot in range(scratch.loading.shape[1]):
-        scratch.loading_gradient[0, slot] = 0.0
-    n_fixed, value = len(scratch.coefficients), 0.0
-    for column in range(n_fixed):
-        for other in range(n_fixed):
-            scratch.coefficients[other] = 1.0 if other == column else 0.0
-        backward_solve(scratch.information, scratch.coefficients, n_fixed)
-        _, by_cell_variance, by_variance = _quadratic_form(structure, scratch, means, 0.0)
-        _collect_gradient(structure, scratch, by_cell_variance, by_variance, gradient)
-        value += math.log(scratch.information[column, column])
-    return value
+@inner_kernel(allocates=False)
+def quadratic_form(system: SparseSystem, cells: CellData, fixed: FixedRows, loadings: Loadings) -> float:
+    """rᵀV⁻¹r, given the modes.
+
+    RESIDUAL becomes V⁻¹r, and MEAN_COORDINATES the gradient of half the form with respect to them.
+    """
+    items, values, modes, coefficients = system.items, cells.values, system.vectors[MODES], fixed.coefficients
+    form = 0.0
+    for effect in range(len(modes)):
+        form += system.columns[IS_RANDOM, effect] * modes[effect] * modes[effect]
+    clear(fixed.by_row)
+    for cell in range(values.shape[1]):
+        residual = values[RESIDUAL, cell]
+        for item in range(system.cell_start[cell], system.cell_start[cell + 1]):
+            residual -= loadings.values[VALUE, items[SOURCE, item]] * modes[items[EFFECT, item]]
+        values[RESIDUAL, cell] = weighted = values[WEIGHT, cell] * residual
+        for item in range(system.cell_start[cell], system.cell_start[cell + 1]):
+            loadings.values[DERIVATIVE, items[SOURCE, item]] -= weighted * modes[items[EFFECT, item]]
+        fixed.by_row[cells.codes[ROW, cell]] -= weighted
+        form += weighted * residual
+    clear(coefficients)
+    for row in range(len(fixed.by_row)):
+        for entry in range(fixed.row_start[row], fixed.row_start[row + 1]):
+            coefficients[fixed.column[entry]] += fixed.value[entry] * fixed.by_row[row]
+    for k in range(len(fixed.basis)):
+        loadings.points[MEAN_COORDINATES, k] = dot(coefficients, fixed.basis[k])
+    return form
 
 
-@inner_kernel
-def negative_log_likelihood(problem: Problem, gradient: np.ndarray) -> float:
-    """The value at `scratch.point`; the gradient is written to `gradient`."""
-    structure, scratch = problem.structure, problem.scratch
-    point, n_fixed = scratch.point, len(scratch.coefficients)
-    n_plain = len(scratch.information)
-    for k in range(len(gradient)):
-        gradient[k] = 0.0
+@inner_kernel(allocates=False)
+def differentiate_determinant(system: SparseSystem, cells: CellData, loadings: Loadings) -> None:
+    """Add the derivatives of half the log determinant by the loadings, and set the cells' leverages."""
+    items, columns, values, scattered = system.items, system.columns, cells.values, system.vectors[SCATTERED]
+    loading, derivative = loadings.values[VALUE], loadings.values[DERIVATIVE]
+    clear(values[LEVERAGE])
+    for column in range(len(scattered)):
+        for entry in range(columns[START, column], columns[END, column]):
+            scattered[system.entry_row[entry]] = system.entries[INVERSE, entry]
+        variance = scattered[column]
+        for place in range(columns[FIRST_ITEM, column], columns[FIRST_ITEM, column + 1]):
+            item = items[BY_EFFECT, place]
+            cell, source = items[CELL, item], items[SOURCE, item]
+            own, weight, total = loading[source], values[WEIGHT, cell], 0.0
+            for later in range(item + 1, system.cell_start[cell + 1]):
+                covariance = weight * scattered[items[EFFECT, later]]
+                derivative[items[SOURCE, later]] += covariance * own
+                total += covariance * loading[items[SOURCE, later]]
+            derivative[source] += total + weight * variance * own
+            values[LEVERAGE, cell] += own * (2.0 * total + weight * variance * own)
 
-    value = _assemble(structure, scratch)
-    value += factorise(structure.column_start, structure.entry_row, scratch.factor)
-    invert(structure.column_start, structure.entry_row, scratch.factor, scratch.inverse)
-    if problem.restricted:
-        value += 2.0 * _restriction(structure, scratch, problem.means, gradient)
 
-    for k in range(n_fixed):
-        scratch.coefficients[k] = point[k] if k < n_plain else point[MEAN] * point[k]
-    form, form_by_cell, form_by_variance = _quadratic_form(structure, scratch, problem.means, 1.0)
-    for k in range(n_fixed):
-        gradient[k] = scratch.coefficients[k] * (1.0 if k < n_plain else point[MEAN])
-        gradient[MEAN] += 0.0 if k < n_plain else scratch.coefficients[k] * point[k]
-    by_cell, by_variance = _determinant_gradient(structure, scratch)
-    _collect_gradient(structure, scratch, by_cell + form_by_cell, by_variance + form_by_variance, gradient)
+@inner_kernel(allocates=False)
+def differentiate_noise(
+    layout: PointLayout, point: np.ndarray, cells: CellData, gradient: np.ndarray
+) -> None:
+    """Start the gradient with the derivatives by log σ and by the cell term's SD."""
+    noise, values, by_cell_variance = cells.noise, cells.values, 0.0
+    clear(gradient)
+    clear(noise[BY_VARIANCE])
+    for cell in range(values.shape[1]):
+        weighted = values[RESIDUAL, cell]
+        change = values[WEIGHT, cell] * (1.0 - values[LEVERAGE, cell]) - weighted * weighted
+        by_cell_variance += change
+        noise[BY_VARIANCE, cells.codes[NOISE_LEVEL, cell]] += change / values[SIZE, cell]
+    for k in range(noise.shape[1]):
+        within = noise[WITHIN_DF, k] - noise[WITHIN, k] / noise[VARIANCE, k]
+        gradient[layout.sigmas + k] = noise[BY_VARIANCE, k] * noise[VARIANCE, k] + within
+    if layout.cell_sd != ABSENT:
+        gradient[layout.cell_sd] = by_cell_variance * point[layout.cell_sd]
 
-    within_df = structure.n_obs - len(problem.means)
-    within = problem.within * np.exp(-2.0 * point[LOG_SIGMA])
-    gradient[LOG_SIGMA] += within_df - within
-    return 0.5 * (value + form + within) + within_df * point[LOG_SIGMA]
+
+@inner_kernel(allocates=False)
+def collect_gradient(layout: PointLayout, loadings: Loadings, gradient: np.ndarray) -> None:
+    """Add the derivatives that pass through the mean and the loadings."""
+    point, by_mean = loadings.points[POINT], loadings.points[MEAN_COORDINATES]
+    derivative, n_slopes, n_intercepts = loadings.values[DERIVATIVE], layout.n_slopes, len(loadings.slot_sd)
+    add_scaled(gradient, 1.0, by_mean[: layout.n_plain])
+    for k in range(n_slopes):
+        begin, end = loadings.pattern_start[k], loadings.pattern_start[k + 1]
+        add_scaled(gradient[begin:], point[layout.means + k], by_mean[begin:end])
+        gradient[layout.means + k] = dot(point[begin:end], by_mean[begin:])
+    for level in range(len(loadings.contrasts)):
+        first = level * (n_intercepts + n_slopes)
+        for slot in range(n_intercepts):
+            gradient[loadings.slot_sd[slot]] += derivative[first + slot]
+        first += n_intercepts
+        for k in range(n_slopes):
+            begin, end = loadings.pattern_start[k], loadings.pattern_start[k + 1]
+            contrasts = loadings.contrasts[level, begin - layout.n_plain : end - layout.n_plain]
+            effect, by_effect = dot(contrasts, point[begin:]), 0.0
+            gradient[layout.shared + k] += derivative[first + k]
+            for m in range(n_slopes):
+                gradient[layout.slopes + k * n_slopes + m] += derivative[first + m] * effect
+                by_effect += derivative[first + m] * point[layout.slopes + k * n_slopes + m]
+            add_scaled(gradient[begin:], by_effect, contrasts)

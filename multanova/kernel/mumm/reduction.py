@@ -2,20 +2,18 @@
 
 import numpy as np
 
-from multanova.kernel.mumm.compilation import entry_kernel
+from multanova.kernel.jit import kernel
 
 
-@entry_kernel
-def cell_means(
-    y: np.ndarray, offset: float, row_cell: np.ndarray, size: np.ndarray, means: np.ndarray
-) -> float:
-    """Fill the zeroed `means` with those of y - offset, and return the sum of squares about them."""
+@kernel(allocates=False)
+def cell_moments(
+    y: np.ndarray, offset: float, row_cell: np.ndarray, size: np.ndarray, out: np.ndarray
+) -> None:
+    """Fill the two zeroed rows of `out` with the means of y - offset and the sums of squares about them."""
     for row in range(len(y)):
-        means[row_cell[row]] += y[row] - offset
-    for cell in range(len(means)):
-        means[cell] /= size[cell]
-    within = 0.0
+        out[0, row_cell[row]] += y[row] - offset
+    for cell in range(len(size)):
+        out[0, cell] /= size[cell]
     for row in range(len(y)):
-        deviation = y[row] - offset - means[row_cell[row]]
-        within += deviation * deviation
-    return within
+        deviation = y[row] - offset - out[0, row_cell[row]]
+        out[1, row_cell[row]] += deviation * deviation

@@ -1,20 +1,35 @@
-"""Descents from several starts, each given up once it is seen to lead to an optimum already found."""
+"""What to evaluate or descend from next.
+
+A search descends from several starts, each in rounds of BFGS until one with a fresh metric finds nothing to
+gain. A start is given up once it is seen to lead to an optimum already found.
+"""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from multanova.kernel.dense import leading_dot
-from multanova.kernel.mumm.chart import objective
-from multanova.kernel.mumm.compilation import entry_kernel, inner_kernel
-from multanova.kernel.mumm.layout import ABSENT, MEAN, SHARED, SLOPE, Problem, Workspace
-from multanova.kernel.mumm.metric import rough_metric
-from multanova.kernel.mumm.optimiser import CONVERGED, GRADIENT, STALLED, TRIAL, minimise
+from multanova.kernel.jit import inner_kernel
+from multanova.kernel.mumm.bfgs import FIRST_POINT
+from multanova.kernel.mumm.layout import (
+    ABSENT,
+    CONVERGED,
+    DESCEND,
+    EVALUATIONS,
+    ITERATIONS,
+    MEASURE,
+    SEARCH,
+    SKIPPED,
+    STALLED,
+    STATUS,
+    TRIAL,
+    TRIAL_GRADIENT,
+    PointLayout,
+    Request,
+)
+from multanova.kernel.mumm.vectors import copy_into, dot
 
-SKIPPED = -1
+_NEW, _RANKING, _CHOOSING, _BEFORE_ROUND, _IN_ROUND, _AT_BOUNDARY, _AFTER_ROUND = range(7)
 _WAITING = -2
-_STATUS, _ITERATIONS, _EVALUATIONS = 0, 1, 2
 
 # A start is tried unless its objective is this far above the best start's.
 _HOPELESS = 15.0
@@ -23,119 +38,122 @@ _ROUGH_TOLERANCE = 1e-2
 _MOST_ROUNDS = 7
 # An SD within this many standard errors of zero is zero.
 _ON_BOUNDARY = 1e-3
-# c is never exactly zero, so that the slope's SD stays a finite number.
-_LEAST_MEAN = 1e-12
 
 
-class Starts(NamedTuple):
-    """One row for each start."""
-
-    points: np.ndarray
-    values: np.ndarray
-    sd_errors: np.ndarray  # as in the workspace, where the descent ended
-    records: np.ndarray  # a status, which may be SKIPPED, the iterations and the evaluations
-    # A point above an optimum is taken to lead to it if their η have a larger cosine than this.
-    same_pattern: float
-
-
-@inner_kernel
-def _leads_to_known(starts: Starts, row: int, first: int, count: int) -> bool:
-    """η is the `count` coordinates from `first`."""
-    own = starts.points[row, first:]
-    least = starts.same_pattern * starts.same_pattern * leading_dot(own, own, count)
-    for other in range(len(starts.points)):
-        if starts.records[other, _STATUS] == CONVERGED and starts.values[other] <= starts.values[row]:
-            known = starts.points[other, first:]
-            overlap = leading_dot(own, known, count)
-            if overlap * overlap > least * leading_dot(known, known, count):
-                return True
+@inner_kernel(allocates=False)
+def _leads_to_known(request: Request, row: int, pattern_start: np.ndarray) -> bool:
+    points, least = request.points, request.same_pattern * request.same_pattern
+    for other in range(len(points)):
+        same = request.records[other, STATUS] == CONVERGED and request.values[other] <= request.values[row]
+        for k in range(len(pattern_start) - 1):
+            own = points[row, pattern_start[k] : pattern_start[k + 1]]
+            known = points[other, pattern_start[k] : pattern_start[k + 1]]
+            overlap = dot(own, known)
+            same &= overlap * overlap > least * dot(own, own) * dot(known, known)
+        if same and len(pattern_start) > 1:
+            return True
     return False
 
 
-@inner_kernel
+@inner_kernel(allocates=False)
 def _next_start(values: np.ndarray, records: np.ndarray) -> int:
     best = ABSENT
     for row in range(len(values)):
-        if records[row, _STATUS] == _WAITING and (best == ABSENT or values[row] < values[best]):
+        if records[row, STATUS] == _WAITING and (best == ABSENT or values[row] < values[best]):
             best = row
     return best
 
 
-@inner_kernel
+@inner_kernel(allocates=False)
 def _toward_boundary(
-    x: np.ndarray, sd_errors: np.ndarray, paired: int, finished: bool, trial: np.ndarray
+    layout: PointLayout, x: np.ndarray, sd_errors: np.ndarray, finished: bool, trial: np.ndarray
 ) -> bool:
     """Write a point on the boundary that may be better than `x`. False if there is none."""
-    changed = False
+    changed, paired = False, layout.paired
     for k in range(len(x)):
         near = finished and 0.0 < abs(x[k]) < _ON_BOUNDARY * sd_errors[k]
         trial[k] = 0.0 if near else x[k]
         changed |= near
     if paired == ABSENT:
         return changed
-    if finished and trial[paired] == 0.0 and 0.0 < abs(x[SHARED]) < _ON_BOUNDARY * sd_errors[paired]:
-        trial[SHARED], changed = 0.0, True
-    if not finished and x[paired] != 0.0 and abs(x[SLOPE]) < 2.0 * sd_errors[SLOPE]:
-        # With little slope, a long curved valley leads to a correlation of ±1. Jump to its end.
-        intercept = math.sqrt(x[paired] * x[paired] + x[SHARED] * x[SHARED])
-        trial[paired], trial[SHARED], trial[SLOPE] = 0.0, intercept, x[SLOPE] * x[SHARED] / intercept
+    for k in range(layout.shared, layout.means):
+        if finished and trial[paired] == 0.0 and 0.0 < abs(x[k]) < _ON_BOUNDARY * sd_errors[paired]:
+            trial[k], changed = 0.0, True
+    slope, shared = layout.shared - 1, layout.means - 1
+    if not finished and x[paired] != 0.0 and abs(x[slope]) < 2.0 * sd_errors[slope]:
+        # With little slope, a long curved ridge leads to a correlation of ±1. Jump to its end.
+        intercept = math.sqrt(x[paired] * x[paired] + x[shared] * x[shared])
+        trial[paired], trial[shared], trial[slope] = 0.0, intercept, x[slope] * x[shared] / intercept
         return True
     return changed
 
 
-@inner_kernel
-def _descend(
-    problem: Problem, work: Workspace, starts: Starts, row: int, limits: tuple[float, int, int]
-) -> int:
-    """Rounds of BFGS, until one with a fresh metric finds nothing to gain. Returns the status."""
-    structure, x, record = problem.structure, starts.points[row], starts.records[row]
-    n_fixed, n_plain = structure.rows.shape[1], len(problem.scratch.information)
-    paired = ABSENT if structure.paired_term == ABSENT else n_fixed + structure.paired_term
-    gradient, trial = work.vectors[GRADIENT], work.vectors[TRIAL]
-    status, fresh, before = STALLED, True, math.inf
-    for round_number in range(_MOST_ROUNDS):
-        if round_number < 2 and _leads_to_known(starts, row, n_plain, n_fixed - n_plain):
-            return SKIPPED
-        if fresh:
-            before = objective(problem, work.links, x, gradient)
-            rough_metric(problem, work.metric)
-            for k in range(n_fixed, len(x) + SHARED):
-                work.sd_errors[k] = starts.sd_errors[row, k] = math.sqrt(work.metric[k, k])
-        tolerance = limits[0] if round_number else max(limits[0], _ROUGH_TOLERANCE)
-        remaining = (tolerance, limits[1] - record[_ITERATIONS], limits[2] - record[_EVALUATIONS])
-        value, status, iterations, evaluations = minimise(problem, work, x, remaining)
-        starts.values[row] = value
-        record[_ITERATIONS] += iterations
-        record[_EVALUATIONS] += evaluations
-        if status != CONVERGED and status != STALLED:
-            break
-        rounding = 1e-9 + 1e-14 * abs(value)
-        finished = fresh and round_number > 0 and before - value <= rounding + 100.0 * tolerance
-        fresh = round_number > 0
-        if _toward_boundary(x, work.sd_errors, paired, finished, trial):
-            trial_value = objective(problem, work.links, trial, gradient)
-            if trial_value <= value + rounding:
-                starts.values[row], fresh = trial_value, True
-                for k in range(len(x)):
-                    x[k] = trial[k]
-        if finished:
-            return status
-    return STALLED if status == CONVERGED else status
+@inner_kernel(allocates=False)
+def plan(request: Request, layout: PointLayout, pattern_start: np.ndarray) -> bool:
+    """Set TRIAL, to be evaluated or to begin a descent. False once the request is met."""
+    state, points, values, records = request.state[0], request.points, request.values, request.records
+    trial = request.vectors[TRIAL]
+    while True:
+        row = state.row
+        rounding = 1e-9 + 1e-14 * abs(state.value)
+        if state.phase == _NEW:
+            state.phase = _BEFORE_ROUND if request.task == DESCEND else _RANKING
+            if request.task != DESCEND:
+                state.wants_metric = request.task == MEASURE
+                copy_into(trial, points[row])
+                return True
 
+        elif state.phase == _RANKING:
+            values[row], records[row, STATUS] = state.trial_value, _WAITING
+            copy_into(request.gradients[row], request.vectors[TRIAL_GRADIENT])
+            if row + 1 < len(points):
+                state.row, state.phase = row + 1, _NEW
+            elif request.task != SEARCH:
+                return False
+            else:
+                state.ceiling, state.phase = values[_next_start(values, records)] + _HOPELESS, _CHOOSING
 
-@entry_kernel
-def search(problem: Problem, work: Workspace, starts: Starts, limits: tuple[float, int, int]) -> None:
-    """Move each point to a local optimum, the most promising first. The records must be zeroed."""
-    points, values, records = starts.points, starts.values, starts.records
-    for row in range(len(points)):
-        values[row] = objective(problem, work.links, points[row], work.vectors[GRADIENT])
-        records[row, _STATUS] = _WAITING
-    ceiling = values[_next_start(values, records)] + _HOPELESS
-    for _ in range(len(points)):
-        row = _next_start(values, records)
-        status = SKIPPED
-        if not values[row] > ceiling:
-            status = _descend(problem, work, starts, row, limits)
-        records[row, _STATUS] = status
-        if points[row, MEAN] == 0.0:
-            points[row, MEAN] = _LEAST_MEAN
+        elif state.phase == _CHOOSING:
+            state.row = _next_start(values, records)
+            if state.row == ABSENT:
+                return False
+            records[state.row, STATUS] = SKIPPED
+            if not values[state.row] > state.ceiling:
+                state.round = state.iterations = state.evaluations = 0
+                state.fresh, state.phase = True, _BEFORE_ROUND
+
+        elif state.phase == _BEFORE_ROUND:
+            state.phase = _CHOOSING
+            if state.round >= 2 or not _leads_to_known(request, row, pattern_start):
+                rough = state.round == 0 and request.task == SEARCH
+                state.tolerance = max(request.tolerance, _ROUGH_TOLERANCE if rough else 0.0)
+                state.wants_metric, state.descending = state.fresh, True
+                state.stage, state.phase = FIRST_POINT, _IN_ROUND
+                copy_into(trial, points[row])
+                return True
+
+        elif state.phase == _IN_ROUND:
+            values[row], state.phase = state.value, _AFTER_ROUND
+            records[row, ITERATIONS], records[row, EVALUATIONS] = state.iterations, state.evaluations
+            if request.task == DESCEND:
+                records[row, STATUS] = state.status
+                return False
+            state.finished = state.status != CONVERGED and state.status != STALLED
+            if not state.finished:
+                no_gain = state.first_value - state.value <= rounding + 100.0 * state.tolerance
+                state.finished, state.fresh = state.fresh and state.round > 0 and no_gain, state.round > 0
+                if _toward_boundary(layout, points[row], request.sd_errors[row], state.finished, trial):
+                    state.phase = _AT_BOUNDARY
+                    return True
+
+        elif state.phase == _AT_BOUNDARY:
+            state.phase = _AFTER_ROUND
+            if state.trial_value <= state.value + rounding:
+                values[row], state.fresh = state.trial_value, True
+                copy_into(points[row], trial)
+
+        else:
+            state.round, state.phase = state.round + 1, _BEFORE_ROUND
+            if state.finished or state.round == _MOST_ROUNDS:
+                records[row, STATUS] = state.status if state.finished else STALLED
+                state.phase = _CHOOSING

@@ -1,105 +1,143 @@
-"""A sparse LDLᵀ factorisation with the entries of the inverse that lie on its pattern.
-
-Terms with the most levels come first. Nested terms then cause no fill, and crossed ones a dense border.
-"""
+"""A sparse LDLᵀ factorisation with the entries of the inverse that lie on its pattern."""
 
 import math
 
 import numpy as np
 
-from multanova.kernel.mumm.compilation import entry_kernel, inner_kernel
+from multanova.kernel.jit import inner_kernel, kernel
+from multanova.kernel.mumm.layout import (
+    BY_EFFECT,
+    CELL,
+    EFFECT,
+    END,
+    FACTOR,
+    FIRST_ITEM,
+    INVERSE,
+    IS_RANDOM,
+    SCATTERED,
+    SOURCE,
+    START,
+    SparseSystem,
+)
+from multanova.kernel.mumm.vectors import clear
 
 
-@entry_kernel
+@kernel(allocates=False)
 def trace_pattern(
-    cell_effects: np.ndarray,
-    lists: np.ndarray,
-    next_cell: np.ndarray,
-    column_end: np.ndarray,
-    entry_row: np.ndarray,
-    cell_entries: np.ndarray,
+    cell_start: np.ndarray, items: np.ndarray, columns: np.ndarray, entry_row: np.ndarray, tree: np.ndarray
 ) -> None:
-    """Append each row of the factor to its columns, advancing `column_end`.
+    """Append each row of the factor to its columns, advancing their END.
 
-    With an empty `entry_row` this only counts. `lists` (3 x effects) must be filled with -1.
+    With an empty `entry_row` this only counts. `tree` is filled with -1, and has two rows and a column for
+    each column to be traced.
     """
-    first_cell, parent, last_row = lists[0], lists[1], lists[2]
-    n_cells, n_slots = cell_effects.shape
-    storing = len(entry_row) > 0
-    row = 0
-    for slot in range(n_slots):
-        for cell in range(n_cells):
-            next_cell[cell] = first_cell[cell_effects[cell, slot]]
-            first_cell[cell_effects[cell, slot]] = cell
-        while row < len(parent) and first_cell[row] >= 0:
-            cell = first_cell[row]
-            while cell >= 0:
-                for earlier in range(slot, -1, -1):
-                    column = np.int64(cell_effects[cell, earlier])
-                    while column >= 0 and last_row[column] != row:
-                        last_row[column] = row
-                        if storing:
-                            entry_row[column_end[column]] = row
-                        column_end[column] += 1
-                        if parent[column] < 0 and column != row:
-                            parent[column] = row
-                        column = parent[column]
-                    if storing:
-                        pair = slot * (slot + 1) // 2 + earlier
-                        cell_entries[cell, pair] = column_end[cell_effects[cell, earlier]] - 1
-                cell = next_cell[cell]
-            row += 1
+    parent, last_row = tree[0], tree[1]
+    for row in range(columns.shape[1] - 1):
+        for place in range(columns[FIRST_ITEM, row], columns[FIRST_ITEM, row + 1]):
+            # A cell's later effects are ancestors of its first in the elimination tree.
+            column = np.int64(items[EFFECT, cell_start[items[CELL, items[BY_EFFECT, place]]]])
+            while 0 <= column < len(parent) and last_row[column] != row:
+                last_row[column] = row
+                if column != row:
+                    if len(entry_row):
+                        entry_row[columns[END, column]] = row
+                    columns[END, column] += 1
+                    if parent[column] < 0:
+                        parent[column] = row
+                column = parent[column]
 
 
-@inner_kernel
-def factorise(start: np.ndarray, entry_row: np.ndarray, factor: np.ndarray) -> float:
-    """Overwrite the matrix with its factor and return the log determinant; NaN if rounding broke it."""
-    log_determinant = 0.0
-    for column in range(len(start) - 1):
-        diagonal, end = start[column], start[column + 1]
-        log_determinant += math.log(factor[diagonal]) if factor[diagonal] > 0.0 else math.nan
+@inner_kernel(allocates=False)
+def assemble(system: SparseSystem, loading: np.ndarray, weight: np.ndarray) -> None:
+    """Write I + ZᵀΩZ where its factor will be."""
+    cell_start, items, columns, entry_row = system.cell_start, system.items, system.columns, system.entry_row
+    factor, scattered = system.entries[FACTOR], system.vectors[SCATTERED]
+    clear(scattered)
+    for column in range(len(scattered)):
+        diagonal = 1.0 * columns[IS_RANDOM, column]
+        for place in range(columns[FIRST_ITEM, column], columns[FIRST_ITEM, column + 1]):
+            item = items[BY_EFFECT, place]
+            cell, own = items[CELL, item], loading[items[SOURCE, item]]
+            weighted = weight[cell] * own
+            diagonal += weighted * own
+            for later in range(item + 1, cell_start[cell + 1]):
+                scattered[items[EFFECT, later]] += weighted * loading[items[SOURCE, later]]
+        scattered[column] = diagonal
+        for entry in range(columns[START, column], columns[END, column]):
+            factor[entry] = scattered[entry_row[entry]]
+            scattered[entry_row[entry]] = 0.0
+
+
+@inner_kernel(allocates=False)
+def eliminate(system: SparseSystem) -> None:
+    """Factorise the sparse columns, which leaves their Schur complement in the border."""
+    start, entry_row, factor = system.columns[START], system.entry_row, system.entries[FACTOR]
+    for column in range(system.n_sparse):
+        diagonal, end = start[column], system.columns[END, column]
         factor[diagonal] = 1.0 / factor[diagonal]
         for entry in range(diagonal + 1, end):
-            multiplier = factor[entry] * factor[diagonal]
-            target = np.int64(start[entry_row[entry]])
+            multiplier, row = factor[entry] * factor[diagonal], np.int64(entry_row[entry])
+            target = np.int64(start[row])
             for below in range(entry, end):
+                if row >= system.n_sparse:
+                    target = np.int64(start[row]) + entry_row[below] - row
                 while entry_row[target] != entry_row[below]:
                     target += 1
                 factor[target] -= multiplier * factor[below]
-                target += 1
             factor[entry] = multiplier
-    return log_determinant
 
 
-@inner_kernel
-def solve(start: np.ndarray, entry_row: np.ndarray, factor: np.ndarray, vector: np.ndarray) -> None:
+@inner_kernel(allocates=False)
+def solve(system: SparseSystem, vector: np.ndarray) -> None:
     """Overwrite `vector` with the inverse times it."""
+    columns, entry_row, factor = system.columns, system.entry_row, system.entries[FACTOR]
     for column in range(len(vector)):
-        for entry in range(start[column] + 1, start[column + 1]):
-            vector[entry_row[entry]] -= factor[entry] * vector[column]
+        solved = vector[column]
+        for entry in range(columns[START, column] + 1, columns[END, column]):
+            vector[entry_row[entry]] -= factor[entry] * solved
     for column in range(len(vector) - 1, -1, -1):
-        solved = vector[column] * factor[start[column]]
-        for entry in range(start[column] + 1, start[column + 1]):
+        solved = vector[column] * factor[columns[START, column]]
+        for entry in range(columns[START, column] + 1, columns[END, column]):
             solved -= factor[entry] * vector[entry_row[entry]]
         vector[column] = solved
 
 
-@inner_kernel
-def invert(start: np.ndarray, entry_row: np.ndarray, factor: np.ndarray, inverse: np.ndarray) -> None:
-    """Takahashi's recurrence, from the last column to the first."""
-    for entry in range(len(inverse)):
-        inverse[entry] = 0.0
+@kernel(allocates=False)
+def invert_columns(system: SparseSystem, wanted: np.ndarray, rows: np.ndarray, block: np.ndarray) -> None:
+    """Fill `block` with the inverse's entries in the `wanted` columns and these `rows`."""
+    vector = system.vectors[SCATTERED]
+    for k in range(len(wanted)):
+        clear(vector)
+        vector[wanted[k]] = 1.0
+        solve(system, vector)
+        for other in range(len(rows)):
+            block[k, other] = vector[rows[other]]
+
+
+@inner_kernel(allocates=False)
+def invert(system: SparseSystem) -> float:
+    """Takahashi's recurrence, back from the border. Returns the log determinant; NaN if rounding broke it."""
+    start, entry_row = system.columns[START], system.entry_row
+    factor, inverse = system.entries[FACTOR], system.entries[INVERSE]
+    log_determinant = 0.0
     for column in range(len(start) - 2, -1, -1):
-        diagonal, end = start[column], start[column + 1]
+        diagonal, end = start[column], system.columns[END, column]
+        log_determinant -= math.log(factor[diagonal]) if factor[diagonal] > 0.0 else math.nan
+        if column >= system.n_sparse:
+            continue
+        clear(inverse[diagonal:end])
         inverse[diagonal] = factor[diagonal]
         for entry in range(diagonal + 1, end):
-            source = np.int64(start[entry_row[entry]])
-            total = inverse[entry] - inverse[source] * factor[entry]
+            row, own = np.int64(entry_row[entry]), factor[entry]
+            source = np.int64(start[row])
+            total = inverse[entry] - inverse[source] * own
             for below in range(entry + 1, end):
-                source += 1
+                if row >= system.n_sparse:
+                    source = np.int64(start[row]) + entry_row[below] - row
                 while entry_row[source] != entry_row[below]:
                     source += 1
                 total -= inverse[source] * factor[below]
-                inverse[below] -= inverse[source] * factor[entry]
+                inverse[below] -= inverse[source] * own
             inverse[entry] = total
-            inverse[diagonal] -= total * factor[entry]
+            inverse[diagonal] -= total * own
+    return log_determinant

@@ -13,7 +13,7 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 from multanova import ConvergenceWarning, InputError, MultanovaWarning
-from multanova.kernel.mumm.optimiser import STALLED
+from multanova.kernel.mumm.layout import STALLED
 from multanova.rbase import set_seed
 from mummpy import PanelModel, coverage_study, lmer, lrt, mam, mumm, power_study
 from mummpy.assessor.studies import likelihood as _likelihood

@@ -10,26 +10,28 @@ from multanova._arguments import check_level, suggestion
 from multanova.errors import ConvergenceWarning, InputError, warn
 from multanova.formula import as_numeric_matrix
 from multanova.parallel import job_map, progress
-from mummpy._model import Optimum, Profiles
-from mummpy._model.effects import level_effects
-from mummpy._model.paths import Path
+from mummpy.likelihood.optimum import MixedOptimum
+from mummpy.profiles.constraints import Constraint
+from mummpy.profiles.limits import Profiles
 
 # A position in `par`, or weights on it.
 Target = int | np.ndarray
 _BATCH = 24
 
 
-def path_of(profiles: Profiles, target: Target) -> Path:
+def constraint_of(profiles: Profiles, target: Target) -> Constraint:
     return profiles.parameter(target) if isinstance(target, int) else profiles.combination(target)
 
 
-def _batch_limits(optimum: Optimum, level: float, targets: Sequence[Target]) -> list[tuple[float, float]]:
+def _batch_limits(
+    optimum: MixedOptimum, level: float, targets: Sequence[Target]
+) -> list[tuple[float, float]]:
     profiles = Profiles(optimum, level)
-    return [profiles.limits(path_of(profiles, target)) for target in targets]
+    return [profiles.limits(constraint_of(profiles, target)) for target in targets]
 
 
 def profile_limits(
-    optimum: Optimum, targets: Sequence[Target], level: float, n_jobs: int | None
+    optimum: MixedOptimum, targets: Sequence[Target], level: float, n_jobs: int | None
 ) -> np.ndarray:
     work = functools.partial(_batch_limits, optimum, check_level("level", level))
     if not optimum.converged:
@@ -46,7 +48,7 @@ def profile_limits(
 
 
 def resolve_parm(
-    optimum: Optimum, parm: object, positions: Sequence[tuple[str, int]]
+    optimum: MixedOptimum, parm: object, positions: Sequence[tuple[str, int]]
 ) -> tuple[list[str], list[Target]]:
     """The labels and targets of confint's `parm`. `positions` gives each name's place in `par`.
 
@@ -81,7 +83,7 @@ def _position(name: str, names: Sequence[str]) -> int:
     return names.index(name)
 
 
-def _weight_rows(optimum: Optimum, parm: object) -> np.ndarray:
+def _weight_rows(optimum: MixedOptimum, parm: object) -> np.ndarray:
     design = optimum.design
     numeric = as_numeric_matrix(parm, "parm")
     weights = numeric.values if numeric.is_matrix else numeric.values.T
@@ -98,16 +100,3 @@ def _weight_rows(optimum: Optimum, parm: object) -> np.ndarray:
     if not weights.any(axis=1).all():
         raise InputError("A linear combination in parm has only zeros. Give some parameter a weight.")
     return np.pad(weights, ((0, 0), (0, design.n_parameters - weights.shape[1])))
-
-
-def pairwise_table(optimum: Optimum, level: float, n_jobs: int | None) -> pd.DataFrame:
-    design, levels = optimum.design, optimum.design.factor_levels
-    first, second = np.triu_indices(len(levels), 1)
-    level_weights = np.pad(design.basis.level_weights, ((0, 0), (0, design.n_parameters - design.n_fixed)))
-    weights = level_weights[first] - level_weights[second]
-    limits = profile_limits(optimum, list(weights), level, n_jobs)
-    estimates = level_effects(optimum)
-    return pd.DataFrame(
-        {"estimate": estimates[first] - estimates[second], "lower": limits[:, 0], "upper": limits[:, 1]},
-        [f"{levels[i]} - {levels[j]}" for i, j in zip(first, second, strict=True)],
-    )

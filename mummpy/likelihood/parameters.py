@@ -1,0 +1,108 @@
+"""Between a point and R's `par`: fixed effects, log SDs, and t with a correlation of t / sqrt(1 + t²).
+
+With several slopes, each t gives the partial correlation of its pair given the slopes before both, so that
+every `par` is a valid model.
+"""
+
+import math
+
+import numpy as np
+
+from multanova.kernel.mumm.layout import LOG, PLAIN, TANGENT
+from mummpy._design.design import MixedDesign
+from mummpy.likelihood.optimum import MixedOptimum, partial_correlations
+from mummpy.likelihood.response import CellResponse
+
+# `par` stays finite on the boundary, so that sums with it work. These change no digit of the likelihood.
+_LEAST_SD_SHARE = 1e-10
+_LARGEST_TANGENT = 1e8
+_ROUNDING = 1e-9
+
+
+class ParScale:
+    """`par = origin + matrix @ x[positions]`, for coordinates x under `links` with each c = 1."""
+
+    def __init__(self, design: MixedDesign, response: CellResponse) -> None:
+        layout, basis, rows, n_fixed = design.layout, design.basis, design.factor_rows, design.n_fixed
+        logged = [*range(n_fixed, layout.slopes), *(row[-1] for row in rows[: layout.n_slopes])]
+        tangents = [rows[i][j] for i, j in design.correlated_pairs]
+        self._layout, self._transform = layout, response.scale * basis.transform
+        self.positions = np.array([*range(n_fixed), *logged, *range(layout.sigmas, layout.size), *tangents])
+        self.links = np.full(layout.size, PLAIN)
+        self.links[logged], self.links[tangents] = LOG, TANGENT
+
+        self.matrix = np.eye(len(self.positions))
+        self.matrix[:n_fixed, :n_fixed] = self._transform
+        self.origin = np.zeros(len(self.positions))
+        self.origin[:n_fixed] = response.offset * basis.constant + self._transform @ response.shift
+        self.origin[n_fixed : n_fixed + design.n_sds] = math.log(response.scale)
+        self.origin[layout.slopes : layout.slopes + layout.n_slopes] = 0.0
+
+    def coordinates(self, par: np.ndarray, mean_coordinates: np.ndarray | None = None) -> np.ndarray:
+        """Known `mean_coordinates` avoid the rounding that a large offset puts into the coefficients."""
+        layout, values = self._layout, par - self.origin
+        if mean_coordinates is None:
+            mean_coordinates = np.linalg.solve(self._transform, values[: layout.n_fixed])
+        x = np.zeros(layout.size)
+        x[self.positions], x[: layout.n_fixed], x[layout.means : layout.sigmas] = (
+            values,
+            mean_coordinates,
+            1.0,
+        )
+        return x
+
+    def par_gradient(self, gradient: np.ndarray) -> np.ndarray:
+        return np.linalg.solve(self.matrix.T, gradient[self.positions])
+
+    def coordinate_weights(self, weights: np.ndarray) -> np.ndarray:
+        """The weights on x that give `weights @ (par - origin)`."""
+        on_x = np.zeros(len(self.links))
+        on_x[self.positions] = weights @ self.matrix
+        return on_x
+
+
+def par_of(optimum: MixedOptimum) -> np.ndarray:
+    intercepts = np.maximum(optimum.intercept_sds, _LEAST_SD_SHARE * optimum.residual_sds.min())
+    sds = np.concatenate([intercepts, np.maximum(optimum.slope_sds, _LEAST_SD_SHARE), optimum.residual_sds])
+    return np.concatenate(
+        [optimum.coefficients, np.log(sds), [*map(tangent_of, optimum.partial_correlations)]]
+    )
+
+
+def tangent_of(correlation: float) -> float:
+    """Zero for a correlation that is not defined."""
+    if math.isnan(correlation):
+        return 0.0
+    return correlation / max(math.sqrt(max(1 - correlation**2, 0.0)), 1 / _LARGEST_TANGENT)
+
+
+def correlations_of(design: MixedDesign, tangents: np.ndarray) -> np.ndarray:
+    """From the last entries of `par`."""
+    lower = np.eye(len(design.mp_terms) + 1)
+    for (i, j), tangent in zip(design.correlated_pairs, tangents, strict=True):
+        lower[i, [j, i]] = lower[i, i] * np.array([tangent, 1.0]) / math.hypot(1.0, tangent)
+    return np.array([lower[i] @ lower[j] for i, j in design.correlated_pairs])
+
+
+def tangents_of(design: MixedDesign, correlations: np.ndarray) -> np.ndarray | None:
+    """The reverse; None if no covariance matrix has these correlations."""
+    matrix = np.eye(len(design.mp_terms) + 1)
+    for (i, j), correlation in zip(design.correlated_pairs, correlations, strict=True):
+        matrix[i, j] = matrix[j, i] = correlation
+    variances, axes = np.linalg.eigh(matrix)
+    if variances[0] < -_ROUNDING:
+        return None
+    partial = partial_correlations(design, axes * np.sqrt(np.maximum(variances, 0.0)))
+    return np.array([*map(tangent_of, partial if len(correlations) > 1 else correlations)])
+
+
+def par_names(design: MixedDesign) -> list[str]:
+    counts = {
+        "beta": design.n_fixed - design.basis.n_effects,
+        "nu": design.basis.n_effects,
+        "log_sigma_a": len(design.random),
+        "log_sigma_b": len(design.mp_terms),
+        "log_sigma": design.noise_levels.size,
+        "transf_rho": len(design.correlated_pairs),
+    }
+    return [name for name, count in counts.items() for _ in range(count)]
