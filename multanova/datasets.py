@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import os
+import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,34 +16,43 @@ from multanova.errors import DataUnavailableError
 __all__ = ["load_TVbo", "load_cheese", "load_dressing", "load_fish_pudding", "load_stemHypoxia"]
 
 _FOLDER_VARIABLE = "MULTANOVA_DATA"
-_TIMEOUT_SECONDS = 30
+_TIMEOUT_SECONDS = 20
+_PAUSES_SECONDS = (0.0, 0.5, 2.0)
+_LASTING_STATUSES = (401, 403, 404, 410)
 
 
 class _Remote(NamedTuple):
     name: str
     folder_url: str
     sha256: str
+    mirror_url: str | None = None
 
     @property
     def url(self) -> str:
         return f"{self.folder_url}/{self.name}"
+
+    @property
+    def urls(self) -> list[str]:
+        return [f"{folder}/{self.name}" for folder in (self.folder_url, self.mirror_url) if folder]
 
 
 _DRESSING = _Remote(
     "dressing.RData",
     "https://raw.githubusercontent.com/cran/ffmanova/2615fb23183a58817fbf55c3917ce3bf93bb4619/data",
     "c1150afee7668483eea710cb041849600e0bf31510d12cc97b72dbd0e720295e",
+    "https://cdn.jsdelivr.net/gh/cran/ffmanova@2615fb23183a58817fbf55c3917ce3bf93bb4619/data",
 )
 _STEM_HYPOXIA = _Remote(
     "stemHypoxia.RData",
     "https://raw.githubusercontent.com/bioc/stemHypoxia/52faab6b65fcd9a11748d09cb0257c131d7e0092/data",
     "df8abd503d6a205bbc62bf2c594d436f816f4aa67f7a9791c48c4759cac91120",
+    "https://cdn.jsdelivr.net/gh/bioc/stemHypoxia@52faab6b65fcd9a11748d09cb0257c131d7e0092/data",
 )
 
 
 @public
 def load_TVbo() -> pd.DataFrame:
-    """Sensory scores of televisions, from Bang & Olufsen by way of the R package lmerTest.
+    """Sensory scores of 3 televisions showing 4 pictures, from Bang & Olufsen by way of the R package lmerTest.
 
     Returns:
         192 rows: the factors `Assessor` (8 levels), `TVset` (3), `Repeat` (2) and `Picture` (4), with
@@ -136,23 +146,37 @@ def _download(remote: _Remote, folder: str | None) -> Path:
     """The cached copy, which is fetched if it is absent or damaged."""
     import pooch
 
-    try:
-        path = pooch.retrieve(
-            remote.url,
-            known_hash=f"sha256:{remote.sha256}",
-            fname=remote.name,
-            path=pooch.os_cache("multanova"),
-            downloader=pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS),
-        )
-    # The errors of requests are OSErrors, and a wrong checksum is a ValueError.
-    except (OSError, ValueError) as error:
-        cause = "its checksum is wrong" if isinstance(error, ValueError) else type(error).__name__
-        place = (
-            f"{folder}, the folder named by {_FOLDER_VARIABLE}"
-            if folder
-            else f"a folder, and set the environment variable {_FOLDER_VARIABLE} to that folder"
-        )
-        raise DataUnavailableError(
-            f"{remote.name} could not be downloaded ({cause}). Get {remote.url} and put it in {place}."
-        ) from error
-    return Path(path)
+    # Once at each source, then again where the failure may pass.
+    causes: dict[str, str] = {}
+    sources = remote.urls
+    for pause in _PAUSES_SECONDS:
+        time.sleep(pause)
+        for url in list(sources):
+            try:
+                return Path(
+                    pooch.retrieve(
+                        url,
+                        known_hash=f"sha256:{remote.sha256}",
+                        fname=remote.name,
+                        path=pooch.os_cache("multanova"),
+                        downloader=pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS),
+                    )
+                )
+            # The errors of requests are OSErrors, and a wrong checksum is a ValueError.
+            except (OSError, ValueError) as error:
+                causes[url] = (
+                    "its checksum is wrong" if isinstance(error, ValueError) else type(error).__name__
+                )
+                if getattr(getattr(error, "response", None), "status_code", None) in _LASTING_STATUSES:
+                    sources.remove(url)
+        if not sources:
+            break
+    place = (
+        f"{folder}, the folder named by {_FOLDER_VARIABLE}"
+        if folder
+        else f"a folder, and set the environment variable {_FOLDER_VARIABLE} to that folder"
+    )
+    tried = " or ".join(f"{url} ({cause})" for url, cause in causes.items())
+    raise DataUnavailableError(
+        f"{remote.name} could not be downloaded from {tried}. Get it and put it in {place}."
+    )

@@ -1,13 +1,13 @@
 import functools
 import hashlib
 import http.server
+import shutil
 import threading
+from pathlib import Path
 from types import SimpleNamespace
 
-import pandas as pd
 import pooch
 import pytest
-import rdata
 
 from multanova import DataUnavailableError, datasets
 
@@ -41,6 +41,12 @@ def test_dressing_is_a_mapping_with_matrices(outside):
 
 
 class Handler(http.server.SimpleHTTPRequestHandler):
+    def do_GET(self):
+        if self.server.failures:
+            self.send_error(self.server.failures.pop())
+        else:
+            super().do_GET()
+
     def log_request(self, *_):
         self.server.requests.append(self.path)
 
@@ -53,9 +59,9 @@ def site(tmp_path, monkeypatch):
     """A server on loopback stands in for stemHypoxia's address, with a small file of the same layout."""
     served = tmp_path / "served" / "stemHypoxia.RData"
     served.parent.mkdir()
-    rdata.write_rda(served, {"M": pd.DataFrame({"s1": [1.5, 2.5]}), "design": pd.DataFrame({"time": [0.5]})})
+    shutil.copy(Path(__file__).parent / "rbase" / "files" / "download.RData", served)
     server = http.server.HTTPServer(("127.0.0.1", 0), functools.partial(Handler, directory=served.parent))
-    server.requests = []
+    server.requests, server.failures = [], []
     thread = threading.Thread(target=server.serve_forever, args=(0.01,))
     thread.start()
 
@@ -64,9 +70,10 @@ def site(tmp_path, monkeypatch):
         server.server_close()
         thread.join()
 
-    remote = datasets._Remote(
-        served.name, f"http://127.0.0.1:{server.server_port}", hashlib.sha256(served.read_bytes()).hexdigest()
-    )
+    address = f"http://127.0.0.1:{server.server_port}"
+    checksum = hashlib.sha256(served.read_bytes()).hexdigest()
+    remote = datasets._Remote(served.name, address, checksum, f"{address}/mirror")
+    monkeypatch.setattr(datasets, "_PAUSES_SECONDS", (0, 0, 0))
     monkeypatch.setattr(datasets, "_STEM_HYPOXIA", remote)
     monkeypatch.setattr(pooch, "os_cache", lambda _: tmp_path / "cache")
     monkeypatch.delenv("MULTANOVA_DATA", raising=False)
@@ -75,6 +82,7 @@ def site(tmp_path, monkeypatch):
         served=served,
         cached=tmp_path / "cache" / served.name,
         requests=server.requests,
+        failures=server.failures,
         stop=stop,
         url=remote.url,
     )
@@ -107,6 +115,20 @@ def test_a_file_gone_from_the_server(site):
     site.served.unlink()
     with pytest.raises(DataUnavailableError, match="HTTPError"):
         datasets.load_stemHypoxia()
+    assert site.requests == ["/stemHypoxia.RData", "/mirror/stemHypoxia.RData"]
+
+
+def test_a_busy_server_is_asked_again(site):
+    site.failures += [503, 429, 503]
+    assert datasets.load_stemHypoxia()[1]["time"].tolist() == [0.5]
+    assert site.requests.count("/stemHypoxia.RData") == 3
+
+
+@pytest.mark.parametrize("spoil", [Path.unlink, lambda path: path.write_bytes(b"a proxy's error page")])
+def test_the_second_source_stands_in(site, spoil):
+    shutil.copytree(site.served.parent, site.served.parent / "mirror")
+    spoil(site.served)
+    assert datasets.load_stemHypoxia()[1]["time"].tolist() == [0.5]
 
 
 def test_offline_says_what_to_put_where(site, monkeypatch, tmp_path):
