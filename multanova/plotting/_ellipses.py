@@ -33,5 +33,9 @@ def draw_ellipse(
     from matplotlib.colors import to_rgba
 
     outline = ellipse_points(centre, covariance, level, df)
-    style = {"facecolor": to_rgba(color, 0.1), "edgecolor": to_rgba(color, 0.6), "linewidth": 0.7}
+    style: dict[str, Any] = {
+        "facecolor": to_rgba(color, 0.1),
+        "edgecolor": to_rgba(color, 0.6),
+        "linewidth": 0.7,
+    }
     return axes.fill(outline[:, 0], outline[:, 1], zorder=0.5, **style)[0]

@@ -56,7 +56,7 @@ def label_points(
     layout = LabelLayout.of(axes)
     layout.avoid(spots if avoid is None else np.vstack([spots, np.reshape(avoid, (-1, 2))]), transform)
     chosen = np.sort(np.lexsort((-ranks, ~kept))[: max(_MOST_LABELS, kept.sum())])
-    style = {"ha": "center", "va": "center", "fontsize": size, "in_layout": False, "zorder": 4} | style
+    style = {"ha": "center", "va": "center", "fontsize": size, "in_layout": False, "zorder": 4, **style}
     texts = []
     for k in chosen:
         text = axes.annotate(plain(names[k]), tuple(spots[k]), (0, size), transform, "offset points", **style)

@@ -42,7 +42,7 @@ def add_legend(
         return None
     names = [handle.get_label() for handle in handles] if labels is None else list(map(plain, labels))
     names = [_wrapped(name) for name in names]
-    host: Any = max(panels, key=lambda panel: tuple(panel.get_position(True).max.round(3)))
+    host: Any = max(panels, key=lambda panel: [round(end, 3) for end in panel.get_position(True).max])
     figure, is_own = host.figure, is_own_figure(host)
     for_figure = is_own and len(panels) > 1
     room = figure.bbox if for_figure else host.get_position(True).transformed(figure.transSubfigure)

@@ -186,9 +186,11 @@ def draw_regressions(
             heights = cells.in_response_units(observed[position])
             ax.scatter(means, heights, alpha=0.6, zorder=layer, **style.points(series, 3.7, colour))
         line = cells.in_response_units(intercepts[position] + slopes[position] * index[ends])
-        symbols = {"markerfacecolor": "white", "linewidth": 0.6 * layer, "zorder": layer} | style.line(
-            series, 4, colour
-        )
+        symbols: dict[str, Any] = {
+            "markerfacecolor": "white",
+            "linewidth": 0.6 * layer,
+            "zorder": layer,
+        } | style.line(series, 4, colour)
         ax.plot(means[ends], line, label=plain(levels[position]) if position in named else None, **symbols)
     style.finish(ax, xlab=f"Fitted mean of {others.name}", ylab=cells.response)
     add_legend(ax, f"{levels.name}, flattest and steepest" if is_crowd else levels.name)

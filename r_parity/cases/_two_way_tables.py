@@ -1,4 +1,4 @@
-"""The two-way tables of the biadditive cases, each with the columns y, row and col."""
+"""The two-way tables of the biadditive cases, each with the columns y, row and col; TVbo also has rep."""
 
 from collections.abc import Callable
 
@@ -33,7 +33,8 @@ def maize() -> pd.DataFrame:
 def tvbo(attribute: str = "Cutting") -> pd.DataFrame:
     """8 assessors x 12 products, twice."""
     data = load_TVbo()
-    return _table(data[attribute], data["Assessor"], data["TVset"].astype(str) + data["Picture"].astype(str))
+    table = _table(data[attribute], data["Assessor"], data["TVset"].astype(str) + data["Picture"].astype(str))
+    return table.assign(rep=pd.Categorical(data["Repeat"].astype(str)))
 
 
 def tvbo_with_holes(attribute: str = "Cutting") -> pd.DataFrame:
@@ -58,11 +59,20 @@ _ADDITIVE_PARTS = {
     "shmm": "1",
     "multiplicative": "-1",
 }
+# Whether the model has a constant, row effects and column effects.
+PARTS = {
+    "ammi": (1, 1, 1),
+    "gge": (1, 0, 1),
+    "finlay_wilkinson": (1, 1, 0),
+    "shmm": (1, 0, 0),
+    "multiplicative": (0, 0, 0),
+}
 FIXED_MODELS = list(_ADDITIVE_PARTS)
 
 
-def gnm_formula(model: str, rank: int) -> str:
-    return f"y ~ {_ADDITIVE_PARTS[model]} + instances(Mult(row, col), {rank})"
+def gnm_formula(model: str, rank: int, blocks: bool = False) -> str:
+    """With `blocks` it needs the column side, which is 1 in one block and -1 in the other."""
+    return f"y ~ {_ADDITIVE_PARTS[model]}{' + col:side' * blocks} + instances(Mult(row, col), {rank})"
 
 
 def glmmtmb_formula(model: str, rank: int, fixed: str = "row", random: str = "col") -> str:

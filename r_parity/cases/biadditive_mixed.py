@@ -1,12 +1,14 @@
 """The mixed biadditive models against glmmTMB's reduced-rank covariance."""
 
+import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mummpy import biadditive
-from r_parity import Case
+from r_parity import Case, TwoSided
 from r_parity import tolerances as tol
 from r_parity.cases._two_way_tables import TABLES, glmmtmb_formula
 
@@ -15,6 +17,43 @@ Field = Callable[[str], np.ndarray]
 
 def _same_maximum(ours: Field, theirs: Field) -> bool:
     return bool(np.all(ours("objective") >= theirs("objective") - 1e-6))
+
+
+def _in_glmmtmb_order(fit: Any) -> np.ndarray:
+    """The means (by ML), log σ², the main effect's log SD, lower triangular loadings, the cells' log SD."""
+    parts, found, scale = fit._covariance, fit._maximum, fit._cells.scale
+    lower = scale * np.linalg.qr(found.loadings[:, : fit.rank].T)[1].T
+    main, cell = np.log(scale * np.maximum([abs(found.loadings[0, -1]), found.cell_sd], 1e-12))
+    below = lower.T[np.triu_indices(fit.rank, 1, len(lower))]
+    variance = [2 * np.log(fit.sigmas["Residual"])]
+    means = [] if fit.REML else fit.fixef()
+    return np.concatenate(
+        [means, variance, [main] * parts.main_effect, np.diag(lower), below, [cell] * parts.interaction]
+    )
+
+
+def _dense_objective(fit: Any, par: np.ndarray, d: pd.DataFrame, fixed: str, random: str) -> float:
+    design, parts = pd.get_dummies(d[fixed]).to_numpy(float), fit._covariance
+    count, y = design.shape[1], d["y"].to_numpy()
+    sizes = [
+        0 if fit.REML else count,
+        1,
+        parts.main_effect,
+        fit.rank,
+        count * fit.rank - math.comb(fit.rank + 1, 2),
+    ]
+    means, variance, main, diagonal, below, cell = np.split(par, np.cumsum(sizes))
+    upper = np.eye(fit.rank, count) * diagonal[:, None]
+    upper[np.triu_indices(fit.rank, 1, count)] = below
+    among = upper.T @ upper + np.exp(2 * main).sum() + np.exp(2 * cell).sum() * np.eye(count)
+    groups = d[random].cat.codes.to_numpy()
+    covariance = design @ among @ design.T * (groups[:, None] == groups) + np.exp(variance) * np.eye(len(y))
+    value = np.linalg.slogdet(2 * np.pi * covariance)[1]
+    if fit.REML:
+        weighted = np.linalg.solve(covariance, design)
+        means = np.linalg.solve(design.T @ weighted, weighted.T @ y)
+        value += np.linalg.slogdet(design.T @ weighted / (2 * np.pi))[1]
+    return float(value + (y - design @ means) @ np.linalg.solve(covariance, y - design @ means)) / 2
 
 
 def _against_glmmtmb(model: str, table: str, rank: int, REML: bool, interaction: bool = False) -> Case:
@@ -30,6 +69,7 @@ def _against_glmmtmb(model: str, table: str, rank: int, REML: bool, interaction:
             "means": fit.fixef().to_numpy(),
             "sigma": fit.sigmas["Residual"],
             "fitted": fit.fitted.to_numpy(),
+            "fit": fit,
         }
 
     # With two terms glmmTMB can end at a lower maximum, and only then do its estimates not count.
@@ -55,6 +95,13 @@ def _against_glmmtmb(model: str, table: str, rank: int, REML: bool, interaction:
             "sigma": estimate.per("sigma"),
             "fitted": estimate.per("sigma"),
         },
+        two_sided=TwoSided(
+            field="objective",
+            r_parameters="unname(fit$fit$par)",
+            r_objective="c(fit$obj$fn(c(par)))",
+            our_parameters=lambda ours: _in_glmmtmb_order(ours["fit"]),
+            our_objective=lambda ours, par, d: _dense_objective(ours["fit"], par, d, fixed, random),
+        ),
     )
 
 

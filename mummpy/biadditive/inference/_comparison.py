@@ -28,7 +28,7 @@ def compare(fits: Sequence[Any]) -> AnovaTable:
         ):
             raise InputError("The fits have different rows or responses. Fit all to the same data.")
     order = sorted(range(len(fits)), key=lambda k: fits[k].n_parameters)
-    footer = []
+    footer: list[str] = []
     for small, large in itertools.pairwise(order):
         spare = fits[small]._spare_terms_in(fits[large])
         if spare < 0:

@@ -7,7 +7,7 @@ import numpy as np
 from multanova.kernel.biadditive.pattern import spreads_from_core
 from mummpy.biadditive._design._models import TwoWayModel
 from mummpy.biadditive.optimiser._projector import Projector
-from mummpy.biadditive.optimiser._search import start_generator
+from mummpy.biadditive.optimiser._search import interruptibly, start_generator
 
 _NULL_EIGENVALUE = 1e-11
 _GENERAL_TILT = 0.5
@@ -38,8 +38,10 @@ def identify(model: TwoWayModel, rank: int, counts: np.ndarray) -> Estimability:
     table = projector.fitted(
         parameters, generator.standard_normal((len(projector.values), projector.n_regressors))
     )
-    information = projector.information(parameters, table)
-    n_null = np.count_nonzero(np.linalg.eigvalsh(information) < _NULL_EIGENVALUE * len(projector.values))
+    sizes, directions = interruptibly(
+        lambda: np.linalg.eigh(projector.information(parameters, table)), 10 * projector.work_of_a_step
+    )
+    n_null = np.count_nonzero(sizes < _NULL_EIGENVALUE * len(projector.values))
     n_parameters = int(
         np.minimum(projector.row_sizes, projector.n_regressors).sum() + len(parameters) - n_null
     )
@@ -47,7 +49,7 @@ def identify(model: TwoWayModel, rank: int, counts: np.ndarray) -> Estimability:
         return everything
 
     # Step along a direction that no observed cell feels, and see which of the other cells do.
-    direction = np.linalg.eigh(information)[1][:, :n_null] @ generator.standard_normal(n_null)
+    direction = directions[:, :n_null] @ generator.standard_normal(n_null)
     exact = Projector(model, rank, table, pattern)
     moved = np.abs(exact.fitted(parameters + _PROBE * direction) - table) > _MOVED
     return Estimability(n_parameters, moved & ~observed)
@@ -68,5 +70,7 @@ def covariance_is_identified(observed: np.ndarray, rank: int, constant: bool, fr
         len(patterns), len(patterns)
     )
     whole = np.block([[2 * gram.reshape(size * rank, size * rank), across.T], [across, among]])
-    n_null = np.count_nonzero(np.linalg.eigvalsh(whole) < _NULL_EIGENVALUE * size**2)
+    n_null = np.count_nonzero(
+        interruptibly(lambda: np.linalg.eigvalsh(whole), len(whole) ** 3) < _NULL_EIGENVALUE * size**2
+    )
     return bool(n_null <= rank * (rank - 1) // 2)

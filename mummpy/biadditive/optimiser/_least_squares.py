@@ -114,7 +114,14 @@ def _search(problem: WeightedMeans, model: TwoWayModel, rank: int) -> FittedTabl
         fewest = (
             _FEW_STARTS if dominates and np.count_nonzero(problem.weights) >= cells_needed else _USUAL_STARTS
         )
-        optima = distinct_optima(itertools.chain([first], ends), problem.starts if rank else 1, fewest, same)
+        optima = distinct_optima(
+            itertools.chain([first], ends),
+            problem.starts if rank else 1,
+            fewest,
+            same,
+            projector.work_of_a_step,
+            projector.diverges,
+        )
     best = optima[0] if optima[0].converged else projector.descend(optima[0].parameters, _MOST_STEPS)
     if problem.overlap is None:
         table = projector.fitted(best.parameters)

@@ -109,7 +109,7 @@ def maximise(
 
     ends = map(optimise, _starts(cells, covariance, sigma))
     fewest = _STARTS_FOR_MORE if covariance.rank > 1 else _STARTS_FOR_ONE_TERM
-    optima = distinct_optima(ends, starts, fewest, (0.0, _SAME_DEVIANCE))
+    optima = distinct_optima(ends, starts, fewest, (0.0, _SAME_DEVIANCE), work)
     # A fresh metric exposes a stop that a worn one caused.
     best = optimise(optima[0].parameters, _FINAL_TOLERANCE)
     deviance(problem, best.parameters, state)

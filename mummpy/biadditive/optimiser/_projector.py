@@ -23,6 +23,7 @@ _STEPS_OF_A_START = 300
 # Of cells x (rank + 1)², which bounds the entries of a Newton step's largest matrix.
 _MOST_ENTRIES = 100_000_000
 _BLAS_SPEED_UP = 5
+_DIVERGED = 100.0
 
 
 def tilt_of(shift: float) -> float:
@@ -103,6 +104,10 @@ class Projector:
         regress(self.form, self.values, self.roots, parameters, fit)
         table = (fit.coefficients if coefficients is None else coefficients) @ fit.regressors + fit.offsets
         return self.turn(table)
+
+    def diverges(self, optimum: LocalOptimum) -> bool:
+        """Whether it predicts values far beyond the observed ones."""
+        return bool(np.abs(self.fitted(optimum.parameters)).max() > _DIVERGED * np.abs(self.values).max())
 
     def information(self, parameters: np.ndarray, table: np.ndarray) -> np.ndarray:
         """The lower triangle of the Gauss-Newton matrix for the values in `table`."""

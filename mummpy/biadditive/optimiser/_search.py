@@ -8,12 +8,15 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from multanova._arguments import check_count
+from multanova.parallel import progress
 
 Outcome = TypeVar("Outcome")
 
 _MOST_STARTS, _STARTS_PER_RIVAL = 100, 12
 # In multiplications: about a tenth of a second.
 _WORK_OF_A_CALL = 2e8
+# With steps of more work than this, the most starts would take several seconds.
+_LARGE_STEP = 5e5
 _SECONDS_BETWEEN_LOOKS = 0.1
 
 
@@ -35,25 +38,41 @@ def start_generator() -> np.random.Generator:
 
 
 def distinct_optima(
-    ends: Iterable[LocalOptimum], starts: int | None, fewest: int, same: tuple[float, float]
+    ends: Iterable[LocalOptimum],
+    starts: int | None,
+    fewest: int,
+    same: tuple[float, float],
+    work_of_a_step: float = 0.0,
+    diverges: Callable[[LocalOptimum], bool] | None = None,
 ) -> list[LocalOptimum]:
     """The distinct optima among the ends of `starts` starts, the best first (the earliest, in a tie).
 
     With `starts` None, `fewest` starts are run if they all agree. Each further optimum that turns up hints
     at others with small basins, and adds to the number of starts. `same` holds the relative and the absolute
     difference within which two values are one optimum.
+
+    A large search shows progress. It stops after a dozen starts if its best end `diverges`: such ends all
+    differ, and none is of use.
     """
     optima: list[LocalOptimum] = []
-    for count, end in enumerate(itertools.islice(ends, starts or _MOST_STARTS), 1):
-        for number, known in enumerate(optima):
-            if abs(end.value - known.value) <= same[0] * abs(known.value) + same[1]:
-                optima[number] = end if end.value < known.value else known
-                break
-        else:
-            optima.append(end)
-        if starts is None and count >= fewest + _STARTS_PER_RIVAL * (len(optima) - 1):
-            break
-    return sorted(optima, key=lambda optimum: optimum.value)
+    is_large, most = work_of_a_step > _LARGE_STEP, starts or _MOST_STARTS
+    with progress(most, "Starts", is_large) as advance:
+        for count, end in enumerate(itertools.islice(ends, most), 1):
+            advance(1)
+            for number, known in enumerate(optima):
+                if abs(end.value - known.value) <= same[0] * abs(known.value) + same[1]:
+                    optima[number] = end if end.value < known.value else known
+                    break
+            else:
+                optima.append(end)
+            optima.sort(key=lambda optimum: optimum.value)
+            if starts is None and count >= fewest:
+                has_enough = count >= fewest + _STARTS_PER_RIVAL * (len(optima) - 1)
+                if has_enough or (
+                    is_large and count >= _STARTS_PER_RIVAL and diverges and diverges(optima[0])
+                ):
+                    break
+    return optima
 
 
 def in_short_calls(run: Callable[[int], Outcome], steps: int, work_of_a_step: float) -> Iterator[Outcome]:

@@ -12,6 +12,7 @@ from scipy import optimize, stats
 
 from multanova import InputError, MultanovaWarning
 from mummpy.biadditive import AIC, BIC, coef, logLik, predict, summary
+from mummpy.biadditive.optimiser._search import LocalOptimum, distinct_optima
 from tests.mummpy.biadditive.tables import (
     PARTS,
     beyond_main_effects,
@@ -213,3 +214,30 @@ def test_a_nearly_saturated_model_is_searched_from_enough_starts():
         result, short, long = (fit("ammi", data, starts=starts) for starts in (None, 4, 100))
     assert result.rss == pytest.approx(slow_least_squares("ammi", data, 1, near=long)[0], rel=1e-7)
     assert result.rss < 0.95 * short.rss
+
+
+@pytest.mark.filterwarnings("ignore:The best fit is degenerate")
+def test_starts_that_disagree_bring_more_starts():
+    """The first twelve end in three minima, none of them the lowest."""
+    generator = np.random.default_rng(1481)
+    table = generator.normal(size=(9, 8))
+    data = stacked(np.where(generator.random((9, 8)) < 0.3, np.nan, table))
+    result, fixed_number, long = (fit("ammi", data, starts=starts) for starts in (None, 12, 100))
+    assert result.rss == pytest.approx(long.rss, rel=1e-6)
+    assert result.rss < 0.995 * fixed_number.rss
+
+
+@pytest.mark.parametrize(
+    ("values", "work", "diverges", "n_starts"),
+    [
+        ([5] * 99, 0, False, 4),
+        ([5, 4] * 50, 0, False, 16),
+        (range(200), 0, True, 100),
+        (range(200), 1e9, True, 12),
+    ],
+)
+def test_the_number_of_starts(values, work, diverges, n_starts):
+    ends = iter([LocalOptimum(value, True, np.empty(0)) for value in values])
+    optima = distinct_optima(ends, None, 4, (0.0, 0.1), work, lambda _: diverges)
+    assert len(values) - len(list(ends)) == n_starts
+    assert optima[0].value == min(values)

@@ -4,17 +4,19 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import spatial, stats
 
 import mummpy
 from multanova import InputError, MultanovaWarning
 from mummpy.biadditive import biplot, plot_profile, plot_regression_lines
+from tests import plot_checks
 from tests.mummpy.biadditive.tables import (
     EVERY_MODEL,
     beyond_main_effects,
     fit,
     simulated_table,
     stacked,
+    tvbo,
     unbalanced,
 )
 
@@ -132,3 +134,26 @@ def test_a_biplot_that_cannot_be_drawn(rank, options, message):
 def test_only_the_shifted_model_has_a_profile():
     with pytest.raises(InputError, match="no method for a BiadditiveFit"):
         plot_profile(fit("ammi", stacked(simulated_table(0))))
+
+
+def test_of_100_genotypes_the_corners_are_named_and_no_names_collide():
+    data = stacked(simulated_table(0, (100, 12)))
+    result = fit("gge", data.assign(row=data["row"].map("Advanced-line-{:03d}".format)), 2)
+    ax = result.biplot(polygon=True, ax=plt.subplots()[1])
+    corners = result.row_scores.index[spatial.ConvexHull(result.row_scores).vertices]
+    assert {*corners, *result.col_scores.index} < set(plot_checks.shown_labels(ax))
+    plot_checks.assert_labels_apart(ax)
+    plot_checks.assert_legend_clear(ax)
+
+
+def test_of_100_lines_the_flattest_and_the_steepest_are_named():
+    result = fit("finlay_wilkinson", stacked(simulated_table(0, (100, 5))))
+    named = {text.get_text() for text in result.plot_regression_lines(points=False).get_legend().get_texts()}
+    assert named == {*result.slopes.nsmallest(6).index, *result.slopes.nlargest(6).index}
+
+
+def test_each_assessors_residuals_are_standardised_by_that_assessors_sigma():
+    data = tvbo()
+    result = fit("assessor_model", data)
+    drawn = result.plot(which=2).collections[0].get_offsets()[:, 1]
+    assert_allclose(drawn, result.residuals / result.sigmas[data["row"]].to_numpy())
