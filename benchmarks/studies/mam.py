@@ -28,9 +28,7 @@ def incomplete_panels(nsim: int = 2000, lost: float = 0.1) -> pd.Series:
 
 
 def main() -> None:
-    print(
-        pd.DataFrame({f"{lost:.0%} lost": incomplete_panels(lost=lost) for lost in (0.1, 0.3)}).round(3)
-    )
+    print(pd.DataFrame({f"{lost:.0%} lost": incomplete_panels(lost=lost) for lost in (0.1, 0.3)}).round(3))
 
 
 if __name__ == "__main__":

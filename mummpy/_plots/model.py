@@ -13,7 +13,7 @@ from multanova._arguments import check_level
 from multanova.plotting import Graphics, add_legend, axes_grid, level_style, plain, single_axes
 from mummpy._plots.lines import MOST_POINTS, GroupLines
 from mummpy.inference import agreement
-from mummpy.likelihood import Optimum, fixed_means, level_effects, predicted_effects, random_part
+from mummpy.likelihood import MixedOptimum, fixed_means, level_effects, predicted_effects, random_part
 from mummpy.profiles import Profiles, Target, constraint_of
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _GUIDE: dict[str, Any] = {"color": "0.4", "linestyle": "--", "linewidth": 1}
 
 
-def group_lines(optimum: Optimum, y: np.ndarray, term: int) -> GroupLines:
+def group_lines(optimum: MixedOptimum, y: np.ndarray, term: int) -> GroupLines:
     """The fitted lines on the factor of one mp() term."""
     design, modes, middle = optimum.design, predicted_effects(optimum), agreement.centre(optimum)
     slopes, sizes, groups = 1 + modes[len(design.random) + term], design.cell_size, design.group_codes
@@ -37,7 +37,7 @@ def group_lines(optimum: Optimum, y: np.ndarray, term: int) -> GroupLines:
 
 
 def draw_profiles(
-    optimum: Optimum,
+    optimum: MixedOptimum,
     labels: Sequence[str],
     targets: Sequence[Target],
     level: float,
@@ -56,12 +56,14 @@ def draw_profiles(
     return np.asarray(graphics.finish(grid))
 
 
-def _first_readings(optimum: Optimum, y: np.ndarray, items: np.ndarray, methods: np.ndarray) -> pd.DataFrame:
+def _first_readings(
+    optimum: MixedOptimum, y: np.ndarray, items: np.ndarray, methods: np.ndarray
+) -> pd.DataFrame:
     rows = pd.DataFrame({"item": items, "method": methods}).iloc[optimum.design.row_cell]
     return rows.assign(y=y).drop_duplicates(["item", "method"])
 
 
-def _observed_differences(optimum: Optimum, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _observed_differences(optimum: MixedOptimum, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The item's value and the difference, for pairs of methods."""
     items = agreement.scaled_items(optimum)
     rows = _first_readings(optimum, y, items.codes, optimum.design.group_codes)
@@ -72,7 +74,12 @@ def _observed_differences(optimum: Optimum, y: np.ndarray) -> tuple[np.ndarray, 
 
 
 def draw_random_methods(
-    optimum: Optimum, y: np.ndarray, methods: np.ndarray, level: float, ax: Axes | None, graphics: Graphics
+    optimum: MixedOptimum,
+    y: np.ndarray,
+    methods: np.ndarray,
+    level: float,
+    ax: Axes | None,
+    graphics: Graphics,
 ) -> Axes:
     multiplicative = bool(optimum.design.mp_terms)
     span = agreement.scaled_items(optimum).values if multiplicative else fixed_means(optimum)
@@ -97,7 +104,12 @@ def draw_random_methods(
 
 
 def draw_fixed_methods(
-    optimum: Optimum, y: np.ndarray, method: str, table: pd.DataFrame, ax: Axes | None, graphics: Graphics
+    optimum: MixedOptimum,
+    y: np.ndarray,
+    method: str,
+    table: pd.DataFrame,
+    ax: Axes | None,
+    graphics: Graphics,
 ) -> Axes:
     """Bland and Altman's plot, with a series for each pair."""
     design, axes = optimum.design, single_axes(ax)

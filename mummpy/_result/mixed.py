@@ -18,7 +18,7 @@ from multanova.results import Fit, argument_texts, dropped_note, readable, title
 from mummpy import _report
 from mummpy._result import predictions
 from mummpy.likelihood import (
-    Optimum,
+    MixedOptimum,
     by_maximum_likelihood,
     fixed_frame,
     fixed_means,
@@ -49,7 +49,7 @@ class MixedFit(Fit):
 
     formula: str
     n_dropped: int
-    _optimum: Optimum
+    _optimum: MixedOptimum
     _y: np.ndarray
     _row_labels: pd.Index
     _data_name: str
@@ -244,7 +244,7 @@ class MixedFit(Fit):
         return float(sds[0] if len(sds) == 1 else np.sqrt(np.mean(self._optimum.row_sds**2)))
 
     @functools.cached_property
-    def _ml_optimum(self) -> Optimum:
+    def _ml_optimum(self) -> MixedOptimum:
         """Likelihood ratios need maximum likelihood, so a REML fit is refitted."""
         return by_maximum_likelihood(self._optimum)
 
@@ -328,7 +328,7 @@ class MixedFit(Fit):
         }
 
 
-def fit_fields(frame: ModelFrame, optimum: Optimum, y: np.ndarray, data: object) -> dict[str, Any]:
+def fit_fields(frame: ModelFrame, optimum: MixedOptimum, y: np.ndarray, data: object) -> dict[str, Any]:
     places = pd.Series(np.arange(frame.n_rows), frame.row_labels)
     padded = frame.padded(places)
     return {

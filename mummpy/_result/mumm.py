@@ -17,7 +17,7 @@ from multanova.formula import Factor, ModelFrame
 from multanova.results import Report, Tables
 from mummpy import _report
 from mummpy._result.mixed import MixedFit, fit_fields
-from mummpy.likelihood import Optimum, par_names, par_of
+from mummpy.likelihood import MixedOptimum, par_names, par_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -96,11 +96,13 @@ class MummFit(MixedFit):
     @property
     def call(self) -> str:
         """The call, as R writes it."""
-        dispersion = ":".join(self._optimum.design.dispersion)
+        design = self._optimum.design
         arguments = {
             "data": self._data_name,
             "REML": self.REML * "TRUE",
-            "dispformula": dispersion and f"~{dispersion}",
+            "dispformula": design.dispersion and f"~{':'.join(design.dispersion)}",
+            "marginal": design.marginal != (len(design.mp_terms) > 1) and str(design.marginal).upper(),
+            "prior_df": design.prior_df and f"{design.prior_df:g}",
         }
         return f"mumm(formula = {self.formula}{''.join(f', {n} = {v}' for n, v in arguments.items() if v)})"
 
@@ -236,9 +238,12 @@ class MummFit(MixedFit):
 
     def _pair_weights(self, term: Any) -> pd.DataFrame:
         """From the coefficients to each level's mean, up to a constant."""
-        design, position = self._optimum.design, self._mp_position(term)
-        if position is not None:
-            return pd.DataFrame(design.level_weights(position), design.level_labels(position))
+        design = self._optimum.design
+        if self._mp_position(term) == 0 and len(design.mp_terms) == 1:
+            factor = set(design.mp_terms[0].factor)
+            # In an interaction, R's model scales the effects at the other factors' first levels.
+            if term is None or not any(factor < set(names) for names in design.cells.terms.term_variables):
+                return pd.DataFrame(design.level_weights(0), design.level_labels(0))
         return self._mean_weights(term)
 
     def _coefficient_table(self) -> pd.DataFrame:
@@ -256,5 +261,5 @@ class MummFit(MixedFit):
         return [*lines, self.plot]
 
 
-def mumm_result(frame: ModelFrame, optimum: Optimum, y: np.ndarray, data: object, start: Any) -> MummFit:
+def mumm_result(frame: ModelFrame, optimum: MixedOptimum, y: np.ndarray, data: object, start: Any) -> MummFit:
     return MummFit(**fit_fields(frame, optimum, y, data), _start=start)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from multanova.errors import InputError
 from multanova.formula import ModelFrame
-from mummpy.likelihood import Optimum, fixed_frame, level_effects, partition, predicted_effects
+from mummpy.likelihood import MixedOptimum, fixed_frame, level_effects, partition, predicted_effects
 
 
 def includes_random_effects(re_form: object) -> bool:
@@ -36,7 +36,9 @@ def _subframe(cells: ModelFrame, names: set[str], newdata: object, scope: Mappin
     return replace(encoding, templates=templates).frame(newdata, scope)
 
 
-def new_rows(optimum: Optimum, newdata: object, scope: Mapping[str, object], with_random: bool) -> pd.Series:
+def new_rows(
+    optimum: MixedOptimum, newdata: object, scope: Mapping[str, object], with_random: bool
+) -> pd.Series:
     design, basis = optimum.design, optimum.design.basis
     cells, terms = design.cells, design.cells.terms
     names = {name for variables in terms.term_variables for name in variables}

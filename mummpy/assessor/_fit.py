@@ -93,7 +93,8 @@ def mam(
             warn(_WITHOUT[source].format(attribute))
         elif not route.converged:
             warn(
-                f"The fit of {attribute} did not converge. Look for a mistyped score, or fit fewer terms.",
+                f"The fit of {attribute} did not converge. The panel may be too small for its random terms: "
+                "leave out replication=, or set factorial=False.",
                 ConvergenceWarning,
             )
     return MamFit(panels, variant, routes)

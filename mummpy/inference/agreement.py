@@ -9,7 +9,7 @@ import pandas as pd
 from multanova._arguments import check_level, suggestion
 from multanova.errors import InputError, warn
 from multanova.formula import Factor, as_numeric_matrix, quote_name
-from mummpy.likelihood import Design, Optimum, fixed_frame, fixed_means, level_effects, partition
+from mummpy.likelihood import MixedDesign, MixedOptimum, fixed_frame, fixed_means, level_effects, partition
 
 
 class ScaledItems(NamedTuple):
@@ -28,13 +28,13 @@ def _nested(inner: np.ndarray, outer: np.ndarray) -> bool:
     return bool((parent[inner] == outer).all())
 
 
-def fixed_factors(design: Design) -> list[str]:
+def fixed_factors(design: MixedDesign) -> list[str]:
     variables = fixed_frame(design.cells, design.mp_terms).variables
     names = dict.fromkeys(name for names in design.cells.terms.term_variables for name in names)
     return [name for name in names if isinstance(variables[name], Factor)]
 
 
-def find_methods(optimum: Optimum, method: object) -> np.ndarray | str:
+def find_methods(optimum: MixedOptimum, method: object) -> np.ndarray | str:
     """Each cell's method where they are random, and the factor's name where they are fixed."""
     design = optimum.design
     if design.mp_terms:
@@ -54,7 +54,7 @@ def find_methods(optimum: Optimum, method: object) -> np.ndarray | str:
     )
 
 
-def _unnamed_methods(optimum: Optimum, fixed: list[str]) -> np.ndarray:
+def _unnamed_methods(optimum: MixedOptimum, fixed: list[str]) -> np.ndarray:
     """No formula says which factor holds the methods. Programs that leave it out mean the outermost term."""
     design = optimum.design
     outermost, label = design.term_codes[-1], design.random[-1].label
@@ -70,20 +70,20 @@ def _unnamed_methods(optimum: Optimum, fixed: list[str]) -> np.ndarray:
     return outermost
 
 
-def _cell_effects(optimum: Optimum) -> np.ndarray:
+def _cell_effects(optimum: MixedOptimum) -> np.ndarray:
     """A row for each mp() term."""
     codes = optimum.design.level_codes
     effects = [level_effects(optimum, term)[levels] for term, levels in enumerate(codes)]
     return np.reshape(effects, (len(codes), len(optimum.design.cell_size)))
 
 
-def centre(optimum: Optimum) -> float:
+def centre(optimum: MixedOptimum) -> float:
     """The value of an item whose effect is zero."""
     rest = fixed_means(optimum) - _cell_effects(optimum).sum(axis=0)
     return float(np.average(rest, weights=optimum.design.cell_size))
 
 
-def scaled_items(optimum: Optimum) -> ScaledItems:
+def scaled_items(optimum: MixedOptimum) -> ScaledItems:
     design = optimum.design
     names = list(dict.fromkeys(name for term in design.mp_terms for name in term.factor))
     items = partition(design.cells, names)
@@ -92,12 +92,12 @@ def scaled_items(optimum: Optimum) -> ScaledItems:
     return ScaledItems(items.codes, labels, centre(optimum) + effects.sum(axis=0), effects)
 
 
-def _varies_by_method(design: Design) -> bool:
+def _varies_by_method(design: MixedDesign) -> bool:
     """Whether the error variance depends on the method alone."""
     return not design.dispersion or set(design.dispersion) <= set(design.mp_terms[0].group)
 
 
-def follows_value(optimum: Optimum) -> bool:
+def follows_value(optimum: MixedOptimum) -> bool:
     """Whether an item's true value is all that its limits depend on."""
     return len(optimum.design.mp_terms) < 2 and _varies_by_method(optimum.design)
 
@@ -116,7 +116,7 @@ def _half_width(variance: np.ndarray | float, level: float) -> np.ndarray:
     return np.asarray(NormalDist().inv_cdf(0.5 + check_level("level", level) / 2) * np.sqrt(2 * variance))
 
 
-def random_limits(optimum: Optimum, methods: np.ndarray, at: object, level: float) -> pd.DataFrame:
+def random_limits(optimum: MixedOptimum, methods: np.ndarray, at: object, level: float) -> pd.DataFrame:
     design, errors = optimum.design, np.mean(optimum.residual_sds**2)
     if at is not None and not follows_value(optimum):
         raise InputError("The limits of this model depend on the item, not just its value. Leave out at=.")
@@ -139,7 +139,7 @@ def random_limits(optimum: Optimum, methods: np.ndarray, at: object, level: floa
     return pd.DataFrame({"at": values, "lower": -half_width, "upper": half_width}, labels)
 
 
-def shared_items(design: Design, method: str) -> np.ndarray:
+def shared_items(design: MixedDesign, method: str) -> np.ndarray:
     """Each cell's item: the finest grouping that the methods have in common."""
     terms, methods = design.cells.terms, design.cells.factor(method).codes
     names = [*fixed_factors(design), *sorted(terms.grouping_variables)]
@@ -153,7 +153,7 @@ def shared_items(design: Design, method: str) -> np.ndarray:
     return items
 
 
-def fixed_limits(optimum: Optimum, method: str, bias: pd.Series, level: float) -> pd.DataFrame:
+def fixed_limits(optimum: MixedOptimum, method: str, bias: pd.Series, level: float) -> pd.DataFrame:
     design = optimum.design
     shared_items(design, method)
     differs = [_nested(codes, design.cells.factor(method).codes) for codes in design.term_codes]

@@ -14,7 +14,7 @@ from multanova.parallel import job_map, progress
 from multanova.rbase.random import resolve_stream
 from multanova.results import Report, Result, format_number
 from mummpy.inference.likelihood_ratio import ROUNDING, nested_fits, ratio_statistic
-from mummpy.likelihood import Design, Optimum, maximise, simulated_responses
+from mummpy.likelihood import MixedDesign, MixedOptimum, maximise, simulated_responses
 
 _LARGEST_BATCH = 100
 _MOST_DRAWS_IN_BATCH = 2_000_000
@@ -49,7 +49,7 @@ class BootstrapLrt(Result):
         ]
 
 
-def _statistics(full: Design, null: Optimum, draws: np.ndarray) -> np.ndarray:
+def _statistics(full: MixedDesign, null: MixedOptimum, draws: np.ndarray) -> np.ndarray:
     """One for each row of standard normals; NaN where a fit fails."""
     n_effects = draws.shape[1] - full.n_obs
     statistics = np.full(len(draws), np.nan)

@@ -13,7 +13,7 @@ from multanova.errors import InputError, warn
 from multanova.rbase import LogLik
 from multanova.results import dropped_note, fit_names, likelihood_ratio_table, titled
 from mummpy._response import response_of
-from mummpy.likelihood import Optimum, build_design, maximise
+from mummpy.likelihood import MixedOptimum, build_design, maximise
 
 # Two fits of one optimum differ by less than this in their deviance.
 ROUNDING = 1e-5
@@ -22,7 +22,7 @@ ROUNDING = 1e-5
 class Compared(NamedTuple):
     """A fit of any kind, by maximum likelihood."""
 
-    optimum: Optimum
+    optimum: MixedOptimum
     y: np.ndarray
     formula: str
     n_dropped: int
@@ -60,7 +60,7 @@ def _comparable(fits: Mapping[str, Any]) -> list[Compared]:
 
 def _notes(compared: Sequence[Compared]) -> list[str]:
     notes = [f"({note})" for note in dropped_note(max(fit.n_dropped for fit in compared))]
-    if any(fit.optimum.objective != -fit.optimum.log_likelihood for fit in compared):
+    if any(fit.optimum.design.prior_df for fit in compared):
         notes.append("With prior_df no likelihood is at its maximum; bootstrap_lrt allows for that.")
     return notes
 
@@ -77,7 +77,7 @@ def comparison_table(fits: tuple[Any, ...]) -> pd.DataFrame:
     return titled(table, heading, _notes(compared), layout="anova")
 
 
-def ratio_statistic(full: Optimum, null: Optimum) -> float:
+def ratio_statistic(full: MixedOptimum, null: MixedOptimum) -> float:
     return 2 * (full.log_likelihood - null.log_likelihood)
 
 
@@ -91,7 +91,7 @@ def nested_fits(fit1: Any, fit2: Any) -> tuple[Compared, Compared, float]:
             "Pass the larger model first."
         )
     statistic = ratio_statistic(full.optimum, null.optimum)
-    if full.optimum.objective != -full.optimum.log_likelihood:
+    if full.optimum.design.prior_df:
         # A prior may cost more likelihood than the further parameters gain.
         statistic = max(statistic, 0.0)
     if statistic < -ROUNDING:

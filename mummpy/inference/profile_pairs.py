@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from multanova._arguments import check_level
-from mummpy.likelihood import Optimum
+from mummpy.likelihood import MixedOptimum
 from mummpy.profiles import profile_limits
 
 
 def profile_pairs(
-    optimum: Optimum, weights: pd.DataFrame, level: float, adjust: str, n_jobs: int | None
+    optimum: MixedOptimum, weights: pd.DataFrame, level: float, adjust: str, n_jobs: int | None
 ) -> pd.DataFrame:
     """`weights` has a row for each mean, NaN where it cannot be estimated."""
     level, design, (first, second) = (

@@ -9,7 +9,7 @@ from multanova.errors import InputError
 from mummpy.inference.hypotheses import term_hypotheses
 from mummpy.inference.random_terms import deletion_table
 from mummpy.inference.satterthwaite import Satterthwaite
-from mummpy.likelihood import Optimum, build_design, fit_design, fixed_frame, partition
+from mummpy.likelihood import MixedOptimum, build_design, fit_design, fixed_frame, partition
 
 TYPES = ("I", "II", "III")
 _COLUMNS = ["Sum Sq", "Mean Sq", "NumDF", "DenDF", "F value", "Pr(>F)"]
@@ -22,7 +22,7 @@ def check_type(value: object) -> int:
     return names[str(value)]
 
 
-def fixed_term_tests(optimum: Optimum, estimates: Satterthwaite, kind: int) -> pd.DataFrame:
+def fixed_term_tests(optimum: MixedOptimum, estimates: Satterthwaite, kind: int) -> pd.DataFrame:
     design, terms = optimum.design, optimum.design.cells.terms
     distinct = partition(design.cells, (name for names in terms.term_variables for name in names))
     frame = fixed_frame(design.cells.take(distinct.representatives()))
@@ -34,7 +34,7 @@ def fixed_term_tests(optimum: Optimum, estimates: Satterthwaite, kind: int) -> p
     return pd.DataFrame(rows, list(terms.labels), _COLUMNS)
 
 
-def random_term_tests(optimum: Optimum, y: np.ndarray) -> pd.DataFrame:
+def random_term_tests(optimum: MixedOptimum, y: np.ndarray) -> pd.DataFrame:
     design, terms = optimum.design, optimum.design.cells.terms
     # A number that also groups must stay a slope once its random term has gone.
     frame, deviances = fixed_frame(design.cells).take(design.row_cell), [2 * optimum.objective]

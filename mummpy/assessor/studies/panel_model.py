@@ -21,7 +21,7 @@ from mummpy._result import MummFit
 from mummpy.assessor._report import panel_size
 from mummpy.assessor._result import MamFit
 from mummpy.assessor.balanced.squares import Floats
-from mummpy.likelihood import Optimum, partition
+from mummpy.likelihood import MixedOptimum, partition
 
 _SIGMAS = ("sigma", "sigma_assessor", "sigma_scaling", "sigma_disagreement")
 _MOST_SCORES = 10**8
@@ -190,7 +190,7 @@ def _from_mam(fit: MamFit, attribute: Hashable) -> PanelModel:
     )
 
 
-def _from_mumm(optimum: Optimum) -> PanelModel:
+def _from_mumm(optimum: MixedOptimum) -> PanelModel:
     design, terms = optimum.design, optimum.design.cells.terms
     assessor, product = map(frozenset, design.mp_terms[0])
     fixed = zip(terms.labels, terms.term_variables, strict=True)
