@@ -222,13 +222,14 @@ def _warn_of_missing_errors(model: FormulaModel) -> None:
         if terms and stratum.errors.df == 0:
             warn(
                 f"The stratum {stratum.name} is saturated: no degree of freedom is left for its error, so "
-                f"{', '.join(terms)} cannot be tested. Leave a term out of the formula or out of Error()."
+                f"{', '.join(terms)} cannot be tested. Leave a term out of the formula or out of Error(). "
+                "If lost rows are the cause, mummpy.lmer tests one response at a time."
             )
 
 
 def build_model(frame: ModelFrame, stand: bool) -> FormulaModel:
     """Standardise the model matrix, and the responses if asked, and fit them."""
-    responses, matrix = responses_of(frame), frame.matrix(copies=2)
+    responses, matrix = responses_of(frame), frame.matrix(copies=2 if frame.terms.strata is None else 12)
     check_peak(matrix.values.shape, responses.values.size, triangles=16)
     check_magnitude(responses.values, str(frame.terms.response))
     check_magnitude(matrix.values, "the model matrix")

@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 _MOST_LABELS = 40
 _MOST_LABELS_TRIED = 400
 _WIDEST_BAND = 100
+# The figure grows to hold the upright names of the responses.
+_LONGEST_NAME, _INCHES_A_LETTER = 80, 0.075
 # The share of a normal pair within one standard deviation of its centre.
 _WITHIN_ONE_SD = -math.expm1(-1 / 2)
 # Their number shares no factor with that of the colours, so 24 curves all differ.
@@ -238,7 +240,8 @@ def plot_mean_curves(
     curves, errors = _mean_curves(model, scores, check_flag("center", center))
     names = _response_names(model)
     positions, few = _curve_positions(x, names), len(names) <= _MOST_LABELS
-    axes = single_axes(ax, (7.2, 4.8))
+    longest = max(len(str(name)) for name in names) if few and positions is None else 0
+    axes = single_axes(ax, (7.2, 4.2 + min(longest, _LONGEST_NAME) * _INCHES_A_LETTER))
     if positions is None:
         positions = np.arange(1, len(names) + 1)
         if few:

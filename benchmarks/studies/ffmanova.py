@@ -72,9 +72,9 @@ def main() -> None:
             print(f"{formula}, {lost} rows lost, {term}: {found.mean(axis=0).round(3)}")
     ratios = error_ratios(panel(generator, 4000, 12, 0.0), ["TVset", "Picture"])
     print(f"Std² over the true variance, 12 rows lost: {ratios.min():.3f} to {ratios.max():.3f}")
-    for df, df_error, responses in (2, 12, 40), (5, 35, 24), (5, 35, 100):
-        level = approximate_level(generator, df, df_error, responses, 10_000)
-        print(f"Level with {df} and {df_error} df and {responses} responses: {level:.3f}")
+    for responses in 5, 24, 100:
+        level = approximate_level(np.random.default_rng(0), 5, 35, responses, 6000)
+        print(f"Level with 5 and 35 df and {responses} independent responses, in 6,000 runs: {level:.3f}")
 
 
 if __name__ == "__main__":

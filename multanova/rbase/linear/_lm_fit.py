@@ -58,7 +58,7 @@ class LinearFit:
     @classmethod
     def of(cls, call: PrintedCall, frame: ModelFrame, weights: np.ndarray | None) -> Self:
         assert frame.response is not None
-        values, names, assign = frame.matrix(copies=2)
+        values, names, assign = frame.matrix(copies=2 if frame.terms.strata is None else 5)
         check_peak(values.shape, frame.response.values.size, triangles=5)
         solution = least_squares(values, frame.response.values, weights, frame.terms.intercept)
         nobs = frame.n_rows if weights is None else int(np.count_nonzero(weights))
