@@ -57,7 +57,8 @@ class Sweep:
         return found
 
     def coefficients(self, step: int) -> np.ndarray:
-        return np.array(self._coefficients(self.estimates(step), step))
+        found = self._coefficients(self.estimates(step), step)
+        return np.positive(found, out=empty_matrix(*found.shape))
 
     def residuals(self, step: int) -> np.ndarray:
         return self.solver.residuals(self.order, self.estimates(step).coefficients, step + 1)

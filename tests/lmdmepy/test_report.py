@@ -46,6 +46,7 @@ def test_update_and_glance():
     assert glance(fit).iloc[0, :6].tolist() == [12, 0, 12, 2, "ls", True]
 
 
+@pytest.mark.filterwarnings("ignore:time is missing in 6 of 18")
 def test_every_table_says_that_samples_were_dropped():
     M, design = two_way()
     design.loc[:5, "time"] = None

@@ -143,8 +143,21 @@ def _add_squares(target: np.ndarray, factor: float, source: np.ndarray, width: i
 def _add_row(
     target: np.ndarray, sign: float, matrix: SparseRows, row: int, sources: np.ndarray, width: int
 ) -> None:
+    """Four entries a pass where there are so many, as storing the target is most of the time."""
     starts, columns, entries = matrix
-    for k in range(starts[row], starts[row + 1]):
-        entry, source = sign * entries[k], sources[columns[k]]
+    k, end = starts[row], starts[row + 1]
+    while k + 4 <= end:
+        a, b, c, d = entries[k], entries[k + 1], entries[k + 2], entries[k + 3]
+        u, v, w, x = (
+            sources[columns[k]],
+            sources[columns[k + 1]],
+            sources[columns[k + 2]],
+            sources[columns[k + 3]],
+        )
+        for g in range(width):
+            target[g] += sign * (a * u[g] + b * v[g] + c * w[g] + d * x[g])
+        k += 4
+    for rest in range(k, end):
+        entry, source = sign * entries[rest], sources[columns[rest]]
         for g in range(width):
             target[g] += entry * source[g]
