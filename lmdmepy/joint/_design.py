@@ -1,5 +1,6 @@
 """Sum coding and centred covariates: every term's columns, in one model matrix."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,10 +9,11 @@ import pandas as pd
 
 from multanova._arguments import suggestion
 from multanova.errors import InputError, UnknownFieldError
-from multanova.formula import Factor, ModelFrame, Numeric
+from multanova.formula import Factor, ModelFrame, Numeric, check_memory
 
 INTERCEPT, RESIDUALS = "(Intercept)", "Residuals"
 _ALIASED = 1e-7
+_PEAK_COPIES = 7
 # Beyond these the dense algebra takes minutes, and an id column is the usual cause.
 _MOST_COLUMNS, _MOST_CROSSED_LEVELS = 2000, 500
 
@@ -181,6 +183,9 @@ def _coded(
     if margins:
         contrasts = orthonormal_basis(outside(orthonormal_basis(np.hstack(margins)), contrasts))
     contrasts *= np.sqrt(len(first))
+    width = len(first) * math.prod(frame.numeric(name).values.shape[1] for name in covariates)
+    cause = f"{':'.join(names)} has {width:,} columns for {frame.n_rows:,} samples."
+    check_memory(8 * _PEAK_COPIES * frame.n_rows * width, cause)
     block, to_levels = contrasts[cells], contrasts
     parts = [
         [f"{name}{frame.factor(name).levels[frame.factor(name).codes[row]]}" for name in factors]

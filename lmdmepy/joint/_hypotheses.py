@@ -14,7 +14,7 @@ _MOST_BATCH_VALUES = 2**19
 # A permutation that only relabels equal samples ties with the observed value, up to rounding.
 _ROUNDING = 1e-9
 _NOISE_SHARE = 1e-24
-_BLOCK_SAMPLES = 256
+_MOST_ROWS_SUMMED = 256
 
 
 class Hypothesis(NamedTuple):
@@ -114,11 +114,12 @@ def _kurtosis(others: np.ndarray, residuals: np.ndarray) -> float:
     """
     size, kept = len(others) - others.shape[1], kept_shares(others)
     directions = size * (size + 1) / 2 - 1
-    trace, squares = np.sum(kept**2) * (1 - 1 / size), 0.0
-    for start in range(0, len(others), _BLOCK_SAMPLES):
-        block = slice(start, start + _BLOCK_SAMPLES)
-        projection = np.eye(len(kept[block]), len(kept), start) - others[block] @ others.T
-        squares += np.sum((projection**2 - np.outer(kept[block], kept) / size) ** 2)
+    trace = np.sum(kept**2) * (1 - 1 / size)
+    # With many samples every row of K adds about 1, so some rows stand for all.
+    rows = np.arange(0, len(kept), 1 + len(kept) // _MOST_ROWS_SUMMED)
+    projection = -others[rows] @ others.T
+    projection[np.arange(len(rows)), rows] += 1
+    squares = np.sum((projection**2 - np.outer(kept[rows], kept) / size) ** 2) * len(kept) / len(rows)
     everywhere = np.sum((residuals.T @ residuals) ** 2) - 1 / size
     on_diagonal = np.sum((np.sum(residuals**2, axis=1) - kept / size) ** 2)
     excess = on_diagonal * directions - everywhere * trace

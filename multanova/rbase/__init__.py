@@ -7,6 +7,7 @@ from multanova._lazy import lazy_names
 if TYPE_CHECKING:
     from multanova.rbase.data._factors import factor, gl, interaction
     from multanova.rbase.data._subset import subset
+    from multanova.rbase.files._expression_set import ExpressionSet
     from multanova.rbase.files._rdata import read_rdata
     from multanova.rbase.files.tables._text import read_csv, read_csv2, read_delim, read_table
     from multanova.rbase.files.tables._workbook import read_excel
@@ -56,6 +57,7 @@ __all__ = [
     "BIC",
     "AnalysisOfVariance",
     "AnovaTable",
+    "ExpressionSet",
     "LinearModel",
     "LinearModelSummary",
     "LogLik",
