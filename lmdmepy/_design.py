@@ -113,7 +113,7 @@ def read_expression(data: Any) -> Expression:
         if data.X is None:
             raise InputError("The AnnData object has no X. Set X to the layer that you want to decompose.")
         data = data.to_df().T
-    data = from_foreign(data)
+    data = data.exprs if _is_expression_set(data) else from_foreign(data)
     is_frame = isinstance(data, pd.DataFrame)
     dtypes = set(data.dtypes) if is_frame else {data.dtype} if type(data) is np.ndarray else {None}
     if all(isinstance(d, np.dtype) and d.kind == "f" for d in dtypes) and data.ndim == 2 and data.size:
@@ -216,7 +216,14 @@ def listing(names: Any) -> str:
     return ", ".join(map(str, names[:_MOST_NAMES_LISTED])) + (f" and {more} more" if more > 0 else "")
 
 
+def _is_expression_set(data: object) -> bool:
+    """By its members, which spares importing the readers of files."""
+    return hasattr(type(data), "exprs") and hasattr(data, "samples")
+
+
 def _own_design(data: Any) -> Any:
+    if _is_expression_set(data):
+        return data.samples
     if not has_samples_in_rows(data):
         raise InputError("design is missing. Give a data frame with a row for each column of data.")
     return data.obs
