@@ -4,9 +4,11 @@ theme:
   name: material
   font: false
   features: [content.code.copy, navigation.sections]
-hooks: [docs/hooks/examples.py, docs/hooks/mathematics.py, docs/hooks/tables.py]
+extra_css: [manual.css]
+hooks: [docs/hooks/mathematics.py, docs/hooks/tables.py]
 exclude_docs: |
   hooks/
+  refresh/
   __pycache__/
 validation:
   omitted_files: warn
@@ -15,23 +17,14 @@ validation:
 markdown_extensions:
   - tables
   - toc: { permalink: true, toc_depth: 2 }
-  - pymdownx.highlight
+  - pymdownx.highlight: { pygments_lang_class: true }
   - pymdownx.superfences
   - pymdownx.arithmatex: { generic: true }
 plugins:
   - search
-  - mkdocstrings:
-      handlers:
-        python:
-          options:
-            filters: ["!^_", "!^(copy|keys)$"]
-            inherited_members: true
-            show_bases: false
-            show_source: false
-            separate_signature: true
-            line_length: 100
 nav:
   - Home: index.md
+  - start.md
   - which-method.md
   - Tutorials:
       - tutorials/mumm.md
@@ -40,6 +33,7 @@ nav:
       - tutorials/biadditive.md
       - tutorials/ffmanova.md
       - ANOVA with PCA and PLS: tutorials/lmdme.md
+      - tutorials/asca.md
       - tutorials/gemanova.md
   - Porting from R:
       - porting/index.md
@@ -59,8 +53,10 @@ nav:
       - differences/mam.md
       - differences/biadditive.md
   - Using it:
+      - files.md
       - formulas.md
       - input.md
+      - results.md
       - base-r.md
       - running.md
   - Evidence:

@@ -8,7 +8,7 @@ from mummpy import mumm
 
 tv = load_TVbo()
 tv["Product"] = interaction(tv["TVset"], tv["Picture"])
-print("== mumm: 8 assessors score 12 televisions, each on a scale of their own ==\n")
+print("== mumm: 8 assessors score 3 televisions x 4 pictures, each on a scale of their own ==\n")
 model = "Dimglasseffect ~ -1 + Product + (1|Assessor) + (1|Product:Assessor) + mp(Assessor, Product)"
 print(mumm(model, tv))
 

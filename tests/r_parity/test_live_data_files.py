@@ -29,7 +29,8 @@ leaves <- function(x) {
     each <- function(...) do.call(c, lapply(list(...), leaves))
     if (is(x, "eSet")) {
       names <- Biobase::assayDataElementNames(x)
-      names <- names[order(names != "exprs", names, method = "radix")]
+      if (is.environment(Biobase::assayData(x))) names <- sort(names, method = "radix")
+      names <- names[order(names != "exprs")]
       assays <- lapply(names, Biobase::assayDataElement, object = x)
       return(each(lapply(assays, unname), Biobase::pData(x), Biobase::fData(x)))
     }
@@ -38,7 +39,7 @@ leaves <- function(x) {
       return(each(assays, SummarizedExperiment::colData(x), SummarizedExperiment::rowData(x)))
     }
     if (is(x, "AnnotatedDataFrame")) return(leaves(Biobase::pData(x)))
-    if (is(x, "DataFrame")) return(c(do.call(each, unname(as.list(x))), list(rownames(x))))
+    if (is(x, "DataFrame")) return(c(do.call(each, unname(as.list(x))), list(rownames(x), names(x))))
     if (is(x, "Rle")) return(leaves(S4Vectors::decode(x)))
     return(if (class(x) %in% c("dgeMatrix", "dgCMatrix", "dgTMatrix")) leaves(as.matrix(x)) else list())
   }
@@ -46,11 +47,12 @@ leaves <- function(x) {
   if (is.data.frame(x)) {
     rows <- attr(x, "row.names")
     columns <- lapply(unclass(x), function(column) {
-      if (is.data.frame(column)) rownames(column) <- NULL
+      if (is.data.frame(column)) column <- unname(as.list(column))
       else if (is.atomic(column)) attributes(column)[c("names", "dimnames")] <- NULL
       leaves(column)
     })
-    return(c(do.call(c, unname(columns)), if (!identical(rows, seq_along(rows))) list(as.character(rows))))
+    rows <- if (!identical(rows, seq_along(rows))) as.character(rows)
+    return(c(do.call(c, unname(columns)), list(rows, names(x))))
   }
   if (is.list(x)) return(do.call(c, unname(lapply(unclass(x), leaves))))
   if (is.null(x) || !is.atomic(x)) return(list())
@@ -100,6 +102,9 @@ def leaves(x):
     elif isinstance(x, pd.DataFrame | pd.Series):
         yield from leaves([column.array for _, column in pd.DataFrame(x).items()])
         yield from leaves(None if isinstance(x.index, pd.RangeIndex) else x.index.to_numpy(object))
+        if isinstance(x, pd.DataFrame) and not isinstance(x.columns, pd.RangeIndex):
+            names = x.columns.unique(0) if x.columns.nlevels > 1 else x.columns
+            yield names.to_numpy(object)
     elif x is not None:
         flat = x.to_numpy(float, na_value=np.nan) if x.dtype == "boolean" else np.asarray(x).ravel("F")
         if flat.dtype.kind == "M":

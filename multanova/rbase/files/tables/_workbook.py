@@ -31,6 +31,12 @@ def read_excel(file: Any, sheet: int | str = 0, **options: Any) -> pd.DataFrame:
         sheet: The sheet's name, or its position from 0.
         **options: Those of `read_table` that are not about text files, such as `header`, `skip`,
             `row_names`, `na_strings`, `colClasses` and `check_names`.
+
+    Examples:
+        >>> from multanova.datasets import load_cheese
+        >>> load_cheese().to_excel("cheese.xlsx", index=False)
+        >>> read_excel("cheese.xlsx").shape
+        (24, 7)
     """
     settings = read_options("read_excel", options)
     content, settings.name = read_source(file)
