@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 from multanova._lazy import lazy_names
 
 if TYPE_CHECKING:
-    from gemanovapy._compare import compare
-    from gemanovapy._crossvalidation import CrossValidation
     from gemanovapy._fit import crossvalidate, gemanova, gemanova_array, predplot
-    from gemanovapy._groups import GroupFits, by_group
     from gemanovapy._report import Summary
     from gemanovapy._result import Gemanova
+    from gemanovapy._selection.compare import compare
+    from gemanovapy._selection.groups import GroupFits, by_group
+    from gemanovapy._selection.step import Stepwise, step
     from gemanovapy._simulate import simulate_beef
-    from gemanovapy._step import Stepwise, step
+    from gemanovapy._validation.result import CrossValidation
     from multanova.results.generics import (
         AIC,
         BIC,

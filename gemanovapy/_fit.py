@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from gemanovapy._crossvalidation import CrossValidation
-from gemanovapy._design import Design
-from gemanovapy._estimate import Settings, estimate
-from gemanovapy._intake import read_array, read_table
+from gemanovapy._design.cells import CellDesign
+from gemanovapy._design.intake import read_array, read_table
+from gemanovapy._estimation.estimate import SearchSettings, estimate
 from gemanovapy._result import Gemanova, as_result
+from gemanovapy._validation.result import CrossValidation
 from multanova._public import public
 from multanova.formula import caller_scope
 from multanova.results import dispatch, fitting
@@ -15,26 +15,42 @@ from multanova.results import dispatch, fitting
 
 @fitting
 def gemanova(
-    formula: str, data: object = None, starts: int = 4, *, maxit: int = 500, rng: object = None
+    formula: str,
+    data: object = None,
+    starts: int = 4,
+    *,
+    subset: object = None,
+    maxit: int = 500,
+    rng: object = None,
 ) -> Gemanova:
     """Fit a sum of multiplicative terms, main effects and a constant by least squares.
 
-    The algorithm is Bro and Jakobsen's (2002), with further routes from the same starts and a damped
-    Newton finish. It warns of degenerate terms, of levels with no data and of parameters that the design
-    cannot identify.
+    The algorithm is Bro and Jakobsen's (2002), with further starts from the same draws and a damped
+    Newton finish. It warns of degenerate terms, of a product that is nearly additive, of levels with no data
+    and of parameters that the design cannot identify.
 
     Args:
         formula: Such as `"colour ~ Mult(storage, temp, light) + muscle"`. `Mult(a, b)` is a product with
             one value for each level of each factor, as in R's gnm, and `instances(Mult(a, b), 2)` is
             two of them. `a:b` has one value for each combination. Every variable is a factor. There is
-            an intercept unless the formula has `-1`; a main effect, if there is one, holds it.
+            an intercept unless the formula has `-1`; a main effect, if there is one, holds it. The columns
+            of a response matrix are the factor `response`: `"cbind(y1, y2) ~ Mult(a, b, response)"`.
         data: A pandas, polars or pyarrow frame or a mapping, with one row for each observation. Cells
             may be absent or repeated.
         starts: The number of random starts.
+        subset: The rows to use: an R expression such as `"muscle != 6"`, a mask, positions, or an Index
+            of labels.
         maxit: The most Newton steps.
         rng: A seed or a NumPy Generator; by default the stream that `set_seed` seeds.
+
+    Examples:
+        >>> from gemanovapy import gemanova
+        >>> from multanova.datasets import load_TVbo
+        >>> fit = gemanova("Cutting ~ Mult(Assessor, TVset, Picture) + Assessor", load_TVbo(), rng=1)
+        >>> fit.rank, fit.df_residual
+        (21, 171)
     """
-    return _fit(read_table(formula, data, caller_scope()), Settings(starts, maxit, rng))
+    return _fit(read_table(formula, data, caller_scope(), subset), SearchSettings(starts, maxit, rng))
 
 
 @fitting
@@ -59,12 +75,19 @@ def gemanova_array(
         dimnames: Each axis's name and levels, in order; by default "axis0", "axis1", ... and positions.
         maxit: The most Newton steps.
         rng: A seed or a NumPy Generator; by default the stream that `set_seed` seeds.
+
+    Examples:
+        >>> import numpy as np
+        >>> from gemanovapy import gemanova_array
+        >>> fit = gemanova_array([[1, 3, 9], [4, 12, np.nan]], 1, rng=1)
+        >>> float(fit.fitted[1, 2].round(6))
+        36.0
     """
-    return _fit(read_array(X, F, Fix, dimnames), Settings(starts, maxit, rng))
+    return _fit(read_array(X, F, Fix, dimnames), SearchSettings(starts, maxit, rng))
 
 
-def _fit(design: Design, settings: Settings) -> Gemanova:
-    fitted = estimate(settings.problem(design))
+def _fit(design: CellDesign, settings: SearchSettings) -> Gemanova:
+    fitted = estimate(settings.task(design))
     fitted.warn()
     return as_result(fitted)
 
@@ -92,6 +115,6 @@ def crossvalidate(
 
 
 @public
-def predplot(x: object, ax: Any = None) -> Any:
+def predplot(x: object, ax: Any = None, **graphics: Any) -> Any:
     """Draw a fit's or a cross-validation's predictions against the observed values; return the axes."""
-    return dispatch("predplot", x, ax=ax)
+    return dispatch("predplot", x, ax=ax, **graphics)

@@ -9,14 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from gemanovapy._design import Observations
-from gemanovapy._estimate import root_mean_square
+from gemanovapy._design.terms import CONSTANT
+from gemanovapy._estimation.estimate import GemanovaEstimate, root_mean_square
+from gemanovapy._inference.covariance import why_no_errors
 from multanova._public import public
-from multanova.kernel.gemanova.layout import term_values
 from multanova.results import (
     Report,
     Result,
-    dropped_note,
     format_numbers,
     frame_table,
     matrix_table,
@@ -27,27 +26,19 @@ if TYPE_CHECKING:
     from gemanovapy._result import Gemanova
 
 DIGITS = 4
+_MOST_ROWS = 60
 
 
 def number(value: float) -> str:
     return format_numbers([value], DIGITS)[0]
 
 
-def dropped_line(observations: Observations) -> Report:
-    count = observations.n_given - len(observations.rows)
-    if not count:
-        return []
-    if observations.shape is not None:
-        return [f"  ({count} of {observations.n_given} cells missing)"]
-    return [f"  ({note})" for note in dropped_note(count)]
+def note_lines(estimate: GemanovaEstimate, context: str = "") -> Report:
+    return [textwrap.fill(f"Warning: {context}{message}", 80) for message, _ in estimate.notes]
 
 
-def note_lines(fit: Gemanova, context: str = "") -> Report:
-    return [textwrap.fill(f"Warning: {context}{message}", 80) for message, _ in fit._estimate.notes]
-
-
-def fit_report(fit: Gemanova, details: Report | None = None) -> Report:
-    report: Report = ["Generalized multiplicative ANOVA", f"Formula: {fit.formula}", "", *(details or [])]
+def _effect_lines(fit: Gemanova) -> Report:
+    report: Report = []
     for term in fit._design.terms:
         report.append(f"Effects of {term.label}:")
         for mode, (name, vector) in zip(term.modes, fit.effects[term.label].items(), strict=True):
@@ -57,14 +48,41 @@ def fit_report(fit: Gemanova, details: Report | None = None) -> Report:
             else:
                 report += [*([name] if term.is_product else []), vector_table(vector, DIGITS)]
         report.append("")
+    return report
+
+
+def _error_lines(fit: Gemanova) -> Report:
+    """The effects with their standard errors, where these exist and the list is short enough to read."""
+    if fit.n_parameters > _MOST_ROWS or why_no_errors(fit._estimate):
+        return _effect_lines(fit)
+    report: Report = []
+    for label, rows in fit.tidy().groupby("effect", sort=False):
+        names = (rows["factor"] + " " + rows["level"]).replace(f"{CONSTANT} {CONSTANT}", CONSTANT)
+        table = pd.DataFrame(
+            rows[["estimate", "std.error"]].to_numpy(), list(names), ["Estimate", "Std. Error"]
+        )
+        report += [f"Effects of {label}:", frame_table(table, DIGITS), ""]
+    return report
+
+
+def fit_report(fit: Gemanova, body: Report | None = None) -> Report:
     return [
-        *report,
-        f"{fit.nobs} observations in {fit._design.model.codes.shape[1]} cells; "
+        "Generalized multiplicative ANOVA",
+        f"Formula: {fit.formula}",
+        "",
+        *(body or _effect_lines(fit)),
+        f"{fit.nobs} observations in {fit._design.model.n_cells} cells; "
         f"{fit.n_parameters} parameters, {fit.rank} of them free",
-        *dropped_line(fit._design.observations),
+        *fit._design.observations.dropped_lines(),
         f"RSS: {number(fit.rss)} on {fit.df_residual} degrees of freedom; RMSEC: {number(fit.rmsec)}",
-        *note_lines(fit),
+        *note_lines(fit._estimate),
     ]
+
+
+def r_squared(estimate: GemanovaEstimate) -> float:
+    response = estimate.design.observations.response
+    spread = root_mean_square(response - response.mean())
+    return 1.0 - (estimate.rmsec / spread) ** 2 if spread else np.nan
 
 
 @public
@@ -77,7 +95,7 @@ class Summary(Result):
             adds to the observations.
         residual_quartiles: The least, the three quartiles and the largest.
         r_squared: The share of the sum of squares about the mean that the model explains.
-        n_routes: How many routes the search followed from its random starts.
+        n_routes: How many starts the search made from its random draws.
         n_agreeing: How many of them ended at the best RSS. Few mean local minima: raise `starts`.
     """
 
@@ -90,16 +108,17 @@ class Summary(Result):
 
     def _report(self) -> Report:
         residuals: Report = ["Residuals:", vector_table(self.residual_quartiles, DIGITS), ""]
+        terms: Report = ["Terms:", frame_table(self.terms, DIGITS), ""]
         return [
-            *fit_report(self._fit, [*residuals, "Terms:", frame_table(self.terms, DIGITS), ""]),
+            *fit_report(self._fit, [*residuals, *terms, *_error_lines(self._fit)]),
             f"R-squared: {number(self.r_squared)}",
-            f"{self.n_agreeing} of {self.n_routes} routes from the random starts reached the best RSS.",
+            f"{self.n_agreeing} of {self.n_routes} starts reached the best RSS.",
         ]
 
 
 def summarise(fit: Gemanova) -> Summary:
     design, estimate = fit._design, fit._estimate
-    values = term_values(design.model.layout, estimate.parameters)[:, design.cell_of_row]
+    values = design.model.term_values(estimate.parameters)[:, design.cell_of_row]
     terms = pd.DataFrame(
         {
             "n_parameters": [sum(map(design.size, term.modes)) for term in design.terms],
@@ -109,12 +128,11 @@ def summarise(fit: Gemanova) -> Summary:
         index=[term.label for term in design.terms],
     )
     quartiles = np.quantile(estimate.residuals, [0, 0.25, 0.5, 0.75, 1])
-    spread = root_mean_square(design.observations.response - design.observations.response.mean())
     return Summary(
         terms,
         pd.Series(quartiles, index=["Min", "1Q", "Median", "3Q", "Max"]),
-        1.0 - (fit.rmsec / spread) ** 2 if spread else np.nan,
-        estimate.solution.n_routes,
-        estimate.solution.n_agreeing,
+        r_squared(estimate),
+        estimate.minimum.n_starts,
+        estimate.minimum.n_agreeing,
         fit,
     )

@@ -47,3 +47,9 @@ def noisy_parafac(shape, rank, noise, missing=0.0, seed=0):
 
 def unit(vector):
     return np.asarray(vector) / np.sqrt(np.mean(np.square(vector)))
+
+
+def nearly_additive_table(noise=10.0, seed=0):
+    a, b, c = np.indices((5, 3, 4)).reshape(3, -1)
+    y = 2000 * ((1 + 0.025 * a) * (1 + 0.03 * b) * (1 + 0.01 * c) - 1)
+    return pd.DataFrame({"a": a, "b": b, "c": c, "y": y + np.random.default_rng(seed).normal(0, noise, 60)})

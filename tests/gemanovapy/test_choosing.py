@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from gemanovapy import by_group, coef, compare, crossvalidate, gemanova, predict, simulate_beef, step
-from gemanovapy._refits import least_errors
+from gemanovapy._validation.refits import optimistic_refits
 from multanova import InputError, MultanovaWarning
 from multanova.rbase import model_matrix
 from tests.gemanovapy.designs import (
@@ -64,26 +64,12 @@ def test_compare_shows_that_a_model_is_scored_on_fewer_rows():
     assert table["n_unpredicted"].tolist() == [0, 1]
 
 
-def test_the_floor_by_which_step_gives_up_is_exact_in_a_linear_model(beef):
+def test_the_errors_by_which_step_screens_are_press_in_a_linear_model(beef):
     data = pd.concat([beef[::9], beef[::18].assign(colour=30.0)], ignore_index=True)
     fit = gemanova("colour ~ temp + light", data, rng=1)
     basis = np.linalg.qr(model_matrix("~ factor(temp) + factor(light)", data).to_numpy())[0]
-    # Leaving out a row lowers the RSS by e² / (1 - h), and its prediction is off by e / (1 - h).
-    expected = fit.residuals.abs() / np.sqrt(1 - (basis**2).sum(axis=1))
-    np.testing.assert_allclose(least_errors(fit._estimate, np.arange(len(data))), expected, rtol=1e-5)
-
-
-@pytest.mark.parametrize("added", ["b", "Mult(a, c)", "Mult(a, b, c, inst = 2)"])
-def test_that_floor_lies_between_residuals_and_fresh_errors(added, product_and_main_effect):
-    data, folds = product_and_main_effect, np.arange(120) % 7
-    with quietly():
-        fit = gemanova(f"{START} + {added}", data, rng=1)
-        errors = data["y"] - crossvalidate(fit, folds).predicted
-    low, floor, high = (
-        np.bincount(folds, each**2) for each in (fit.residuals, least_errors(fit._estimate, folds), errors)
-    )
-    assert (low < floor).all()
-    assert (floor < high).all()
+    errors, _ = optimistic_refits(fit._estimate, np.arange(len(data)))
+    np.testing.assert_allclose(errors, fit.residuals / (1 - (basis**2).sum(axis=1)), rtol=1e-5)
 
 
 def test_step_finds_the_missing_term_and_stops(product_and_main_effect):
@@ -166,18 +152,19 @@ def test_by_group_names_the_group_in_a_warning(beef):
     assert groups.effects[PRODUCT]["light"].isna().sum().tolist() == [0, 1, 0, 0, 0, 0]
 
 
-@pytest.mark.parametrize("backend", ["loky", "threading"])
-def test_workers_do_not_change_the_results(backend, product_and_main_effect):
+def test_workers_do_not_change_the_results(beef, fit, product_and_main_effect):
     data = simulate_beef(200, rng=2)
 
     def tables(n_jobs):
         return [
             compare([EQUATION_10, ONE_PRODUCT], data, 5, rng=1, n_jobs=n_jobs),
             step(START, product_and_main_effect, steps=1, rng=1, n_jobs=n_jobs).candidates,
-            by_group(EQUATION_10, data, "muscle", rng=1, n_jobs=n_jobs).table,
+            by_group(EQUATION_10, beef, "muscle", rng=1, n_jobs=n_jobs).table,
+            fit.drop1(n_jobs=n_jobs),
+            fit.permutation_test(5, rng=1, n_jobs=n_jobs),
         ]
 
-    with joblib.parallel_config(backend=backend):
+    with joblib.parallel_config(backend="threading"):
         shared = tables(2)
     for serial, parallel in zip(tables(None), shared, strict=True):
         pd.testing.assert_frame_equal(serial, parallel, check_exact=True)

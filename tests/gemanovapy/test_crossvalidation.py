@@ -6,7 +6,6 @@ import pytest
 
 from gemanovapy import crossvalidate, gemanova, gemanova_array, predict, simulate_beef
 from multanova import InputError
-from multanova.kernel.gemanova.layout import term_values
 from multanova.kernel.gemanova.search import refine
 from multanova.rbase import lm, model_matrix, sample, set_seed
 from tests.gemanovapy.designs import (
@@ -76,12 +75,12 @@ def test_starting_from_the_full_fit_would_have_flattered_the_model():
     with quietly():
         fit = gemanova(formula, data, rng=7)
         honest = (crossvalidate(fit).predicted - data["y"]).abs()
-    model, solution = fit._design.model, fit._estimate.solution
+    model, solution = fit._design.model, fit._estimate.minimum
     flattered = []
     for row, weights in enumerate(1.0 - np.eye(len(data))):
         parameters = refine(model, data["y"].to_numpy(), weights, solution).parameters
         flattered.append(
-            abs(term_values(model.layout, parameters)[:, row].sum() * solution.units.scale - data["y"][row])
+            abs(model.term_values(parameters)[:, row].sum() * solution.units.scale - data["y"][row])
         )
     assert (honest > np.add(flattered, 0.01)).sum() > 2 * (honest < np.subtract(flattered, 0.01)).sum()
 

@@ -6,9 +6,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gemanovapy import _identification, crossvalidate, gemanova, gemanova_array, predict
+from gemanovapy import crossvalidate, gemanova, gemanova_array, predict
+from gemanovapy._estimation import identification
 from multanova import ConvergenceWarning, InputError, MultanovaWarning
-from tests.gemanovapy.designs import EQUATION_10, PRODUCT, long_table, noisy_parafac, outer, quietly
+from tests.gemanovapy.designs import (
+    EQUATION_10,
+    PRODUCT,
+    long_table,
+    nearly_additive_table,
+    noisy_parafac,
+    outer,
+    quietly,
+)
 
 
 def test_an_array_with_no_best_two_products_is_degenerate():
@@ -34,6 +43,19 @@ def test_a_product_that_runs_away_in_a_missing_cell_is_degenerate():
         fit = gemanova_array([[0.0, 1.0], [1.0, np.nan]], 1, rng=1)
     assert fit.degenerate
     assert "cells that have no data" in str(caught[0].message)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_product_that_barely_beats_its_main_effects_is_named(seed):
+    with pytest.warns(MultanovaWarning) as caught:
+        fit = gemanova("y ~ Mult(a, b, c)", nearly_additive_table(seed=seed), rng=1)
+    assert "nearly additive" in str(caught[0].message)
+    assert fit.nearly_additive != fit.degenerate
+    assert "nearly additive" in " ".join(str(fit).split())
+
+
+def test_a_flat_product_that_the_data_demand_is_not():
+    assert not gemanova("y ~ Mult(a, b, c)", nearly_additive_table(noise=0.5), rng=1).nearly_additive
 
 
 def test_stopping_early_warns():
@@ -79,7 +101,7 @@ def test_unconnected_blocks_cannot_predict_between_them(terms):
 
 @pytest.mark.parametrize("limit", [4000, 0], ids=["by rank", "by counting"])
 def test_a_level_with_fewer_cells_than_parameters_is_named(limit, monkeypatch):
-    monkeypatch.setattr(_identification, "MOST_PARAMETERS_TESTED", limit)
+    monkeypatch.setattr(identification, "MOST_PARAMETERS_TESTED", limit)
     X = noisy_parafac((6, 5, 4), 2, 0.01)
     X[2].flat[1:] = np.nan
     with pytest.warns(MultanovaWarning, match="fewer cells than parameters at axis0 '2'"):

@@ -224,7 +224,7 @@ def test_starts_come_from_rs_stream_or_from_rng(beef):
     assert gemanova(EQUATION_10, beef, rng=np.random.default_rng(1)).rss == pytest.approx(first.rss)
 
 
-def test_more_starts_follow_more_routes(beef, fit):
+def test_more_draws_give_more_starts(beef, fit):
     assert summary(gemanova(EQUATION_10, beef, starts=20, rng=1)).n_routes >= summary(fit).n_routes + 16
 
 

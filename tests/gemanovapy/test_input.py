@@ -11,7 +11,7 @@ import pytest
 
 from gemanovapy import by_group, coef, crossvalidate, gemanova, gemanova_array, predict, step, summary
 from multanova import FormulaError, InputError
-from tests.gemanovapy.designs import EQUATION_10, FACTORS, FIX_10, ONE_PRODUCT, PRODUCT, beef_array
+from tests.gemanovapy.designs import EQUATION_10, FACTORS, FIX_10, ONE_PRODUCT, PRODUCT, beef_array, quietly
 
 SAME_DATA = {
     "text": lambda d: d.astype(dict.fromkeys(FACTORS, str)),
@@ -58,7 +58,10 @@ def test_offset_and_scale_pass_through(beef, offset, scale):
 
 
 def test_a_model_without_a_constant_scales_too(beef):
-    small, plain = (gemanova(ONE_PRODUCT, beef.assign(colour=beef["colour"] * k), rng=1) for k in (1e-200, 1))
+    with quietly():
+        small, plain = (
+            gemanova(ONE_PRODUCT, beef.assign(colour=beef["colour"] * k), rng=1) for k in (1e-200, 1)
+        )
     np.testing.assert_allclose(small.fitted * 1e200, plain.fitted)
 
 
@@ -67,9 +70,11 @@ def test_dropped_rows_are_counted_and_printed(beef):
     fit = gemanova(EQUATION_10, beef, rng=1)
     assert (fit.nobs, fit.n_dropped) == (322, 2)
     assert fit.fitted.index.equals(beef.index.drop([3, 8]))
-    for shown in (fit, summary(fit), step(EQUATION_10, beef, steps=0, rng=1)):
+    tables = fit.confint(), fit.drop1(), fit.anova(fit), fit.permutation_test(2, rng=1)
+    for shown in (fit, summary(fit), step(EQUATION_10, beef, steps=0, rng=1), *tables):
         assert "(2 observations deleted due to missingness)" in str(shown)
-    assert "(488 of 810 cells missing)" in str(gemanova_array(beef_array(beef.dropna()), 1, rng=1))
+    with quietly():
+        assert "(488 of 810 cells missing)" in str(gemanova_array(beef_array(beef.dropna()), 1, rng=1))
 
 
 def test_quoted_names_calls_and_the_callers_variables(beef, fit):

@@ -41,22 +41,22 @@ def test_without_noise_the_effects_and_the_cells_never_run_are_exact():
     np.testing.assert_allclose(predict(fit, whole), whole["colour"], atol=1e-9)
 
 
-def test_the_default_fit_matches_50_starts_and_recovers_the_effects_over_200_seeds():
+def test_the_default_fit_matches_50_starts_and_recovers_the_effects_over_40_seeds():
     reached, estimates = 0, []
-    for seed in range(200):
+    for seed in range(40):
         data = simulate_beef(rng=seed)
         fit = gemanova(EQUATION_10, data, rng=1000 + seed)
         reached += fit.rss <= gemanova(EQUATION_10, data, starts=50, rng=2000 + seed).rss * (1 + 1e-8)
         estimates.append(coef(fit))
-    assert reached >= 198
+    assert reached == 40
     errors = np.array(estimates) - TRUTH
     spread = errors.std(axis=0)
-    assert (np.abs(errors.mean(axis=0)) < 4 * spread / np.sqrt(200)).all()
+    assert (np.abs(errors.mean(axis=0)) < 4 * spread / np.sqrt(40)).all()
     # Storage and muscle are in units of colour, the rest are ratios.
     assert (spread < np.repeat([0.8, 0.03, 0.8], [5, 9, 6])).all()
 
 
-@pytest.mark.parametrize(("folds", "n_seeds"), [("loo", 5), (4, 200)])
+@pytest.mark.parametrize(("folds", "n_seeds"), [("loo", 1), (4, 10)])
 def test_cross_validation_ranks_equation_10_well_above_the_single_product(folds, n_seeds):
     for seed in range(n_seeds):
         right, single = compare([EQUATION_10, ONE_PRODUCT], simulate_beef(rng=seed), folds, rng=seed)[

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from multanova.kernel.gemanova.layout import Layout
+from multanova.kernel.gemanova.model import ParameterLayout
 from multanova.kernel.jit import inner_kernel, kernel
 
 
-@inner_kernel(fastmath={"reassoc", "contract"})
+@kernel(fastmath={"reassoc", "contract"})
 def weighted_squares(values: np.ndarray, weights: np.ndarray) -> float:
     """The weighted sum of squares."""
     total = 0.0
@@ -18,7 +18,7 @@ def weighted_squares(values: np.ndarray, weights: np.ndarray) -> float:
 
 
 @inner_kernel(allocates=False)
-def fill_tails(layout: Layout, parameters: np.ndarray, tails: np.ndarray) -> None:
+def fill_tails(layout: ParameterLayout, parameters: np.ndarray, tails: np.ndarray) -> None:
     """Set `tails[v]` to the product, cell by cell, of vector v and the later vectors of its term."""
     positions, _, term_edges = layout
     for term in range(len(term_edges) - 1):
@@ -30,9 +30,13 @@ def fill_tails(layout: Layout, parameters: np.ndarray, tails: np.ndarray) -> Non
                 tails[v, i] = tails[v + 1, i] * parameters[positions[v, i]]
 
 
-@inner_kernel(allocates=False)
+@kernel(allocates=False)
 def fill_residuals(
-    layout: Layout, response: np.ndarray, parameters: np.ndarray, tails: np.ndarray, residuals: np.ndarray
+    layout: ParameterLayout,
+    response: np.ndarray,
+    parameters: np.ndarray,
+    tails: np.ndarray,
+    residuals: np.ndarray,
 ) -> None:
     """Set `tails` and `residuals` for these parameters."""
     fill_tails(layout, parameters, tails)
@@ -44,8 +48,8 @@ def fill_residuals(
             residuals[i] -= tails[first, i]
 
 
-@inner_kernel()
-def balance(layout: Layout, parameters: np.ndarray, pulls: np.ndarray) -> None:
+@kernel()
+def balance(layout: ParameterLayout, parameters: np.ndarray, pulls: np.ndarray) -> None:
     """Give the free vectors of each term equal norms. No product changes."""
     _, edges, term_edges = layout
     norms = np.zeros(len(pulls))
@@ -90,9 +94,9 @@ def add_regression_sums(
     crosses[level], squares[level] = cross, square
 
 
-@inner_kernel()
+@kernel()
 def sweep(
-    layout: Layout,
+    layout: ParameterLayout,
     weights: np.ndarray,
     parameters: np.ndarray,
     pulls: np.ndarray,
@@ -133,7 +137,7 @@ def sweep(
 
 @kernel()
 def alternate(
-    layout: Layout,
+    layout: ParameterLayout,
     response: np.ndarray,
     weights: np.ndarray,
     parameters: np.ndarray,

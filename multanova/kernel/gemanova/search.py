@@ -1,39 +1,33 @@
-"""The whole search for the least-squares fit: many routes from a few random starts."""
+"""The whole search for the least-squares fit: many starts from a few random draws."""
 
+import functools
 import itertools
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from multanova.kernel.gemanova.layout import Model
-from multanova.kernel.gemanova.newton import finish
-from multanova.kernel.gemanova.starts import constrained, direct, raised, shaken, spread, unconstrained
+from multanova.kernel.gemanova.arrays.search import AGREEING_SHARE, ROUNDS, ArraySearch, is_array
+from multanova.kernel.gemanova.model import ProductModel
+from multanova.kernel.gemanova.newton import MOST_STEPS, PATIENCE, Ending, is_small, minimise
+from multanova.kernel.gemanova.starts import OFFSETS, all_starts, perturbed, rolled
 
-MOST_STEPS = 500
-_STEPS_OF_A_TRIAL = 60
+_STEPS_OF_A_TRIAL, _STEPS_BETWEEN_CHECKS = 60, 20
+SHORT_PATIENCE = 15
 _SAME_RSS = 1e-6
 # On a response of unit mean square, an RSS below this share of the total weight is an exact fit.
 _NEGLIGIBLE_RSS = 1e-20
 _CLEARLY_WORSE = 1.25
-_AGREEING_SHARE = 0.7
-# Where this share of the routes end a little above the best, it has neighbours, and one may be lower.
-_RUGGED_SHARE, _SHAKES_OF_A_START = 0.2, 10
-_HEIGHTS = (15.0, -15.0)
-# (additive terms first, start of either sign)
-_DIRECT_ROUTES = ((True, False), (False, True), (False, False), (True, True))
-# (height, start of either sign); each start takes two of these if the first routes disagree.
-_RAISED_ROUTES = (
-    ((40.0, False), (-40.0, True)),
-    ((15.0, True), (-15.0, True)),
-    ((40.0, True), (-40.0, True)),
-    ((15.0, False), (-15.0, True)),
-)
+# Where this share of the starts end a little above the best, it has neighbours, and one may be lower.
+_SHARE_OF_NEIGHBOURS, _PERTURBATIONS_OF_A_DRAW = 0.2, 10
+# A large degenerate fit is left once the steps between two checks gain less than this share of the RSS.
+_STALLED = 1e-5
+_MOST_APPROXIMATE_STEPS = 300
 
 
-class Units(NamedTuple):
+class ResponseUnits(NamedTuple):
     """The search runs on (response - offset) / scale; the offset is 0 unless a term can absorb it."""
 
     offset: float
@@ -45,151 +39,212 @@ class Units(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Solution:
+class Minimum:
     """A fit in standard units.
 
     Attributes:
-        n_agreeing: how many of the `n_routes` ended at the best RSS.
-        settled: nearly all routes met at this minimum, and the others ended far above it.
+        n_agreeing: how many of the `n_starts` ended at the best RSS.
+        settled: nearly all starts met at this minimum, and the others ended far above it.
     """
 
-    units: Units
+    units: ResponseUnits
     parameters: np.ndarray
     rss: float
     steps: int
     converged: bool
-    n_routes: int
+    n_starts: int
     n_agreeing: int
     settled: bool
 
 
-class _Trial(NamedTuple):
-    rss: float
-    steps: int
-    converged: bool
-    parameters: np.ndarray
-
-
-def _choose_units(model: Model, response: np.ndarray, weights: np.ndarray) -> Units:
-    observed = weights > 0
+def choose_units(model: ProductModel, response: np.ndarray, weights: np.ndarray) -> ResponseUnits:
+    """Units in which the response has mean square one."""
+    observed = slice(None) if weights.all() else weights > 0
     shares, values = weights[observed] / weights.sum(), response[observed]
     offset = float(values[0] + shares @ (values - values[0])) if model.additive else 0.0
+    values = values - offset
     # Dividing by the largest value first keeps the squares from overflowing.
-    largest = float(np.abs(values - offset).max())
-    return Units(offset, largest * math.sqrt(shares @ ((values - offset) / largest) ** 2) if largest else 1.0)
-
-
-def _routes(
-    model: Model, response: np.ndarray, weights: np.ndarray, draws: np.ndarray
-) -> Iterator[np.ndarray]:
-    """A direct route from each start, two raised ones, the paper's from the best start, then the rest."""
-    problem = (model, response, weights)
-
-    def direct_routes(turn: int) -> Iterator[np.ndarray]:
-        for number, start in enumerate(draws):
-            additive_first, signed = _DIRECT_ROUTES[(number + turn) % len(_DIRECT_ROUTES)]
-            # With no additive term to fit first, a route would repeat; turned draws are a new start.
-            values = start if turn < 2 or model.additive else np.roll(start, turn)
-            yield direct(*problem, spread(values, signed), additive_first)
-
-    yield from direct_routes(0)
-    for height in _HEIGHTS if model.additive else ():
-        yield raised(*problem, spread(draws[0], signed=False), height)
-    # With no mode to hold at one, the direct routes have been the paper's.
-    if model.fixed.any():
-        rough = [unconstrained(*problem, spread(start, k % 2 == 1)) for k, start in enumerate(draws)]
-        for _, components in sorted(rough, key=lambda fit: fit[0]):
-            yield constrained(*problem, components)
-    for turn in range(1, len(_DIRECT_ROUTES)):
-        yield from direct_routes(turn)
-    for number, start in enumerate(draws) if model.additive else ():
-        for height, signed in _RAISED_ROUTES[number % len(_RAISED_ROUTES)]:
-            yield raised(*problem, spread(start, signed), height)
-
-
-def _rss_to_match(trials: list[_Trial], negligible: float) -> float:
-    return min((trial.rss for trial in trials), default=math.inf) * (1 + _SAME_RSS) + negligible
-
-
-def _worse_ends(trials: list[_Trial], negligible: float) -> list[float]:
-    limit = _rss_to_match(trials, negligible)
-    return [trial.rss for trial in trials if trial.rss > limit]
-
-
-def _is_settled(trials: list[_Trial], negligible: float) -> bool:
-    best = min(trials, key=lambda trial: trial.rss)
-    others = _worse_ends(trials, negligible)
-    return (
-        best.converged
-        and len(trials) - len(others) >= _AGREEING_SHARE * len(trials)
-        and all(rss > _CLEARLY_WORSE * best.rss for rss in others)
-    )
-
-
-def _is_rugged(trials: list[_Trial], negligible: float) -> bool:
-    best = min(trials, key=lambda trial: trial.rss)
-    n_close = sum(rss <= _CLEARLY_WORSE * best.rss for rss in _worse_ends(trials, negligible))
-    return best.converged and n_close >= _RUGGED_SHARE * len(trials)
+    largest = float(np.abs(values).max())
+    return ResponseUnits(offset, largest * math.sqrt(shares @ (values / largest) ** 2) if largest else 1.0)
 
 
 def search(
-    model: Model, response: np.ndarray, weights: np.ndarray, draws: np.ndarray, max_steps: int = MOST_STEPS
-) -> Solution:
+    model: ProductModel,
+    response: np.ndarray,
+    weights: np.ndarray,
+    draws: np.ndarray,
+    max_steps: int = MOST_STEPS,
+    is_degenerate: Callable[[np.ndarray], bool] = lambda parameters: False,
+    advance: Callable[[int], object] = lambda count: None,
+    patience: int = PATIENCE,
+) -> Minimum:
     """Minimise the weighted RSS.
 
     Args:
         response: one value for each cell; it is ignored where the weight is zero.
         weights: float64, such as the number of replicates of each cell.
         draws: standard normal numbers, of shape (starts, *model.start_shape).
-        max_steps: the most Newton steps for the best route.
+        max_steps: the most Newton steps for the best start.
+        is_degenerate: says of parameters in standard units whether they are not worth polishing.
+        advance: is told of progress, up to `search_length`.
+        patience: as for `minimise`.
     """
-    units = _choose_units(model, response, weights)
-    standard = units.standardise(np.where(weights > 0, response, units.offset))
-    negligible = _NEGLIGIBLE_RSS * float(weights.sum())
-    trial_steps = min(max_steps, _STEPS_OF_A_TRIAL)
-    routes = _routes(model, standard, weights, draws)
-    trials: list[_Trial] = []
+    cells = _CellSearch(model, response, weights, max_steps, patience)
+    if _goes_by_array(model):
+        return _search_array(cells, draws, is_degenerate, advance)
+    return cells.polished(cells.explore(draws, advance), is_degenerate)
 
-    def follow(starts: Iterator[np.ndarray]) -> None:
+
+def search_length(model: ProductModel, n_draws: int) -> int:
+    """The most that `search` can advance."""
+    if _goes_by_array(model):
+        return 2 * (ROUNDS * n_draws + len(OFFSETS))
+    return n_draws * (7 + _PERTURBATIONS_OF_A_DRAW) + len(OFFSETS)
+
+
+def _goes_by_array(model: ProductModel) -> bool:
+    return not is_small(model) and is_array(model)
+
+
+def quick_search(
+    model: ProductModel,
+    response: np.ndarray,
+    weights: np.ndarray,
+    draws: np.ndarray,
+    max_steps: int,
+    known: Sequence[np.ndarray] = (),
+    goal: float = math.inf,
+) -> Minimum:
+    """An impatient search from `known` parameters, in standard units, and a direct start from each draw.
+
+    It goes on to the other starts of `search` only while the RSS is above `goal`, in standard units too.
+    """
+    if _goes_by_array(model):
+        return search(model, response, weights, draws, max_steps)
+    cells = _CellSearch(model, response, weights, max_steps, SHORT_PATIENCE)
+    starts = all_starts(model, cells.response, weights, draws)
+    cells.follow(itertools.chain(known, itertools.islice(starts, len(draws))))
+    rest = itertools.chain(starts, cells.perturbations(draws))
+    while cells.best.rss > goal * (1 + _SAME_RSS) and (start := next(rest, None)) is not None:
+        cells.follow([start])
+    return cells.lowest(settled=False)
+
+
+class _CellSearch:
+    """The search that visits only the observed cells."""
+
+    def __init__(
+        self,
+        model: ProductModel,
+        response: np.ndarray,
+        weights: np.ndarray,
+        max_steps: int,
+        patience: int = PATIENCE,
+    ) -> None:
+        self.model, self.weights, self.max_steps = model, weights, max_steps
+        self.units = choose_units(model, response, weights)
+        self.response = self.units.standardise(np.where(weights > 0, response, self.units.offset))
+        self._negligible = _NEGLIGIBLE_RSS * float(weights.sum())
+        self._minimise = functools.partial(minimise, model, self.response, weights, patience=patience)
+        self._ends: list[float] = []
+        self.best = Ending(math.inf, 0, False, np.zeros(model.size))
+
+    def explore(self, draws: np.ndarray, advance: Callable[[int], object]) -> Minimum:
+        model = self.model
+        starts = all_starts(model, self.response, self.weights, draws)
+        self.follow(itertools.islice(starts, len(draws) + len(OFFSETS) * bool(model.additive) + 1), advance)
+        if self.best.converged and _is_settled(self._ends, self._n_agreeing()):
+            return self.lowest(settled=True)
+        self.follow(starts, advance)
+        n_close = sum(rss <= _CLEARLY_WORSE * self.best.rss for rss in self._ends) - self._n_agreeing()
+        if self.best.converged and n_close >= _SHARE_OF_NEIGHBOURS * len(self._ends):
+            self.follow(self.perturbations(draws), advance)
+        return self.lowest(settled=False)
+
+    def perturbations(self, draws: np.ndarray) -> Iterator[np.ndarray]:
+        """Of whichever minimum is the lowest at the time."""
+        for turn, draw in itertools.product(range(1, _PERTURBATIONS_OF_A_DRAW + 1), draws):
+            yield perturbed(self.model, self.best.parameters, rolled(draw, -turn))
+
+    def follow(self, starts: Iterable[np.ndarray], advance: Callable[[int], object] = lambda _: None) -> None:
         for parameters in starts:
-            rival = _rss_to_match(trials, negligible)
-            ending = finish(model.layout, standard, weights, parameters, False, trial_steps, rival)
-            if math.isfinite(ending[0]):
-                trials.append(_Trial(*ending, parameters))
+            ending = self._minimise(parameters, min(self.max_steps, _STEPS_OF_A_TRIAL), self._rss_to_match())
+            if math.isfinite(ending.rss):
+                self._ends.append(ending.rss)
+                self.best = ending if ending.rss < self.best.rss else self.best
+            advance(1)
 
-    follow(itertools.islice(routes, len(draws) + len(_HEIGHTS) * bool(model.additive) + 1))
-    settled = _is_settled(trials, negligible)
-    if not settled:
-        follow(routes)
-        if _is_rugged(trials, negligible):
-            follow(
-                shaken(model, min(trials, key=lambda trial: trial.rss).parameters, np.roll(start, -turn))
-                for turn in range(1, _SHAKES_OF_A_START + 1)
-                for start in draws
+    def lowest(self, settled: bool) -> Minimum:
+        rss, steps, converged, parameters = self.best
+        counts = len(self._ends), self._n_agreeing()
+        return Minimum(self.units, parameters, rss, steps, converged, *counts, settled)
+
+    def polished(self, found: Minimum, is_degenerate: Callable[[np.ndarray], bool]) -> Minimum:
+        at_once = MOST_STEPS if is_small(self.model) else _STEPS_BETWEEN_CHECKS
+        while not found.converged and found.steps < self.max_steps:
+            before = found.rss
+            rss, more, converged, _ = self._minimise(
+                found.parameters, min(at_once, self.max_steps - found.steps)
             )
-    rss, steps, converged, parameters = min(trials, key=lambda trial: trial.rss)
-    n_agreeing = len(trials) - len(_worse_ends(trials, negligible))
-    if not converged and max_steps > steps:
-        rss, more, converged = finish(
-            model.layout, standard, weights, parameters, False, max_steps - steps, math.inf
-        )
-        steps += more
-    return Solution(units, parameters, rss, steps, converged, len(trials), n_agreeing, settled)
+            found = replace(found, rss=rss, steps=found.steps + more, converged=converged)
+            if not is_small(self.model) and before - rss < _STALLED * rss and is_degenerate(found.parameters):
+                break
+        return found
+
+    def _rss_to_match(self) -> float:
+        return self.best.rss * (1 + _SAME_RSS) + self._negligible
+
+    def _n_agreeing(self) -> int:
+        limit = self._rss_to_match()
+        return sum(rss <= limit for rss in self._ends)
+
+
+def _is_settled(ends: list[float], n_agreeing: int) -> bool:
+    others = sorted(ends)[n_agreeing:]
+    limit = _CLEARLY_WORSE * min(ends)
+    return n_agreeing >= AGREEING_SHARE * len(ends) and all(rss > limit for rss in others)
+
+
+def _search_array(
+    cells: _CellSearch,
+    draws: np.ndarray,
+    is_degenerate: Callable[[np.ndarray], bool],
+    advance: Callable[[int], object],
+) -> Minimum:
+    array, max_steps = ArraySearch(cells.model, cells.response, cells.weights), cells.max_steps
+    trials = array.trials(draws, max_steps, advance)
+    best, n_agreeing, is_left = trials[0], array.n_agreeing(trials), False
+    limit = max_steps if array.is_exact else min(max_steps, _MOST_APPROXIMATE_STEPS)
+    while not (best.converged or is_left) and best.steps < limit:
+        before = best.rss
+        best.run(min(best.steps + _STEPS_BETWEEN_CHECKS, limit))
+        is_stalled = not best.converged and before - best.rss < _STALLED * best.rss
+        is_left = is_stalled and is_degenerate(array.ending(best).parameters)
+    rss, steps, converged, parameters = array.ending(best)
+    settled = converged and _is_settled([each.rss for each in trials], n_agreeing)
+    found = Minimum(cells.units, parameters, rss, steps, converged, len(trials), n_agreeing, settled)
+    # Where the missing cells make the array's steps poor, exact ones finish.
+    return found if is_left else cells.polished(found, is_degenerate)
 
 
 def refine(
-    model: Model, response: np.ndarray, weights: np.ndarray, start: Solution, max_steps: int = MOST_STEPS
-) -> Solution:
+    model: ProductModel,
+    response: np.ndarray,
+    weights: np.ndarray,
+    start: Minimum,
+    max_steps: int = MOST_STEPS,
+) -> Minimum:
     """Follow a minimum to slightly different data or weights. The response must be finite in every cell."""
-    parameters = start.parameters.copy()
     standard = start.units.standardise(response)
-    rss, steps, converged = finish(model.layout, standard, weights, parameters, True, max_steps, math.inf)
-    return Solution(
-        start.units, parameters, rss, steps, converged, start.n_routes, start.n_agreeing, start.settled
+    rss, steps, converged, parameters = minimise(
+        model, standard, weights, start.parameters.copy(), max_steps, near=True
+    )
+    return Minimum(
+        start.units, parameters, rss, steps, converged, start.n_starts, start.n_agreeing, start.settled
     )
 
 
-def same_minimum(first: Solution, second: Solution) -> bool:
+def same_minimum(first: Minimum, second: Minimum) -> bool:
     """Whether two fits to the same data converged to one RSS. Their units may differ."""
     rss = first.rss * (first.units.scale / second.units.scale) ** 2
     is_equal = math.isclose(rss, second.rss, rel_tol=_SAME_RSS, abs_tol=_NEGLIGIBLE_RSS)

@@ -1,20 +1,26 @@
-"""One damped Newton step: by Cholesky for few parameters, by conjugate gradients for many."""
+"""One damped Newton step.
 
-from typing import NamedTuple
+`fill_hessian` and `solve_damped` have two forms. Kernels get plain loops, for small models. Python gets
+LAPACK or conjugate gradients, in calls that are short enough for Ctrl-C.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import overload
 
-from multanova.kernel.dense import cholesky, cholesky_solve, leading_dot
+from multanova.kernel.dense import cholesky_solve
 from multanova.kernel.gemanova.alternating import add_regression_sums
-from multanova.kernel.gemanova.layout import Layout
-from multanova.kernel.jit import inner_kernel
+from multanova.kernel.gemanova.model import ParameterLayout
+from multanova.kernel.jit import inner_kernel, kernel
 
 _SMALLEST_DIVISOR = 1e-100
+_PAIRS_AT_ONCE = 50_000_000
 _MOST_GRADIENT_STEPS = 200
 _SQUARED_GRADIENT_REDUCTION = 1e-6
 
 
-class Derivatives(NamedTuple):
+class RssDerivatives(NamedTuple):
     """Half the RSS, to second order about the current parameters.
 
     Attributes:
@@ -32,15 +38,15 @@ class Derivatives(NamedTuple):
     diagonal: np.ndarray
 
 
-@inner_kernel()
+@kernel()
 def differentiate(
-    layout: Layout,
+    layout: ParameterLayout,
     weights: np.ndarray,
     parameters: np.ndarray,
     tails: np.ndarray,
     residuals: np.ndarray,
     exact: bool,
-) -> Derivatives:
+) -> RssDerivatives:
     """The derivatives at `parameters`, for which `tails` and `residuals` must be current."""
     positions, _, term_edges = layout
     n_cells, size = len(weights), len(parameters)
@@ -62,49 +68,122 @@ def differentiate(
             reciprocals[j] = 1.0 / parameters[j]
         # A parameter that no cell informs then stays where it is.
         diagonal[j] += _SMALLEST_DIVISOR
-    return Derivatives(slopes, misfits, reciprocals, descent, diagonal)
+    return RssDerivatives(slopes, misfits, reciprocals, descent, diagonal)
 
 
-@inner_kernel(allocates=False)
-def fill_hessian(layout: Layout, weights: np.ndarray, at: Derivatives, hessian: np.ndarray) -> None:
-    """Set the lower triangle of `hessian`."""
+@kernel()
+def add_cells_to_hessian(
+    layout: ParameterLayout,
+    weights: np.ndarray,
+    at: RssDerivatives,
+    hessian: np.ndarray,
+    begin: int,
+    end: int,
+) -> None:
+    """Add these cells' part of the lower triangle. The first cell starts the sum."""
     positions, _, term_edges = layout
     slopes, misfits, reciprocals, _, diagonal = at
-    for j in range(len(diagonal)):
+    for j in range(len(diagonal) if begin == 0 else 0):
         for k in range(j):
             hessian[j, k] = 0.0
         hessian[j, j] = diagonal[j]
-    for term in range(len(term_edges) - 1):
-        for v in range(term_edges[term], term_edges[term + 1]):
-            for u in range(term_edges[term]):
-                for i in range(len(weights)):
-                    hessian[positions[v, i], positions[u, i]] += weights[i] * slopes[v, i] * slopes[u, i]
-            for u in range(term_edges[term], v):
-                for i in range(len(weights)):
-                    k = positions[u, i]
-                    curvature = weights[i] * slopes[u, i] - misfits[i] * reciprocals[k]
-                    hessian[positions[v, i], k] += slopes[v, i] * curvature
+    places, weighted = np.empty(len(positions), np.uint32), np.empty(len(positions))
+    # Cell by cell, successive sums go to different places and need not wait for each other.
+    for i in range(begin, end):
+        for term in range(len(term_edges) - 1):
+            first = np.uint64(term_edges[term])
+            for v in range(first, np.uint64(term_edges[term + 1])):
+                j, slope = positions[v, i], slopes[v, i]
+                for u in range(v):
+                    hessian[j, places[u]] += slope * weighted[u]
+                places[v], weighted[v] = j, weights[i] * slope - misfits[i] * reciprocals[j]
+            for v in range(first, np.uint64(term_edges[term + 1])):
+                weighted[v] = weights[i] * slopes[v, i]
 
 
-@inner_kernel()
-def direct_step(hessian: np.ndarray, at: Derivatives, damping: float, step: np.ndarray) -> bool:
-    """Solve for `step`. False if the damped Hessian is not positive definite."""
-    size = len(step)
-    factor = np.empty((size, size))
-    for j in range(size):
+def fill_hessian(layout: Any, weights: Any, at: Any, hessian: Any) -> None:
+    """Set the lower triangle of `hessian`."""
+    count = 1 + _PAIRS_AT_ONCE // len(layout.positions) ** 2
+    for begin in range(0, len(weights), count):
+        add_cells_to_hessian(layout, weights, at, hessian, begin, min(begin + count, len(weights)))
+
+
+@overload(fill_hessian)
+def _fill_small_hessian(layout: Any, weights: Any, at: Any, hessian: Any) -> Any:
+    def fill(layout: Any, weights: Any, at: Any, hessian: Any) -> None:
+        add_cells_to_hessian(layout, weights, at, hessian, np.int64(0), len(weights))
+
+    return fill
+
+
+def solve_damped(layout: Any, weights: Any, at: Any, hessian: Any, damping: Any, step: Any) -> bool:
+    """Solve for `step`; by iteration if `hessian` is empty. False if the matrix is not positive definite."""
+    if not len(hessian):
+        return _conjugate_gradients(layout, weights, at, damping, step)
+    from scipy.linalg.lapack import dposv
+
+    damped = hessian.copy()
+    np.fill_diagonal(damped, at.diagonal * (1.0 + damping))
+    _, step[:], failed = dposv(damped.T, at.descent, overwrite_a=True)
+    return not failed
+
+
+@inner_kernel(allocates=False, fastmath={"reassoc", "contract"})
+def _cholesky_by_columns(matrix: np.ndarray) -> bool:
+    """As `dense.cholesky`. Four rows share each pass, which at fifty parameters is three times as fast."""
+    last = len(matrix) - 1
+    for j in range(len(matrix)):
+        top = matrix[j]
+        pivot = top[j]
         for k in range(j):
-            factor[j, k] = hessian[j, k]
-        factor[j, j] = hessian[j, j] * (1.0 + damping)
-        step[j] = at.descent[j]
-    if not cholesky(factor, size):
-        return False
-    cholesky_solve(factor, step, size)
+            pivot -= top[k] * top[k]
+        if not pivot > 0.0:
+            return False
+        top[j] = np.sqrt(pivot)
+        inverse = 1.0 / top[j]
+        for i in range(j + 1, len(matrix), 4):
+            # Past the end, the last row is done more than once.
+            a, b, c, d = (
+                matrix[i],
+                matrix[min(i + 1, last)],
+                matrix[min(i + 2, last)],
+                matrix[min(i + 3, last)],
+            )
+            for_a, for_b, for_c, for_d = a[j], b[j], c[j], d[j]
+            for k in range(j):
+                for_a -= top[k] * a[k]
+                for_b -= top[k] * b[k]
+                for_c -= top[k] * c[k]
+                for_d -= top[k] * d[k]
+            a[j], b[j], c[j], d[j] = for_a * inverse, for_b * inverse, for_c * inverse, for_d * inverse
     return True
 
 
-@inner_kernel(allocates=False)
+@overload(solve_damped, jit_options={"error_model": "numpy"})
+def _solve_small(layout: Any, weights: Any, at: Any, hessian: Any, damping: Any, step: Any) -> Any:
+    def solve(layout: Any, weights: Any, at: Any, hessian: Any, damping: Any, step: Any) -> bool:
+        size = len(step)
+        factor = np.empty((size, size))
+        for j in range(size):
+            for k in range(j):
+                factor[j, k] = hessian[j, k]
+            factor[j, j] = hessian[j, j] * (1.0 + damping)
+            step[j] = at.descent[j]
+        if not _cholesky_by_columns(factor):
+            return False
+        cholesky_solve(factor, step, size)
+        return True
+
+    return solve
+
+
+@kernel(allocates=False)
 def add_hessian_product(
-    layout: Layout, weights: np.ndarray, at: Derivatives, direction: np.ndarray, product: np.ndarray
+    layout: ParameterLayout,
+    weights: np.ndarray,
+    at: RssDerivatives,
+    direction: np.ndarray,
+    product: np.ndarray,
 ) -> None:
     """Add the Hessian times `direction` to `product`, without forming the Hessian."""
     positions, _, term_edges = layout
@@ -123,34 +202,24 @@ def add_hessian_product(
                 product[positions[v, i]] += slopes[v, i] * (weights[i] * change - misfits[i] * growth)
 
 
-@inner_kernel()
-def iterative_step(
-    layout: Layout, weights: np.ndarray, at: Derivatives, damping: float, step: np.ndarray
+def _conjugate_gradients(
+    layout: ParameterLayout, weights: np.ndarray, at: RssDerivatives, damping: float, step: np.ndarray
 ) -> bool:
-    """As `direct_step`, in time and memory that follow the number of cells."""
-    size = len(step)
-    remainder, direction, product = np.empty(size), np.empty(size), np.empty(size)
-    length = 0.0
-    for j in range(size):
-        step[j] = 0.0
-        remainder[j] = at.descent[j]
-        direction[j] = remainder[j] / at.diagonal[j]
-        length += remainder[j] * direction[j]
+    step[:] = 0.0
+    remainder, direction = at.descent.copy(), at.descent / at.diagonal
+    length = remainder @ direction
     goal = _SQUARED_GRADIENT_REDUCTION * length
     for _ in range(_MOST_GRADIENT_STEPS):
         if length <= goal:
             break
-        for j in range(size):
-            product[j] = damping * at.diagonal[j] * direction[j]
+        product = damping * at.diagonal * direction
         add_hessian_product(layout, weights, at, direction, product)
-        curvature = leading_dot(direction, product, size)
+        curvature = direction @ product
         if not curvature > 0.0:
             return False
-        previous, length = length, 0.0
-        for j in range(size):
-            step[j] += previous / curvature * direction[j]
-            remainder[j] -= previous / curvature * product[j]
-            length += remainder[j] * remainder[j] / at.diagonal[j]
-        for j in range(size):
-            direction[j] = remainder[j] / at.diagonal[j] + length / previous * direction[j]
+        step += length / curvature * direction
+        remainder -= length / curvature * product
+        scaled = remainder / at.diagonal
+        previous, length = length, remainder @ scaled
+        direction = scaled + length / previous * direction
     return True

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from gemanovapy._design import Observations
-from gemanovapy._estimate import Estimate, root_mean_square
+from gemanovapy._design.responses import ResponseValues
+from gemanovapy._estimation.estimate import GemanovaEstimate, root_mean_square
 from gemanovapy._plots import plot_predicted
-from gemanovapy._refits import Refits, refit_all
-from gemanovapy._report import dropped_line, number
+from gemanovapy._report import number
+from gemanovapy._validation.refits import FoldPredictions, refit_all
 from multanova._arguments import check_flag
 from multanova._public import public
 from multanova.errors import ConvergenceWarning, warn
+from multanova.plotting import Graphics
 from multanova.results import Report, Result
 
 if TYPE_CHECKING:
@@ -46,21 +47,33 @@ class CrossValidation(Result):
     rmsec: float
     rmsecv: float
     r2: float
-    predicted: pd.Series | np.ndarray
-    folds: pd.Series | np.ndarray
+    predicted: pd.Series | pd.DataFrame | np.ndarray
+    folds: pd.Series | pd.DataFrame | np.ndarray
     n_folds: int
     n_unpredicted: int
     n_unconverged: int
     n_dropped: int
-    _observations: Observations
+    _observations: ResponseValues
     _values: np.ndarray
 
-    def predplot(self, ax: Axes | None = None) -> Axes:
+    def predplot(self, ax: Axes | None = None, **graphics: Any) -> Axes:
         """Draw the predictions against the observed values, and return the axes."""
         title = f"RMSECV = {self.rmsecv:.3g}, r² = {self.r2:.3f}"
-        return plot_predicted(self._observations, self._values, "Predicted", title, ax)
+        style = Graphics.read(self.predplot, graphics)
+        return plot_predicted(self._observations, self._values, "Predicted", title, ax, style)
 
     plot = predplot
+
+    def _stored(self) -> dict[str, Any]:
+        return super()._stored() | {"_observations": self._observations.stored()}
+
+    @classmethod
+    def _restored(cls, state: dict[str, Any]) -> dict[str, Any]:
+        return state | {"_observations": ResponseValues.restored(state["_observations"])}
+
+    @classmethod
+    def _from_format_1(cls, attributes: dict[str, Any]) -> dict[str, Any]:
+        return attributes | {"_observations": vars(attributes["_observations"])}
 
     def _unpredicted_note(self) -> str:
         return (
@@ -82,7 +95,7 @@ class CrossValidation(Result):
         kind = "Leave-one-out" if self.n_folds == len(self._values) else f"{self.n_folds}-fold"
         return [
             f"{kind} cross-validation of {len(self._values)} observations",
-            *dropped_line(self._observations),
+            *self._observations.dropped_lines(),
             f"Formula: {self.formula}",
             f"RMSEC: {number(self.rmsec)}; RMSECV: {number(self.rmsecv)}; r2: {number(self.r2)}",
             *([self._unpredicted_note()] if self.n_unpredicted else []),
@@ -97,13 +110,13 @@ def _squared_correlation(first: np.ndarray, second: np.ndarray) -> float:
 
 
 def cross_validate(
-    estimate: Estimate, fold_of_row: np.ndarray, n_jobs: int | None, fresh: bool = False
+    estimate: GemanovaEstimate, fold_of_row: np.ndarray, n_jobs: int | None, fresh: bool = False
 ) -> CrossValidation:
     return scored(estimate, fold_of_row, refit_all(estimate, fold_of_row, n_jobs, check_flag("fresh", fresh)))
 
 
-def scored(estimate: Estimate, fold_of_row: np.ndarray, refits: Refits) -> CrossValidation:
-    design = estimate.problem.design
+def scored(estimate: GemanovaEstimate, fold_of_row: np.ndarray, refits: FoldPredictions) -> CrossValidation:
+    design = estimate.design
     observations = design.observations
     _, values, n_unconverged = refits
     known = ~np.isnan(values)
@@ -118,7 +131,7 @@ def scored(estimate: Estimate, fold_of_row: np.ndarray, refits: Refits) -> Cross
         n_folds=int(fold_of_row.max()) + 1,
         n_unpredicted=int((~known).sum()),
         n_unconverged=n_unconverged,
-        n_dropped=observations.n_given - len(values),
+        n_dropped=observations.n_dropped,
         _observations=observations,
         _values=values,
     )

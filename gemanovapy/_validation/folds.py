@@ -5,14 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gemanovapy._design import Design, Observations, distinct_rows
+from gemanovapy._design.cells import CellDesign, distinct_rows
+from gemanovapy._design.responses import ResponseValues
 from multanova._arguments import check_choice, check_count
 from multanova.errors import InputError
 from multanova.formula import as_factor
 from multanova.rbase.random import Stream
 
 
-def assign_folds(folds: object, designs: Sequence[Design], stream: Stream) -> np.ndarray:
+def assign_folds(folds: object, designs: Sequence[CellDesign], stream: Stream) -> np.ndarray:
     """Each observation's fold, from 0, for models of the same rows."""
     observations = designs[0].observations
     n_rows = len(observations.rows)
@@ -36,11 +37,13 @@ def assign_folds(folds: object, designs: Sequence[Design], stream: Stream) -> np
     return fold_of_row
 
 
-def _labelled_folds(folds: object, observations: Observations) -> np.ndarray:
+def _labelled_folds(folds: object, observations: ResponseValues) -> np.ndarray:
     is_like_array = isinstance(folds, np.ndarray) and folds.shape == observations.shape
     codes = as_factor(np.ravel(np.asarray(folds)) if is_like_array else folds, "folds").codes
     if len(codes) == observations.n_given:
         codes = codes[observations.rows]
+    elif len(codes) == (starts_row := observations.starts_row()).sum():
+        codes = codes[np.cumsum(starts_row) - 1]
     if len(codes) != len(observations.rows):
         raise InputError(
             f"folds has {len(codes)} labels. Give one for each of the {observations.n_given} rows."

@@ -6,26 +6,26 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from gemanovapy._crossvalidation import CrossValidation, cross_validate
-from gemanovapy._design import Design
-from gemanovapy._estimate import Estimate, Settings, estimate
-from gemanovapy._folds import assign_folds
-from gemanovapy._intake import read_table
+from gemanovapy._design.cells import CellDesign
+from gemanovapy._design.intake import read_table
+from gemanovapy._estimation.estimate import GemanovaEstimate, SearchSettings, estimate
+from gemanovapy._validation.folds import assign_folds
+from gemanovapy._validation.result import CrossValidation, cross_validate
 from multanova._public import public
 from multanova.errors import InputError, warn
 from multanova.formula import caller_scope
-from multanova.parallel import job_map
+from multanova.parallel import job_map, progress
 
 
-def figures(fit: Estimate, validation: CrossValidation | None) -> dict[str, float]:
+def figures(fit: GemanovaEstimate, validation: CrossValidation | None) -> dict[str, float]:
     """A row of the paper's Table III, and whether the fit can be read."""
     return {
-        "n_parameters": fit.problem.design.model.size,
+        "n_parameters": fit.design.model.size,
         "rmsec": fit.rmsec,
         "rmsecv": np.nan if validation is None else validation.rmsecv,
         "r2": np.nan if validation is None else validation.r2,
         "degenerate": fit.degenerate,
-        "converged": fit.solution.converged,
+        "converged": fit.minimum.converged,
     }
 
 
@@ -36,6 +36,7 @@ def compare(
     folds: object = None,
     starts: int = 4,
     *,
+    subset: object = None,
     maxit: int = 500,
     rng: object = None,
     n_jobs: int | None = None,
@@ -47,6 +48,7 @@ def compare(
         data: As for `gemanova`. A row that any model must drop is dropped for all.
         folds: As for `crossvalidate`; by default, leave one out.
         starts: The number of random starts of each fit.
+        subset: The rows to use, as for `gemanova`.
         maxit: The most Newton steps of each fit.
         rng: A seed or a NumPy Generator; by default the stream that `set_seed` seeds.
         n_jobs: The number of joblib workers. The result does not depend on it.
@@ -57,18 +59,20 @@ def compare(
         unpredicted observations rests on fewer rows than the others'.
     """
     names, texts = _named(formulas)
-    scope, settings = caller_scope(), Settings(starts, maxit, rng)
-    designs = _on_common_rows([read_table(text, data, scope) for text in texts])
+    scope, settings = caller_scope(), SearchSettings(starts, maxit, rng)
+    designs = _on_common_rows([read_table(text, data, scope, subset) for text in texts])
     fold_of_row = assign_folds(folds, designs, settings.stream)
     rows = []
-    for fit in list(job_map(estimate, [settings.problem(design) for design in designs], n_jobs)):
-        for note in fit.design_notes:
-            warn(f"In {fit.problem.design.formula}: {note}")
-        validation = cross_validate(fit, fold_of_row, n_jobs)
-        if validation.n_unpredicted:
-            warn(validation._unpredicted_note())
-        left_out = {"n_unpredicted": validation.n_unpredicted, "n_dropped": validation.n_dropped}
-        rows.append(figures(fit, validation) | left_out)
+    with progress(len(designs), "Models") as advance:
+        for fit in list(job_map(estimate, [settings.task(design) for design in designs], n_jobs)):
+            for note in fit.design_notes:
+                warn(f"In {fit.design.formula}: {note}")
+            validation = cross_validate(fit, fold_of_row, n_jobs)
+            if validation.n_unpredicted:
+                warn(validation._unpredicted_note())
+            left_out = {"n_unpredicted": validation.n_unpredicted, "n_dropped": validation.n_dropped}
+            rows.append(figures(fit, validation) | left_out)
+            advance(1)
     return pd.DataFrame(rows, index=pd.Index(names, name="model"))
 
 
@@ -82,7 +86,7 @@ def _named(formulas: object) -> tuple[list[object], list[str]]:
     return names, texts
 
 
-def _on_common_rows(designs: Sequence[Design]) -> list[Design]:
+def _on_common_rows(designs: Sequence[CellDesign]) -> list[CellDesign]:
     responses = list(dict.fromkeys(design.observations.response_name for design in designs))
     if len(responses) > 1:
         raise InputError(
@@ -94,7 +98,7 @@ def _on_common_rows(designs: Sequence[Design]) -> list[Design]:
             "No row is complete for all the formulas. Compare fewer, or fill the missing values."
         )
     return [
-        Design(
+        CellDesign(
             design.observations.where(np.isin(design.observations.rows, common)), design.terms, design.formula
         )
         for design in designs

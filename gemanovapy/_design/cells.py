@@ -1,14 +1,15 @@
 """Observations and terms, reduced to the distinct cells that the kernel works on."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from gemanovapy._structure import CONSTANT, Mode, Term, factor_name, mode_name, write_formula
-from multanova.formula import Encoding, Factor, distinct_numbers
-from multanova.kernel.gemanova.layout import Model
+from gemanovapy._design.responses import ResponseValues
+from gemanovapy._design.terms import CONSTANT, Mode, ModelTerm, factor_name, mode_name, write_formula
+from multanova.formula import distinct_numbers
+from multanova.kernel.gemanova.model import ProductModel
 
 _LARGEST_KEY = 2**62
 
@@ -40,52 +41,10 @@ def _levels_of_mode(
     return {name: column[first] for name, column in columns.items()}, level_of_cell, len(first)
 
 
-@dataclass(frozen=True, eq=False)
-class Observations:
-    """The rows that have a response. A factor may have levels that none of them has.
-
-    Attributes:
-        rows: their positions in the table, or in the flattened array.
-        n_given: the rows of the table, or the cells of the array.
-        shape: of the array; None for a table.
-    """
-
-    response_name: str
-    response: np.ndarray
-    factors: Mapping[str, Factor]
-    encoding: Encoding
-    labels: pd.Index
-    rows: np.ndarray
-    n_given: int
-    shape: tuple[int, ...] | None = None
-
-    def where(self, kept: np.ndarray) -> "Observations":
-        return replace(
-            self,
-            response=self.response[kept],
-            factors={name: factor.take(kept) for name, factor in self.factors.items()},
-            labels=self.labels[kept],
-            rows=self.rows[kept],
-        )
-
-    def group(self, kept: np.ndarray) -> "Observations":
-        """Some rows as a table of their own, from which none was dropped."""
-        count = int(kept.sum())
-        return replace(self.where(kept), rows=np.arange(count), n_given=count)
-
-    def labelled(self, values: np.ndarray) -> pd.Series | np.ndarray:
-        """One value for each observation, in the form that the response was given in."""
-        if self.shape is None:
-            return pd.Series(values, index=self.labels, name=self.response_name, copy=True)
-        array = np.full(self.shape, np.nan)
-        array.flat[self.rows] = values
-        return array
-
-
-class Design:
+class CellDesign:
     """A model on its observed cells. A mode has only those levels, or combinations, that have data."""
 
-    def __init__(self, observations: Observations, terms: tuple[Term, ...], formula: str = "") -> None:
+    def __init__(self, observations: ResponseValues, terms: tuple[ModelTerm, ...], formula: str = "") -> None:
         self.observations, self.terms = observations, terms
         self.formula = formula or write_formula(observations.response_name, terms)
         self.modes = list(dict.fromkeys(mode for term in terms for mode in term.modes))
@@ -102,14 +61,31 @@ class Design:
             self.mode_levels[mode], level_of_cell, size = _levels_of_mode(columns, len(first))
             codes.append(level_of_cell)
             sizes.append(size)
-        self.model = Model(np.array(codes), sizes, [list(map(self.modes.index, t.modes)) for t in terms])
+        is_crossed = sum(map(len, self.modes)) == len(self.factors)
+        positions = [list(map(self.modes.index, term.modes)) for term in terms]
+        self.model = ProductModel(np.array(codes), sizes, positions, is_crossed)
+
+    def stored(self) -> dict[str, Any]:
+        terms = [(term.label, term.modes) for term in self.terms]
+        return {"observations": self.observations.stored(), "terms": terms, "formula": self.formula}
+
+    @classmethod
+    def restored(cls, state: Mapping[str, Any]) -> Self:
+        terms = tuple(ModelTerm(*term) for term in state["terms"])
+        return cls(ResponseValues.restored(state["observations"]), terms, state["formula"])
+
+    @staticmethod
+    def of_format_1(record: Any) -> dict[str, Any]:
+        """The state that `restored` takes."""
+        terms = [(term.label, term.modes) for term in record.terms]
+        return {"observations": vars(record.observations), "terms": terms, "formula": record.formula}
 
     def size(self, mode: Mode) -> int:
         return self.model.sizes[self.modes.index(mode)]
 
     def cell_means(self, kept: np.ndarray | slice = slice(None)) -> tuple[np.ndarray, np.ndarray]:
         """The mean of the kept rows in each cell (0 where there is none), and their number."""
-        cells, n_cells = self.cell_of_row[kept], self.model.codes.shape[1]
+        cells, n_cells = self.cell_of_row[kept], self.model.n_cells
         counts = np.bincount(cells, minlength=n_cells).astype(np.float64)
         return np.bincount(cells, self.observations.response[kept], n_cells) / np.maximum(counts, 1.0), counts
 
@@ -133,6 +109,18 @@ class Design:
         name = mode_name(mode)
         series = pd.Series(vector, index=pd.Index(self.level_labels(mode), name=name), name=name, copy=True)
         return series.reindex(list(self.factors[mode[0]].levels)) if len(mode) == 1 else series
+
+    def coefficient_rows(self) -> pd.DataFrame:
+        """Each effect's name in gnm, its term, factor and level, and its place (-1 without data)."""
+        rows = []
+        for term, places in zip(self.terms, self.model.split(np.arange(self.model.size)), strict=True):
+            for mode, own in zip(term.modes, places, strict=True):
+                name, prefix = mode_name(mode), term.coefficient_prefix(mode)
+                for level, place in self.series(mode, own).fillna(-1).items():
+                    rows.append(
+                        (f"{prefix}{name}{level}" if mode else CONSTANT, term.label, name, level, int(place))
+                    )
+        return pd.DataFrame(rows, columns=["term", "effect", "factor", "level", "place"])
 
     def two_way_table(self, mode: Mode, vector: np.ndarray) -> pd.DataFrame | None:
         """The vector of a:b, with the factor of more levels in the rows. None unless half of it is filled."""

@@ -5,29 +5,28 @@ import math
 import numbers
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from gemanovapy._compare import figures
-from gemanovapy._crossvalidation import CrossValidation, cross_validate, scored
-from gemanovapy._design import Design
-from gemanovapy._estimate import Estimate, Settings, estimate, root_mean_square
-from gemanovapy._folds import assign_folds
-from gemanovapy._intake import read_table
-from gemanovapy._refits import refit_unless_worse
+from gemanovapy._design.cells import CellDesign
+from gemanovapy._design.intake import read_table
+from gemanovapy._design.terms import ModelTerm, with_term, without_spare_terms
+from gemanovapy._estimation.estimate import SearchSettings, estimate, root_mean_square
 from gemanovapy._report import DIGITS
 from gemanovapy._result import Gemanova, as_result
-from gemanovapy._structure import Term, with_term, without_spare_terms
+from gemanovapy._selection.candidates import ranked_candidates
+from gemanovapy._selection.compare import figures
+from gemanovapy._validation.folds import assign_folds
+from gemanovapy._validation.result import cross_validate
 from multanova._arguments import check_count
 from multanova._public import public
 from multanova.errors import InputError, warn
-from multanova.formula import caller_scope, label_of, quote_name
-from multanova.parallel import job_map
-from multanova.results import Report, frame_table
+from multanova.formula import caller_scope, label_of, quote_name, updated_formula
+from multanova.parallel import progress
+from multanova.results import Report, fitting, frame_table
 
 _MOST_CANDIDATES = 1024
-_TIE = 0.01
 # An error this small beside the response's spread is rounding, which further terms could only chase.
 _EXACT_FIT = 1e-9
 
@@ -39,18 +38,27 @@ class Stepwise(Gemanova):
 
     Attributes:
         path: The starting model and each term added, with the columns of `compare`.
-        candidates: Every term tried, by step. `rmsecv` is NaN where the fit could not have won.
+        candidates: Every term tried, by step. `rmsecv` is NaN where a first look ruled it out.
     """
 
     path: pd.DataFrame
     candidates: pd.DataFrame
+
+    def update(self, formula: Any = None, **changes: Any) -> Any:
+        """Search again with some arguments changed. A `formula` changes the chosen model, with no search."""
+        if formula is None:
+            return super().update(**changes)
+        return super().update(updated_formula(self.formula, formula), **{"steps": 0, **changes})
+
+    def _tables(self) -> dict[str, Any]:
+        return {"Forward search": self.path, **super()._tables(), "Candidates": self.candidates}
 
     def _report(self) -> Report:
         shown = self.path[["n_parameters", "rmsec", "rmsecv", "r2"]]
         return ["Forward search:", frame_table(shown, DIGITS), "", *super()._report()]
 
 
-@public
+@fitting
 def step(
     formula: str,
     data: object = None,
@@ -58,6 +66,7 @@ def step(
     folds: object = 10,
     starts: int = 4,
     *,
+    subset: object = None,
     steps: int = 5,
     min_gain: float = 0.02,
     max_order: int | None = None,
@@ -68,8 +77,9 @@ def step(
     """Add, one at a time, the term that lowers the cross-validated error most.
 
     Each step tries a constant, each main effect and the product of each subset of the factors, and refits
-    the whole model. It passes over fits that are degenerate, unconverged or not identified. Smaller
-    models are tried first, and one with more free parameters must beat their RMSECV by 1%. The chosen
+    the whole model. It passes over fits that are degenerate, unconverged or not identified. A model with
+    more free parameters must beat a smaller one's RMSECV by 1%. A short search and a quick, optimistic
+    cross-validation rank the terms, and only those that could still win get the full ones. The chosen
     model's RMSECV is the best of many, and so somewhat optimistic.
 
     Args:
@@ -78,6 +88,7 @@ def step(
         scope: Names of further factors that new terms may use.
         folds: As for `crossvalidate`. All models share the same folds.
         starts: The number of random starts of each fit.
+        subset: The rows to use, as for `gemanova`.
         steps: The most terms to add.
         min_gain: The share by which a term must lower RMSECV.
         max_order: The most factors in a new term; by default all.
@@ -85,45 +96,50 @@ def step(
         rng: A seed or a NumPy Generator; by default the stream that `set_seed` seeds.
         n_jobs: The number of joblib workers. The result does not depend on it.
     """
-    settings, steps = Settings(starts, maxit, rng), check_count("steps", steps, minimum=0)
+    settings, steps = SearchSettings(starts, maxit, rng), check_count("steps", steps, minimum=0)
     if isinstance(min_gain, bool) or not isinstance(min_gain, numbers.Real) or not 0 <= float(min_gain) < 1:
         raise InputError(f"min_gain must be a share from 0 up to 1 (0.02 for 2%), not {min_gain!r}.")
-    design, widest = _read(formula, data, scope)
+    design, widest = _read(formula, data, scope, subset)
     subsets = _subsets(list(widest.factors), max_order)
-    search = _Search(settings, assign_folds(folds, [widest], settings.stream), n_jobs)
-
-    fit = estimate(settings.problem(design))
-    validation = cross_validate(fit, search.fold_of_row, n_jobs)
-    if validation.n_unpredicted:
-        warn(validation._unpredicted_note())
-    path = {"start": figures(fit, validation)}
-    response = design.observations.response
-    for number in range(1, steps + 1):
-        if not validation.rmsecv > _EXACT_FIT * root_mean_square(response - response.mean()):
-            break
-        winner = search.best_addition(number, fit.problem.design, subsets, validation, 1 - min_gain)
-        if winner is None:
-            break
-        label, fit, validation = winner
-        path[f"+ {label}"] = figures(fit, validation)
+    fold_of_row, response = assign_folds(folds, [widest], settings.stream), design.observations.response
+    record = []
+    with progress(2 * steps * len(subsets), "Forward search") as advance:
+        fit = estimate(settings.task(design))
+        validation = cross_validate(fit, fold_of_row, n_jobs)
+        if validation.n_unpredicted:
+            warn(validation._unpredicted_note())
+        path = {"start": figures(fit, validation)}
+        for number in range(1, steps + 1):
+            if not validation.rmsecv > _EXACT_FIT * root_mean_square(response - response.mean()):
+                break
+            larger = _larger_models(fit.design.terms, subsets).items()
+            tasks = {label: settings.task(CellDesign(design.observations, terms)) for label, terms in larger}
+            bar = (1 - min_gain) * validation.rmsecv
+            tried, winner = ranked_candidates(fit, validation, bar, tasks, fold_of_row, n_jobs, advance)
+            record += [{"step": number, "term": c.label, **figures(c.fit, c.validation)} for c in tried]
+            if winner is None or winner.validation is None:
+                break
+            fit, validation = winner.fit, winner.validation
+            path[f"+ {winner.label}"] = figures(fit, validation)
+            advance(2 * len(subsets) - len(tasks))
     fit.warn()
-    candidates = pd.DataFrame(search.record, columns=["step", "term", *path["start"]])
+    candidates = pd.DataFrame(record, columns=["step", "term", *path["start"]])
     return Stepwise(
         **vars(as_result(fit)), path=pd.DataFrame.from_dict(path, orient="index"), candidates=candidates
     )
 
 
-def _read(formula: str, data: object, scope: Iterable[str]) -> tuple[Design, Design]:
+def _read(formula: str, data: object, scope: Iterable[str], subset: object) -> tuple[CellDesign, CellDesign]:
     """The starting model and one with every factor, on the rows that are complete for all."""
     if not isinstance(scope, Iterable):
         raise InputError(f"scope must be a list of the names of factors, not {scope!r}.")
     names = [quote_name(label_of(name)) for name in ([scope] if isinstance(scope, str) else scope)]
     variables = caller_scope()
-    design = read_table(formula, data, variables)
+    design = read_table(formula, data, variables, subset)
     if not names:
         return design, design
-    widest = read_table(" + ".join([design.formula, *names]), data, variables)
-    return Design(widest.observations, design.terms, design.formula), widest
+    widest = read_table(" + ".join([design.formula, *names]), data, variables, subset)
+    return CellDesign(widest.observations, design.terms, design.formula), widest
 
 
 def _subsets(factors: Sequence[str], max_order: int | None) -> list[tuple[str, ...]]:
@@ -141,40 +157,9 @@ def _subsets(factors: Sequence[str], max_order: int | None) -> list[tuple[str, .
     return [subset for order in orders for subset in itertools.combinations(factors, order)]
 
 
-class _Search:
-    def __init__(self, settings: Settings, fold_of_row: np.ndarray, n_jobs: int | None) -> None:
-        self.settings, self.fold_of_row, self.n_jobs = settings, fold_of_row, n_jobs
-        self.record: list[dict[str, object]] = []
-
-    def best_addition(
-        self,
-        number: int,
-        design: Design,
-        subsets: Sequence[tuple[str, ...]],
-        current: CrossValidation,
-        share: float,
-    ) -> tuple[str, Estimate, CrossValidation] | None:
-        """The best of the terms that bring RMSECV below `share` of the current one, if any does."""
-        larger = _larger_models(design.terms, subsets)
-        problems = [self.settings.problem(Design(design.observations, terms)) for terms in larger.values()]
-        fits = zip(larger, list(job_map(estimate, problems, self.n_jobs)), strict=True)
-        winner: tuple[str, Estimate, CrossValidation] | None = None
-        for label, fit in sorted(fits, key=lambda pair: (pair[1].rank, pair[1].rmsec)):
-            bar = share * current.rmsecv
-            if winner is not None:
-                bar = winner[2].rmsecv * (1.0 if fit.rank == winner[1].rank else 1.0 - _TIE)
-            is_sound = fit.solution.converged and fit.identifiable and not fit.degenerate
-            refits = refit_unless_worse(fit, self.fold_of_row, self.n_jobs, bar) if is_sound else None
-            validation = None if refits is None else scored(fit, self.fold_of_row, refits)
-            self.record.append({"step": number, "term": label, **figures(fit, validation)})
-            if validation is not None and validation.n_unpredicted <= current.n_unpredicted:
-                winner = label, fit, validation
-        return winner
-
-
 def _larger_models(
-    terms: tuple[Term, ...], subsets: Sequence[tuple[str, ...]]
-) -> dict[str, tuple[Term, ...]]:
+    terms: tuple[ModelTerm, ...], subsets: Sequence[tuple[str, ...]]
+) -> dict[str, tuple[ModelTerm, ...]]:
     """The models with one more term, by its label. A term that the model already holds is not new."""
     extended = (with_term(terms, [(name,) for name in subset]) for subset in subsets)
     models = {each[-1].label: without_spare_terms(each) for each in extended}

@@ -22,7 +22,7 @@ def mode_name(mode: Mode) -> str:
 
 
 @dataclass(frozen=True)
-class Term:
+class ModelTerm:
     label: str
     modes: tuple[Mode, ...]
 
@@ -34,8 +34,16 @@ class Term:
     def variables(self) -> frozenset[str]:
         return frozenset(variable for mode in self.modes for variable in mode)
 
+    def coefficient_prefix(self, mode: Mode) -> str:
+        """What gnm puts before the names of a vector's values: "Mult(., b, inst = 2)."."""
+        if not self.is_product:
+            return ""
+        arguments = ["." if other == mode else mode_name(other) for other in self.modes]
+        _, has_instance, instance = self.label.rpartition(", inst = ")
+        return f"Mult({', '.join(arguments)}{has_instance + instance if has_instance else ')'}."
 
-def with_term(terms: tuple[Term, ...], modes: Iterable[Mode]) -> tuple[Term, ...]:
+
+def with_term(terms: tuple[ModelTerm, ...], modes: Iterable[Mode]) -> tuple[ModelTerm, ...]:
     """`terms` and one more, labelled as gnm would, and numbered if its label is taken."""
     kept = tuple(dict.fromkeys(mode for mode in modes if mode)) or ((),)
     arguments = ", ".join(map(":".join, kept))
@@ -44,13 +52,13 @@ def with_term(terms: tuple[Term, ...], modes: Iterable[Mode]) -> tuple[Term, ...
     while label in taken:
         instance += 1
         label = f"Mult({arguments or 1}, inst = {instance})"
-    return (*terms, Term(label, kept))
+    return (*terms, ModelTerm(label, kept))
 
 
-def without_spare_terms(terms: Iterable[Term]) -> tuple[Term, ...]:
+def without_spare_terms(terms: Iterable[ModelTerm]) -> tuple[ModelTerm, ...]:
     """Products first. A repeated additive term goes, as does a constant that a main effect holds."""
     terms = list(terms)
-    additive: dict[frozenset[str], Term] = {}
+    additive: dict[frozenset[str], ModelTerm] = {}
     for term in terms:
         if not term.is_product:
             additive.setdefault(term.variables, term)
@@ -59,20 +67,22 @@ def without_spare_terms(terms: Iterable[Term]) -> tuple[Term, ...]:
     return (*(term for term in terms if term.is_product), *additive.values())
 
 
-def terms_of_formula(parsed: Terms) -> tuple[Term, ...]:
-    terms = [Term(special.label, special.arguments) for special in parsed.specials]
+def terms_of_formula(parsed: Terms) -> tuple[ModelTerm, ...]:
+    terms = [ModelTerm(special.label, special.arguments) for special in parsed.specials]
     for term in terms:
         if len(set(map(frozenset, term.modes))) < len(term.modes):
             raise FormulaError(f"{term.label} holds a factor twice. Name each factor once in a product.")
-    terms += [Term(label, (mode,)) for label, mode in zip(parsed.labels, parsed.term_variables, strict=True)]
+    terms += [
+        ModelTerm(label, (mode,)) for label, mode in zip(parsed.labels, parsed.term_variables, strict=True)
+    ]
     if parsed.intercept:
-        terms.append(Term(CONSTANT, ((),)))
+        terms.append(ModelTerm(CONSTANT, ((),)))
     if not terms:
         raise FormulaError(f"{parsed.deparsed} has no terms. Add one, such as Mult(a, b).")
     return without_spare_terms(terms)
 
 
-def write_formula(response: str, terms: tuple[Term, ...]) -> str:
+def write_formula(response: str, terms: tuple[ModelTerm, ...]) -> str:
     """A formula that gives these terms."""
     labels = [term.label for term in terms if term.label != CONSTANT]
     if all(term.is_product for term in terms):

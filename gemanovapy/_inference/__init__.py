@@ -1,0 +1,1 @@
+"""Standard errors, predictions and tests."""

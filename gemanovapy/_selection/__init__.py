@@ -1,0 +1,1 @@
+"""Several fits of one data set: rival models, a forward search, and groups."""

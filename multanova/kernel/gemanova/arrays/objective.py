@@ -1,0 +1,102 @@
+"""The RSS of an array as a function of all modes but the largest, which regression eliminates."""
+
+import itertools
+import math
+import operator
+
+import numpy as np
+
+from multanova.kernel.gemanova.arrays import gauss_newton, products
+
+_FIRST_MODE_DAMPING = 1e-12
+
+
+class ArrayObjective:
+    """Variable projection for a PARAFAC model with some vectors held at one.
+
+    Args:
+        response: finite in every cell, with the largest mode first.
+        weights: of the same shape.
+        free: terms x modes; False where the term's vector is held at one.
+    """
+
+    def __init__(self, response: np.ndarray, weights: np.ndarray, free: np.ndarray) -> None:
+        shape, n_terms = response.shape, len(free)
+        self.edges = np.array([0, *itertools.accumulate(shape)])
+        self._free_first = free[:, 0].copy()
+        self._vectors = np.ascontiguousarray(np.argwhere(free.T))
+        self._moves = np.repeat(free & (np.arange(len(shape)) > 0), shape, axis=1).astype(np.float64)
+        self._weighted = (response * weights).reshape(shape[0], -1)
+        self.total = float(np.vdot(self._weighted, response))
+        self._mean_weight = float(weights.mean())
+        self.is_complete = bool(weights.min() == weights.max())
+        self._weights = None if self.is_complete else weights.reshape(shape[0], -1)
+        self._roots = np.ones(sum(shape)) if self._weights is None else _root_margins(weights)
+        self._roots[: shape[0]] *= math.sqrt(self._mean_weight)
+
+        n_columns, self._lower = self._weighted.shape[1], np.tril_indices(n_terms)
+        self._products = np.empty((n_terms, n_columns))
+        self._heads = np.empty((n_terms, sum(itertools.accumulate(shape[1:-1], operator.mul, initial=1))))
+        self._row_pairs = np.empty((len(self._lower[0]), shape[0]))
+        self._column_pairs = np.empty((len(self._lower[0]), 0 if self._weights is None else n_columns))
+        self._identities = np.tile(np.eye(n_terms), (len(shape), 1, 1))
+
+    def project(self, factors: np.ndarray) -> float:
+        """Set the first mode of `factors` to its least squares values, and return the RSS."""
+        products.fill_khatri_rao(factors, self.edges, self._products, self._heads)
+        if self._weights is None:
+            grams = self._row_pairs
+            grams[:] = self._mean_weight * np.dot(self._products, self._products.T)[self._lower][:, None]
+        else:
+            products.fill_pairs(self._products, self._column_pairs)
+            grams = np.dot(self._column_pairs, self._weights.T)
+        crosses = np.dot(self._products, self._weighted.T)
+        return self.total - products.solve_first_mode(grams, crosses, self._free_first, factors)
+
+    def descent(self, factors: np.ndarray) -> np.ndarray:
+        """Minus half the gradient at the factors that were last projected."""
+        first = factors[:, : self.edges[1]]
+        crosses = first @ self._weighted
+        if self._weights is None:
+            crosses -= np.dot(self._mean_weight * (first @ first.T), self._products)
+        else:
+            products.fill_pairs(factors, self._row_pairs)
+            products.subtract_model(np.dot(self._row_pairs, self._weights), self._products, crosses)
+        descent = np.zeros(factors.shape)
+        products.fill_descent(factors, self.edges, self._heads, crosses, descent)
+        descent *= self._moves
+        return descent
+
+    def step(self, factors: np.ndarray, descent: np.ndarray, damping: float) -> np.ndarray | None:
+        """The damped Gauss-Newton step, or None if rounding defeats it.
+
+        It is exact where the weights are a product of one weight for each level, and else approximate.
+        """
+        from scipy.linalg.lapack import dposv
+
+        edges, vectors, n_terms = self.edges, self._vectors, len(factors)
+        bases, coordinates = factors * self._roots, np.zeros(self._identities.shape)
+        gauss_newton.orthonormalise(bases, edges, coordinates)
+        dampings = np.full(len(coordinates), damping)
+        dampings[0] = _FIRST_MODE_DAMPING
+        outer, inner = self._identities.copy(), np.zeros((len(vectors) * n_terms,) * 2)
+        grams = coordinates @ coordinates.transpose(0, 2, 1)
+        gauss_newton.fill_inner_equations(coordinates, grams, vectors, dampings, outer, inner)
+        step, along = descent / self._roots, np.empty((len(vectors), n_terms))
+        gauss_newton.split_descent(bases, edges, vectors, step, along)
+        _, solved, failed = dposv(inner.T, along.ravel(), overwrite_a=True, overwrite_b=True)
+        along = solved.reshape(along.shape)
+        if failed or not gauss_newton.join_step(bases, edges, vectors, outer, along, step, np.empty(n_terms)):
+            return None
+        step /= self._roots
+        return step
+
+
+def _root_margins(weights: np.ndarray) -> np.ndarray:
+    """The root of each level's mean weight, relative to the overall mean."""
+    rest = weights.mean(axis=0)
+    axes = set(range(rest.ndim))
+    margins = [weights.reshape(len(weights), -1).mean(axis=1)]
+    margins += [rest.mean(axis=tuple(axes - {axis})) for axis in range(rest.ndim)]
+    relative = np.concatenate(margins) / rest.mean()
+    return np.sqrt(np.where(relative > 0, relative, 1.0))

@@ -1,0 +1,141 @@
+"""Levenberg and Marquardt's method from many starts, of which only the promising ones run to the end."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from multanova.kernel.gemanova.arrays.objective import ArrayObjective
+from multanova.kernel.gemanova.model import ProductModel
+from multanova.kernel.gemanova.newton import Ending
+from multanova.kernel.gemanova.starts import OFFSETS, rolled, spread
+
+ROUNDS, AGREEING_SHARE = 3, 0.7
+_LEAST_FILL, _MOST_INNER_UNKNOWNS = 0.4, 2000
+_FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 0.1, 1e-12, 1e8
+_TOLERANCE, _TOLERANCE_OF_A_TRIAL = 1e-12, 3e-6
+# The RSS is a difference, and so is known only to this share of the total sum of squares.
+ROUNDING = 1e-13
+_STEPS_OF_GRACE, _STEPS_TO_CATCH_UP, _STEPS_OF_A_TRIAL = 10, 15, 60
+_CLOSE = 2e-4
+
+
+def is_array(model: ProductModel) -> bool:
+    """Whether the cells fill enough of the array of all combinations of levels."""
+    return (
+        model.is_crossed
+        and sum(size > 1 for size in model.sizes) > 1
+        and model.n_cells >= _LEAST_FILL * math.prod(model.sizes)
+        and len(model.vector_modes) * len(model.terms) <= _MOST_INNER_UNKNOWNS
+    )
+
+
+class ArrayDescent:
+    """One start, which can be left and taken up again."""
+
+    def __init__(self, objective: ArrayObjective, factors: np.ndarray) -> None:
+        self._objective, self.factors = objective, factors
+        self.rss = objective.project(factors)
+        self._descent = objective.descent(factors)
+        self._damping, self._promised = _FIRST_DAMPING, math.inf
+        self.steps, self.pace, self.converged = 0, 0.0, False
+
+    def run(self, max_steps: int, tolerance: float = _TOLERANCE, rival: float = math.inf) -> None:
+        """Stop at `max_steps` in all, when gains fall below `tolerance`, or `rival` is out of reach."""
+        while self.steps < max_steps and not self.converged:
+            self._step()
+            if tolerance > _TOLERANCE and max(self.pace, self._promised) < tolerance * self.rss:
+                break
+            if self.steps >= _STEPS_OF_GRACE and self.rss - _STEPS_TO_CATCH_UP * self.pace > rival:
+                break
+
+    def _step(self) -> None:
+        objective, rounding = self._objective, ROUNDING * self._objective.total
+        self.steps += 1
+        while self._damping < _MOST_DAMPING:
+            step = objective.step(self.factors, self._descent, self._damping)
+            if step is not None:
+                promised, trial = float(np.vdot(step, self._descent)), self.factors + step
+                gain = self.rss - objective.project(trial)
+                # A gain that rounding hides is taken on trust, for as long as the steps shrink.
+                is_hidden = promised < rounding and gain > -rounding
+                if gain > 0.0 or is_hidden:
+                    is_done = promised <= _TOLERANCE * self.rss or (is_hidden and promised >= self._promised)
+                    self.factors, self._descent = trial, objective.descent(trial)
+                    self.rss, self.pace = max(self.rss - gain, 0.0), 0.5 * (self.pace + gain)
+                    self._promised, self.converged = promised, is_done
+                    # Nielsen's rule, by the share of the promised gain that came true.
+                    share = 1.0 if is_hidden else min(gain / promised, 1.0)
+                    self._damping = max(self._damping * max(1 / 3, 1 - (2 * share - 1) ** 3), _LEAST_DAMPING)
+                    return
+            self._damping *= 5.0
+        self.converged = True
+
+
+class ArraySearch:
+    """The model as a PARAFAC model of the whole array, with the largest mode first and the next one last."""
+
+    def __init__(self, model: ProductModel, response: np.ndarray, weights: np.ndarray) -> None:
+        *rest, largest = np.argsort(model.sizes, kind="stable").tolist()
+        order = [largest, *rest]
+        shape = [model.sizes[mode] for mode in order]
+        cells = np.ravel_multi_index(tuple(model.codes[mode] for mode in order), shape)
+        array, counts = np.zeros(math.prod(shape)), np.zeros(math.prod(shape))
+        array[cells], counts[cells] = response, weights
+        self._model = model
+        self._objective = ArrayObjective(array.reshape(shape), counts.reshape(shape), ~model.fixed[:, order])
+        self.is_exact = self._objective.is_complete
+        edges, width = self._objective.edges, model.start_shape[1]
+        self._places = np.concatenate(
+            [
+                t * width + edges[order.index(mode)] + np.arange(model.sizes[mode])
+                for t, term in enumerate(model.terms)
+                for mode in term
+            ]
+        )
+
+    def start_at(self, parameters: np.ndarray) -> ArrayDescent:
+        factors = np.ones(self._model.start_shape)
+        factors.flat[self._places] = parameters
+        return ArrayDescent(self._objective, factors)
+
+    def ending(self, descent: ArrayDescent) -> Ending:
+        return Ending(descent.rss, descent.steps, descent.converged, descent.factors.ravel()[self._places])
+
+    def trials(
+        self, draws: np.ndarray, max_steps: int, advance: Callable[[int], object]
+    ) -> list[ArrayDescent]:
+        """Rounds of starts, until the lowest RSS has been met often enough. The best comes first."""
+        max_steps, done = min(max_steps, _STEPS_OF_A_TRIAL), []
+        for turn in range(ROUNDS):
+            fresh = [self.start_at(parameters) for parameters in self._starts(draws, turn)]
+            for descent in fresh:
+                descent.run(min(max_steps, _STEPS_OF_GRACE), _TOLERANCE_OF_A_TRIAL)
+                advance(1)
+            for descent in sorted(fresh, key=lambda each: each.rss):
+                rival = min((each.rss for each in done), default=math.inf)
+                if descent.rss - _STEPS_TO_CATCH_UP * descent.pace < rival:
+                    descent.run(max_steps, _TOLERANCE_OF_A_TRIAL, rival)
+                done.append(descent)
+                advance(1)
+            done.sort(key=lambda each: each.rss)
+            if self.n_agreeing(done) >= max(AGREEING_SHARE * len(draws), 2):
+                break
+        return done
+
+    def n_agreeing(self, descents: list[ArrayDescent]) -> int:
+        """How many were left close to the lowest RSS."""
+        limit = min(each.rss for each in descents) * (1 + _CLOSE) + ROUNDING * self._objective.total
+        return sum(each.rss <= limit for each in descents)
+
+    def _starts(self, draws: np.ndarray, turn: int) -> Iterator[np.ndarray]:
+        model = self._model
+        for number, draw in enumerate(draws):
+            yield spread(rolled(draw, 7 * turn), signed=(number + turn) % 2 == 1)[model.free_places]
+        has_both = 0 < len(model.additive) < len(model.terms)
+        for offset in OFFSETS if has_both and turn == 0 else ():
+            # A nearly constant product that an additive term takes back; see `starts.with_offset`.
+            parameters = 1.0 + 0.05 * draws[0].ravel()[model.free_places]
+            parameters[model.leading] *= offset / (len(model.terms) - len(model.additive))
+            parameters[np.concatenate(model.additive)] = -offset / len(model.additive)
+            yield parameters
