@@ -12,9 +12,10 @@ import pandas as pd
 
 from gemanovapy._design.cells import CellDesign
 from gemanovapy._design.responses import ResponseValues
-from gemanovapy._design.terms import Mode, ModelTerm, factor_name, mode_name
+from gemanovapy._design.terms import Mode, ModelTerm, mode_name
 from gemanovapy._inference.covariance import EffectCovariance
 from multanova._arguments import check_choice
+from multanova.formula import unquote_name
 from multanova.plotting import Graphics, add_legend, axes_grid, plain, single_axes
 
 if TYPE_CHECKING:
@@ -191,7 +192,7 @@ def _draw_two_way(
     graphics: Graphics,
 ) -> int:
     """The table's rows along the axis, and a line for each column. Returns their number."""
-    along = tuple(name for name in mode if factor_name(name) == table.index.name)
+    along = tuple(name for name in mode if unquote_name(name) == table.index.name)
     places, _ = _level_axis(panel, design, along, table.index)
     for k, level in enumerate(table):
         x, own = (places, None) if bars is None else (_spread(places, k, table.shape[1]), bars[level])

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from gemanovapy._design.responses import ResponseValues
-from gemanovapy._design.terms import CONSTANT, Mode, ModelTerm, factor_name, mode_name, write_formula
-from multanova.formula import distinct_numbers
+from gemanovapy._design.terms import CONSTANT, Mode, ModelTerm, mode_name, write_formula
+from multanova.formula import distinct_numbers, unquote_name
 from multanova.kernel.gemanova.model import ProductModel
 
 _LARGEST_KEY = 2**62
@@ -127,7 +127,7 @@ class CellDesign:
         if len(mode) != 2:
             return None
         names = sorted(mode, key=lambda name: -len(self.factors[name].levels))
-        rows, columns = (pd.Index(self.factors[name].levels, name=factor_name(name)) for name in names)
+        rows, columns = (pd.Index(self.factors[name].levels, name=unquote_name(name)) for name in names)
         if len(rows) * len(columns) > 2 * len(vector):
             return None
         table = np.full((len(rows), len(columns)), np.nan)

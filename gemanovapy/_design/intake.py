@@ -8,7 +8,7 @@ import pandas as pd
 
 from gemanovapy._design.cells import CellDesign
 from gemanovapy._design.responses import RESPONSE, ResponseValues, on_axes
-from gemanovapy._design.terms import ModelTerm, factor_name, terms_of_formula, with_term
+from gemanovapy._design.terms import ModelTerm, terms_of_formula, with_term
 from multanova._arguments import check_count
 from multanova.errors import FormulaError, InputError
 from multanova.formula import (
@@ -25,6 +25,7 @@ from multanova.formula import (
     parse_terms,
     quote_name,
     unique_labels,
+    unquote_name,
 )
 
 MOST_TERMS = 200
@@ -70,7 +71,7 @@ def read_table(formula: str, data: object, scope: Scope, subset: object = None) 
     for variable, factor in design.factors.items():
         if factor.codes.min() == factor.codes.max():
             raise InputError(
-                f"{factor_name(variable)} has only one level, {factor.levels[factor.codes[0]]!r}, in the "
+                f"{unquote_name(variable)} has only one level, {factor.levels[factor.codes[0]]!r}, in the "
                 f"rows that have {name}. Remove it from the formula."
             )
     return design

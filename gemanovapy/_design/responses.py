@@ -7,8 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from gemanovapy._design.terms import factor_name
-from multanova.formula import Encoding, Factor, restore_encoding, restore_variable
+from multanova.formula import Encoding, Factor, restore_encoding, restore_variable, unquote_name
 from multanova.results import dropped_note
 
 # The factor whose levels are the columns of a response matrix.
@@ -93,7 +92,7 @@ class ResponseValues:
     def long_table(self) -> pd.DataFrame:
         """A row for each value, with its factors."""
         levels = {
-            factor_name(name): pd.Categorical.from_codes(f.codes, pd.Index(f.levels))
+            unquote_name(name): pd.Categorical.from_codes(f.codes, pd.Index(f.levels))
             for name, f in self.factors.items()
         }
         table = pd.DataFrame(levels)

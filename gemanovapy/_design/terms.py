@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from multanova.errors import FormulaError
-from multanova.formula import Terms, quote_name
+from multanova.formula import Terms, unquote_name
 
 CONSTANT = "(Intercept)"
 
@@ -12,13 +12,8 @@ CONSTANT = "(Intercept)"
 Mode = tuple[str, ...]
 
 
-def factor_name(variable: str) -> str:
-    """A formula's variable without the back quotes that the formula needs."""
-    return variable[1:-1] if quote_name(variable[1:-1]) == variable else variable
-
-
 def mode_name(mode: Mode) -> str:
-    return ":".join(map(factor_name, mode)) or CONSTANT
+    return ":".join(map(unquote_name, mode)) or CONSTANT
 
 
 @dataclass(frozen=True)

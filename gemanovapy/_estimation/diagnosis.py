@@ -7,9 +7,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from gemanovapy._design.cells import CellDesign
-from gemanovapy._design.terms import factor_name, mode_name
+from gemanovapy._design.terms import mode_name
 from gemanovapy._estimation.identification import JacobianRank
 from multanova._distributions import f_tail
+from multanova.formula import unquote_name
 
 # The usual limit on the congruence of two PARAFAC components.
 _DEGENERATE_CONGRUENCE = -0.85
@@ -33,7 +34,9 @@ def empty_levels(design: CellDesign) -> Iterator[str]:
         empty = np.flatnonzero(np.bincount(factor.codes, minlength=len(factor.levels)) == 0)
         if len(empty):
             levels = _listed([repr(factor.levels[code]) for code in empty])
-            yield f"{factor_name(name)} has no data at level {levels}: effects and predictions there are NaN."
+            yield (
+                f"{unquote_name(name)} has no data at level {levels}: effects and predictions there are NaN."
+            )
 
 
 def covariates(design: CellDesign) -> Iterator[str]:
@@ -42,7 +45,7 @@ def covariates(design: CellDesign) -> Iterator[str]:
         count = len(factor.levels)
         if factor.numeric_levels is not None and count > max(len(factor.codes) / 2, _MOST_UNREPEATED_LEVELS):
             yield (
-                f"{factor_name(name)} has {count} different values in {len(factor.codes)} rows. Every "
+                f"{unquote_name(name)} has {count} different values in {len(factor.codes)} rows. Every "
                 "variable is a factor here, so each value gets its own effect. Group them, or remove it."
             )
 

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from gemanovapy._design.cells import CellDesign
-from gemanovapy._design.terms import CONSTANT, ModelTerm, factor_name, with_term, without_spare_terms
+from gemanovapy._design.terms import CONSTANT, ModelTerm, with_term, without_spare_terms
 from gemanovapy._estimation.estimate import GemanovaEstimate, estimate, root_mean_square
 from gemanovapy._estimation.nesting import hosts, is_regular
 from multanova._distributions import f_tail
 from multanova.errors import InputError, warn
+from multanova.formula import unquote_name
 from multanova.parallel import job_map, progress
 from multanova.results import AnovaTable, titled
 
@@ -93,7 +94,7 @@ def _deletions(terms: tuple[ModelTerm, ...]) -> Iterator[tuple[str, tuple[ModelT
         yield term.label, without_spare_terms(with_term(others, ()) if keeps_level else others)
         for name in dict.fromkeys(itertools.chain(*term.modes)) if term.is_product else ():
             modes = [tuple(other for other in mode if other != name) for mode in term.modes]
-            yield f"{factor_name(name)} in {term.label}", without_spare_terms(with_term(others, modes))
+            yield f"{unquote_name(name)} in {term.label}", without_spare_terms(with_term(others, modes))
 
 
 def deletion_table(fit: GemanovaEstimate, n_jobs: int | None) -> AnovaTable:

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from gemanovapy._design.cells import distinct_rows
-from gemanovapy._design.terms import factor_name
 from gemanovapy._estimation.estimate import FitTask, GemanovaEstimate
 from multanova.errors import InputError, warn
+from multanova.formula import unquote_name
 from multanova.kernel.gemanova.search import quick_search
 from multanova.parallel import job_map, progress
 from multanova.rbase.random import Stream
@@ -39,10 +39,8 @@ def permutation_table(fit: GemanovaEstimate, nsim: int, stream: Stream, n_jobs: 
             strata = distinct_rows(others, len(response))[1]
             n_levels = np.bincount(strata[np.unique(design.cell_of_row, return_index=True)[1]])
             if not (n_movable := int((n_levels[strata] > 1).sum())):
-                warn(
-                    f"{factor_name(name)} has one level in each cell of the other factors, so it has no test."
-                )
-                rows[factor_name(name)] = (0, np.nan, np.nan)
+                warn(f"{unquote_name(name)} has one level in each cell of the others, so it has no test.")
+                rows[unquote_name(name)] = (0, np.nan, np.nan)
                 advance(nsim)
                 continue
             shuffled = []
@@ -51,7 +49,7 @@ def permutation_table(fit: GemanovaEstimate, nsim: int, stream: Stream, n_jobs: 
                 advance(len(batch))
             count = np.sum(np.array(shuffled) <= observed * (1 + _TIE) + _EXACT_FIT * len(response))
             mean = float(np.mean(shuffled)) * units.scale * units.scale
-            rows[factor_name(name)] = (n_movable, mean, (1 + count) / (1 + nsim))
+            rows[unquote_name(name)] = (n_movable, mean, (1 + count) / (1 + nsim))
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["Shuffled", "Mean RSS", "p.value"])
     table.insert(1, "RSS", observed * units.scale * units.scale)
     heading = [f"Permutation test of each factor, {nsim} shuffles\n", f"Model: {design.formula}"]

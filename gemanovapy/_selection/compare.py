@@ -13,7 +13,7 @@ from gemanovapy._validation.folds import assign_folds
 from gemanovapy._validation.result import CrossValidation, cross_validate
 from multanova._public import public
 from multanova.errors import InputError, warn
-from multanova.formula import caller_scope
+from multanova.formula import caller_scope, formula_text
 from multanova.parallel import job_map, progress
 
 
@@ -77,13 +77,18 @@ def compare(
 
 
 def _named(formulas: object) -> tuple[list[object], list[str]]:
-    if isinstance(formulas, str):
+    if isinstance(formulas, str) or _is_formula(formulas):
         formulas = [formulas]
     names = list(formulas) if isinstance(formulas, Iterable) else []
     texts = list(formulas.values()) if isinstance(formulas, Mapping) else names
-    if not texts or not all(isinstance(text, str) for text in texts):
+    if not texts or not all(isinstance(text, str) or _is_formula(text) for text in texts):
         raise InputError('formulas must be a list of formulas, such as ["y ~ Mult(a, b)", "y ~ a + b"].')
-    return names, texts
+    written = list(map(formula_text, texts))
+    return names if isinstance(formulas, Mapping) else list(written), written
+
+
+def _is_formula(value: object) -> bool:
+    return type(value).__module__.startswith("formulaic.formula")
 
 
 def _on_common_rows(designs: Sequence[CellDesign]) -> list[CellDesign]:

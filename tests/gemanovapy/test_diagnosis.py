@@ -76,8 +76,8 @@ def test_a_level_without_data_warns_and_is_nan(beef):
 
 
 def test_a_measured_covariate_is_not_made_a_factor_in_silence(beef):
-    with pytest.warns(MultanovaWarning, match="weight has 324 different values in 324 rows"):
-        gemanova("colour ~ weight", beef.assign(weight=np.linspace(1, 2, 324)), rng=1)
+    with pytest.warns(MultanovaWarning, match="weight has 300 different values in 324 rows"):
+        gemanova("colour ~ weight", beef.assign(weight=np.resize(np.linspace(1, 2, 300), 324)), rng=1)
 
 
 def test_an_empty_slice_of_an_array_warns_and_is_nan():

@@ -76,7 +76,10 @@ def test_residuals_have_their_plots(fit):
 
 def test_a_factor_in_two_terms_shows_both(beef):
     figure = plot(gemanova(f"colour ~ {FULL_PRODUCT} + muscle", beef, rng=1))[0].figure
-    assert [text.get_text() for text in figure.legends[0].get_texts()] == [FULL_PRODUCT, "muscle"]
+    assert [text.get_text().replace("\n", " ") for text in figure.legends[0].get_texts()] == [
+        FULL_PRODUCT,
+        "muscle",
+    ]
 
 
 def test_a_two_way_vector_is_shown_as_a_table_and_as_lines(beef):

@@ -214,7 +214,7 @@ def _search_array(
     array, max_steps = ArraySearch(cells.model, cells.response, cells.weights), cells.max_steps
     trials = array.trials(draws, max_steps, advance)
     best, n_agreeing, is_left = trials[0], array.n_agreeing(trials), False
-    limit = max_steps if array.is_exact else min(max_steps, _MOST_APPROXIMATE_STEPS)
+    limit = max_steps if array.has_exact_steps else min(max_steps, _MOST_APPROXIMATE_STEPS)
     while not (best.converged or is_left) and best.steps < limit:
         before = best.rss
         best.run(min(best.steps + _STEPS_BETWEEN_CHECKS, limit))
@@ -223,7 +223,7 @@ def _search_array(
     rss, steps, converged, parameters = array.ending(best)
     settled = converged and _is_settled([each.rss for each in trials], n_agreeing)
     found = Minimum(cells.units, parameters, rss, steps, converged, len(trials), n_agreeing, settled)
-    # Where the missing cells make the array's steps poor, exact ones finish.
+    # Where the array has only approximate steps and they are slow, those on the cells finish.
     return found if is_left else cells.polished(found, is_degenerate)
 
 

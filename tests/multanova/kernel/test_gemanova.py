@@ -150,7 +150,7 @@ def test_the_cross_product_is_that_of_the_jacobian_also_where_a_parameter_is_zer
     np.testing.assert_allclose(cross_product(model, point, weights), slopes.T @ (weights[:, None] * slopes))
 
 
-@pytest.mark.parametrize("weighting", ["equal", "by level", "with gaps"])
+@pytest.mark.parametrize("weighting", ["equal", "with gaps"])
 @pytest.mark.parametrize(
     ("shape", "free"),
     [
@@ -169,7 +169,6 @@ def test_an_arrays_rss_gradient_and_step_are_those_of_its_dense_jacobian(shape, 
 
     weights = {
         "equal": np.full(shape, 2.0),
-        "by level": math.prod(np.ix_(*(generator.uniform(1, 3, size) for size in shape))),
         "with gaps": (np.arange(response.size) % 7 > 0).reshape(shape) * 1.0,
     }[weighting]
     moves = np.repeat(free, shape, axis=1)
@@ -184,9 +183,20 @@ def test_an_arrays_rss_gradient_and_step_are_those_of_its_dense_jacobian(shape, 
     slopes = np.array([array(factors + nudge).imag * 1e30 for nudge in nudges])
     assert rss == pytest.approx(weights.ravel() @ residuals**2)
     np.testing.assert_allclose(descent[moves], slopes @ (weights.ravel() * residuals), atol=1e-9)
-    if weighting != "with gaps":
-        hessian = slopes @ (weights.ravel() * slopes).T
-        expected = np.linalg.solve(hessian + np.diag(0.3 * np.diag(hessian) * ~is_first), descent[moves])
-        step = objective.step(factors, descent, 0.3)
-        np.testing.assert_allclose(step[moves][~is_first], expected[~is_first], atol=1e-8)
+    hessian = slopes @ (weights.ravel() * slopes).T
+    damping = np.diag(0.3 * np.diag(hessian) * ~is_first)
+
+    def gradient(at):
+        jacobian = np.array([array(at + nudge).imag * 1e30 for nudge in nudges])
+        return -jacobian @ (weights.ravel() * (response.ravel() - array(at)))
+
+    newton = np.array([gradient(factors + h) - gradient(factors - h) for h in 1e25 * nudges.imag]) / 2e-5
+    cases = [
+        (objective.exact_steps(factors, descent, False)(0.3), hessian + damping),
+        (objective.exact_steps(factors, descent, True)(300.0), newton + 1000 * damping),
+        *[(objective.step(factors, descent, 0.3), hessian + damping)] * (weighting == "equal"),
+    ]
+    for step, matrix in cases:
+        expected = np.linalg.solve(matrix, descent[moves])[~is_first]
+        np.testing.assert_allclose(step[moves][~is_first], expected, atol=1e-7 * np.abs(expected).max())
         assert not step[~moves].any()

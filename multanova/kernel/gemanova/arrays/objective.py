@@ -1,14 +1,16 @@
 """The RSS of an array as a function of all modes but the largest, which regression eliminates."""
 
 import itertools
-import math
 import operator
+from collections.abc import Callable
 
 import numpy as np
 
-from multanova.kernel.gemanova.arrays import gauss_newton, products
+from multanova.kernel.gemanova.arrays import exact, gauss_newton, products
 
+StepByDamping = Callable[[float], np.ndarray | None]
 _FIRST_MODE_DAMPING = 1e-12
+_PATCHY, _PATCHY_TABLE = 0.02, 0.3
 
 
 class ArrayObjective:
@@ -29,10 +31,11 @@ class ArrayObjective:
         self._weighted = (response * weights).reshape(shape[0], -1)
         self.total = float(np.vdot(self._weighted, response))
         self._mean_weight = float(weights.mean())
-        self.is_complete = bool(weights.min() == weights.max())
-        self._weights = None if self.is_complete else weights.reshape(shape[0], -1)
-        self._roots = np.ones(sum(shape)) if self._weights is None else _root_margins(weights)
-        self._roots[: shape[0]] *= math.sqrt(self._mean_weight)
+        is_complete = bool(weights.min() == weights.max())
+        self._weights = None if is_complete else weights.reshape(shape[0], -1)
+        self._array = response
+        self.has_exact_steps = exact.is_affordable(shape, n_terms)
+        self.is_patchy = not is_complete and _is_patchy(weights)
 
         n_columns, self._lower = self._weighted.shape[1], np.tril_indices(n_terms)
         self._products = np.empty((n_terms, n_columns))
@@ -67,36 +70,56 @@ class ArrayObjective:
         descent *= self._moves
         return descent
 
-    def step(self, factors: np.ndarray, descent: np.ndarray, damping: float) -> np.ndarray | None:
-        """The damped Gauss-Newton step, or None if rounding defeats it.
+    def exact_steps(self, factors: np.ndarray, descent: np.ndarray, newton: bool) -> StepByDamping:
+        """Newton's or Gauss and Newton's step from the factors that were last projected."""
+        from scipy.linalg.lapack import dposv
 
-        It is exact where the weights are a product of one weight for each level, and else approximate.
-        """
+        shape, vectors = self._array.shape, np.split(factors, self.edges[1:-1], axis=1)
+        weights = np.full(shape, self._mean_weight) if self._weights is None else self._weights.reshape(shape)
+        misfits = weights * (self._array - (vectors[0].T @ self._products).reshape(shape)) if newton else None
+        try:
+            hessian, diagonal = exact.reduced_hessian(vectors, self._free_first, weights, misfits)
+        except np.linalg.LinAlgError:
+            return lambda damping: self.step(factors, descent, damping)
+        by_mode = np.split(np.arange(factors.size).reshape(factors.shape), self.edges[1:-1], axis=1)[1:]
+        places = np.concatenate([own.ravel() for own in by_mode])
+        if not (moves := self._moves.flat[places] > 0).all():
+            hessian, diagonal, places = hessian[np.ix_(moves, moves)], diagonal[moves], places[moves]
+
+        def step(damping: float) -> np.ndarray | None:
+            damped, found = hessian.copy(), np.zeros(factors.shape)
+            damped.flat[:: len(places) + 1] += damping * diagonal + 1e-200
+            _, found.flat[places], failed = dposv(damped.T, descent.flat[places], overwrite_a=True)
+            return None if failed else found
+
+        return step
+
+    def step(self, factors: np.ndarray, descent: np.ndarray, damping: float) -> np.ndarray | None:
+        """The damped Gauss-Newton step, as if all weights were equal; None if rounding defeats it."""
         from scipy.linalg.lapack import dposv
 
         edges, vectors, n_terms = self.edges, self._vectors, len(factors)
-        bases, coordinates = factors * self._roots, np.zeros(self._identities.shape)
+        bases, coordinates = factors.copy(), np.zeros(self._identities.shape)
         gauss_newton.orthonormalise(bases, edges, coordinates)
         dampings = np.full(len(coordinates), damping)
         dampings[0] = _FIRST_MODE_DAMPING
         outer, inner = self._identities.copy(), np.zeros((len(vectors) * n_terms,) * 2)
         grams = coordinates @ coordinates.transpose(0, 2, 1)
         gauss_newton.fill_inner_equations(coordinates, grams, vectors, dampings, outer, inner)
-        step, along = descent / self._roots, np.empty((len(vectors), n_terms))
+        step, along = descent / self._mean_weight, np.empty((len(vectors), n_terms))
         gauss_newton.split_descent(bases, edges, vectors, step, along)
         _, solved, failed = dposv(inner.T, along.ravel(), overwrite_a=True, overwrite_b=True)
         along = solved.reshape(along.shape)
         if failed or not gauss_newton.join_step(bases, edges, vectors, outer, along, step, np.empty(n_terms)):
             return None
-        step /= self._roots
         return step
 
 
-def _root_margins(weights: np.ndarray) -> np.ndarray:
-    """The root of each level's mean weight, relative to the overall mean."""
-    rest = weights.mean(axis=0)
-    axes = set(range(rest.ndim))
-    margins = [weights.reshape(len(weights), -1).mean(axis=1)]
-    margins += [rest.mean(axis=tuple(axes - {axis})) for axis in range(rest.ndim)]
-    relative = np.concatenate(margins) / rest.mean()
-    return np.sqrt(np.where(relative > 0, relative, 1.0))
+def _is_patchy(weights: np.ndarray) -> bool:
+    """Whether many pairs of levels have under half their share of the data, as where a corner is missing."""
+    modes = [mode for mode, size in enumerate(weights.shape) if size > 1]
+    if len(modes) == 2:
+        return bool(np.mean(weights < 0.5 * weights.mean()) > _PATCHY_TABLE)
+    pairs = itertools.combinations(modes, 2)
+    margins = (np.einsum(weights, range(weights.ndim), pair) for pair in pairs)
+    return any(np.mean(margin < 0.5 * margin.mean()) > _PATCHY for margin in margins)

@@ -1,22 +1,28 @@
 """Levenberg and Marquardt's method from many starts, of which only the promising ones run to the end."""
 
+import functools
 import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from multanova.kernel.gemanova.arrays.objective import ArrayObjective
+from multanova.kernel.gemanova.arrays.objective import ArrayObjective, StepByDamping
 from multanova.kernel.gemanova.model import ProductModel
 from multanova.kernel.gemanova.newton import Ending
 from multanova.kernel.gemanova.starts import OFFSETS, rolled, spread
 
 ROUNDS, AGREEING_SHARE = 3, 0.7
-_LEAST_FILL, _MOST_INNER_UNKNOWNS = 0.4, 2000
+_LEAST_FILL, _LEAST_FILL_IF_SMALL, _SMALL = 0.25, 0.04, 2_000_000
+_MOST_INNER_UNKNOWNS = 2000
 _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 0.1, 1e-12, 1e8
 _TOLERANCE, _TOLERANCE_OF_A_TRIAL = 1e-12, 3e-6
 # The RSS is a difference, and so is known only to this share of the total sum of squares.
 ROUNDING = 1e-13
 _STEPS_OF_GRACE, _STEPS_TO_CATCH_UP, _STEPS_OF_A_TRIAL = 10, 15, 60
+# Cheap steps that have not arrived by then are converging slowly.
+_MOST_CHEAP_STEPS = 120
+# Gauss-Newton steps that gain this many times their promise are too short, as where residuals are large.
+_NEWTON_BELOW_GAIN, _TOO_SHORT = 1e-4, 1.5
 _CLOSE = 2e-4
 
 
@@ -25,7 +31,8 @@ def is_array(model: ProductModel) -> bool:
     return (
         model.is_crossed
         and sum(size > 1 for size in model.sizes) > 1
-        and model.n_cells >= _LEAST_FILL * math.prod(model.sizes)
+        and math.prod(model.sizes)
+        <= max(model.n_cells / _LEAST_FILL, min(model.n_cells / _LEAST_FILL_IF_SMALL, _SMALL))
         and len(model.vector_modes) * len(model.terms) <= _MOST_INNER_UNKNOWNS
     )
 
@@ -38,6 +45,7 @@ class ArrayDescent:
         self.rss = objective.project(factors)
         self._descent = objective.descent(factors)
         self._damping, self._promised = _FIRST_DAMPING, math.inf
+        self._is_exact = self._is_newton = False
         self.steps, self.pace, self.converged = 0, 0.0, False
 
     def run(self, max_steps: int, tolerance: float = _TOLERANCE, rival: float = math.inf) -> None:
@@ -52,8 +60,16 @@ class ArrayDescent:
     def _step(self) -> None:
         objective, rounding = self._objective, ROUNDING * self._objective.total
         self.steps += 1
+        step_by: StepByDamping = functools.partial(objective.step, self.factors, self._descent)
+        if objective.has_exact_steps and self.steps > (
+            _STEPS_OF_GRACE if objective.is_patchy else _MOST_CHEAP_STEPS
+        ):
+            if not self._is_exact:
+                # The damping has been making up for the cheap steps' error.
+                self._is_exact, self._damping = True, self._damping / 30
+            step_by = objective.exact_steps(self.factors, self._descent, self._is_newton)
         while self._damping < _MOST_DAMPING:
-            step = objective.step(self.factors, self._descent, self._damping)
+            step = step_by(self._damping)
             if step is not None:
                 promised, trial = float(np.vdot(step, self._descent)), self.factors + step
                 gain = self.rss - objective.project(trial)
@@ -64,6 +80,9 @@ class ArrayDescent:
                     self.factors, self._descent = trial, objective.descent(trial)
                     self.rss, self.pace = max(self.rss - gain, 0.0), 0.5 * (self.pace + gain)
                     self._promised, self.converged = promised, is_done
+                    self._is_newton = gain < _NEWTON_BELOW_GAIN * self.rss and (
+                        self._is_newton or gain > _TOO_SHORT * promised
+                    )
                     # Nielsen's rule, by the share of the promised gain that came true.
                     share = 1.0 if is_hidden else min(gain / promised, 1.0)
                     self._damping = max(self._damping * max(1 / 3, 1 - (2 * share - 1) ** 3), _LEAST_DAMPING)
@@ -84,7 +103,7 @@ class ArraySearch:
         array[cells], counts[cells] = response, weights
         self._model = model
         self._objective = ArrayObjective(array.reshape(shape), counts.reshape(shape), ~model.fixed[:, order])
-        self.is_exact = self._objective.is_complete
+        self.has_exact_steps = self._objective.has_exact_steps
         edges, width = self._objective.edges, model.start_shape[1]
         self._places = np.concatenate(
             [
