@@ -9,11 +9,11 @@ import numpy as np
 from multanova.kernel.gemanova.arrays.objective import ArrayObjective, StepByDamping
 from multanova.kernel.gemanova.model import ProductModel
 from multanova.kernel.gemanova.newton import Ending
-from multanova.kernel.gemanova.starts import OFFSETS, rolled, spread
+from multanova.kernel.gemanova.starts import OFFSETS, direct, rolled, spread
 
 ROUNDS, AGREEING_SHARE = 3, 0.7
 _LEAST_FILL, _LEAST_FILL_IF_SMALL, _SMALL = 0.25, 0.04, 2_000_000
-_MOST_INNER_UNKNOWNS = 2000
+_SPARSE, _MOST_INNER_UNKNOWNS = 0.7, 2000
 _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 0.1, 1e-12, 1e8
 _TOLERANCE, _TOLERANCE_OF_A_TRIAL = 1e-12, 3e-6
 # The RSS is a difference, and so is known only to this share of the total sum of squares.
@@ -101,7 +101,8 @@ class ArraySearch:
         cells = np.ravel_multi_index(tuple(model.codes[mode] for mode in order), shape)
         array, counts = np.zeros(math.prod(shape)), np.zeros(math.prod(shape))
         array[cells], counts[cells] = response, weights
-        self._model = model
+        self._model, self._cells = model, (response, weights)
+        self._is_sparse = np.count_nonzero(weights) < _SPARSE * len(counts)
         self._objective = ArrayObjective(array.reshape(shape), counts.reshape(shape), ~model.fixed[:, order])
         self.has_exact_steps = self._objective.has_exact_steps
         edges, width = self._objective.edges, model.start_shape[1]
@@ -150,7 +151,13 @@ class ArraySearch:
     def _starts(self, draws: np.ndarray, turn: int) -> Iterator[np.ndarray]:
         model = self._model
         for number, draw in enumerate(draws):
-            yield spread(rolled(draw, 7 * turn), signed=(number + turn) % 2 == 1)[model.free_places]
+            start = spread(rolled(draw, 7 * turn), signed=(number + turn) % 2 == 1)
+            # Sweeps with a ridge keep thinly observed levels from running away.
+            yield (
+                direct(model, *self._cells, start, number % 4 < 2)
+                if self._is_sparse
+                else start[model.free_places]
+            )
         has_both = 0 < len(model.additive) < len(model.terms)
         for offset in OFFSETS if has_both and turn == 0 else ():
             # A nearly constant product that an additive term takes back; see `starts.with_offset`.
