@@ -1,5 +1,6 @@
 """The summary of a biadditive fit, and its tidy rows."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -55,11 +56,14 @@ class BiadditiveSummary(Result):
         return report
 
 
-def tidy_rows(term: str, group: str, estimates: Any, errors: Any = np.nan) -> pd.DataFrame:
-    """Rows of `tidy`: a Series gives one for each level, and a number one."""
-    levels = list(estimates.index) if isinstance(estimates, pd.Series) else [""]
-    columns = {"term": term, "group": group, "level": levels, "estimate": np.ravel(estimates)}
-    return pd.DataFrame(columns | {"std.error": errors})
+def tidy_table(parameters: Iterable[tuple[str, str, Any, Any]]) -> pd.DataFrame:
+    """From each term with its group, estimates and standard errors. A Series gives a row for each level."""
+    rows: list[tuple[Any, ...]] = []
+    for term, group, estimates, errors in parameters:
+        levels = estimates.index.tolist() if isinstance(estimates, pd.Series) else [""]
+        each = zip(levels, np.ravel(estimates), np.broadcast_to(errors, len(levels)), strict=True)
+        rows += [(term, group, *row) for row in each]
+    return pd.DataFrame(rows, columns=["term", "group", "level", "estimate", "std.error"])
 
 
 def parameter_labels(rows: pd.DataFrame) -> pd.Index:

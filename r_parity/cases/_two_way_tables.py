@@ -71,8 +71,8 @@ FIXED_MODELS = list(_ADDITIVE_PARTS)
 
 
 def gnm_formula(model: str, rank: int, blocks: bool = False) -> str:
-    """With `blocks` it needs the column side, which is 1 in one block and -1 in the other."""
-    return f"y ~ {_ADDITIVE_PARTS[model]}{' + col:side' * blocks} + instances(Mult(row, col), {rank})"
+    """With `blocks` it needs the matrix B of their contrasts."""
+    return f"y ~ {_ADDITIVE_PARTS[model]}{' + B' * blocks} + instances(Mult(row, col), {rank})"
 
 
 def glmmtmb_formula(model: str, rank: int, fixed: str = "row", random: str = "col") -> str:

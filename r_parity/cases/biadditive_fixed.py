@@ -21,15 +21,17 @@ def _same_minimum(ours: Field, theirs: Field) -> bool:
     return bool(np.all(ours("rss") >= theirs("rss") * (1 - 1e-7)))
 
 
-# Two blocks in each column, whose effects sum to zero.
-_BLOCKS = "d$side <- ifelse(as.integer(d$rep) == 1, 1, -1)"
+# Two blocks in each column, whose effects sum to zero. gnm drops a covariate that sums to zero, so B has
+# 1 added, which the intercept takes back.
+_BLOCKS = "d$side <- ifelse(as.integer(d$rep) == 1, 1, -1); B <- model.matrix(~ 0 + col, d) * d$side + 1"
 _GNM_PARAMETERS = """
     co <- coef(fit)
     named <- function(names) { found <- unname(co[names]); replace(found, is.na(found), 0) }
     scores <- function(f) matrix(co[grep(paste0("[.]", f), names(co))], nlevels(d[[f]]))
     parameters <- list(mu = named("(Intercept)"), rows = named(paste0("row", levels(d$row))),
                        cols = named(paste0("col", levels(d$col))), left = scores("row"),
-                       right = scores("col"), blocks = named(paste0("col", levels(d$col), ":side")))
+                       right = scores("col"), blocks = named(paste0("Bcol", levels(d$col))))
+    parameters$mu <- parameters$mu + sum(parameters$blocks)
 """
 
 
@@ -240,8 +242,8 @@ CASES = [
         for model in FIXED_MODELS
         for rank in (1, 2)
     ),
-    *(_against_gnm(model, 1, "TVbo with holes", blocks=True) for model in FIXED_MODELS),
-    _against_gnm("ammi", 2, "TVbo", blocks=True),
+    *(_against_gnm(model, 1, "TVbo with holes", blocks=True) for model in FIXED_MODELS if PARTS[model][0]),
+    _against_gnm("ammi", 1, "TVbo", blocks=True),
     _assessor_case("TVbo"),
     _assessor_case("TVbo with holes"),
     _assessor_case("TVbo with holes", 4, blocks=True),

@@ -1,5 +1,6 @@
 """From a long table to the checked two-way table of cell means that every fit works on."""
 
+import functools
 import math
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
@@ -84,13 +85,21 @@ class Cells:
     def col_factor(self) -> Factor:
         return self.observations.factor(self.col_name)
 
+    @functools.cached_property
+    def _levels(self) -> list[pd.Index]:
+        return [
+            pd.Index(self.observations.factor(name).levels, dtype=object, name=name)
+            for name in self.names[1:3]
+        ]
+
+    # Views, since the caller may rename the index of a result.
     @property
     def rows(self) -> pd.Index:
-        return pd.Index(self.row_factor.levels, dtype=object, name=self.row_name)
+        return self._levels[0].view()
 
     @property
     def cols(self) -> pd.Index:
-        return pd.Index(self.col_factor.levels, dtype=object, name=self.col_name)
+        return self._levels[1].view()
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -26,7 +26,7 @@ from mummpy.biadditive._design._models import (
     term_names,
 )
 from mummpy.biadditive._plots import BiplotView
-from mummpy.biadditive._report import PRINTED_DIGITS, parameter_labels, tidy_rows
+from mummpy.biadditive._report import PRINTED_DIGITS, parameter_labels, tidy_table
 from mummpy.biadditive._result._two_way import TwoWayFit
 from mummpy.biadditive.inference._anova import combined_table, sums_of_squares
 from mummpy.biadditive.inference._covariance import (
@@ -177,13 +177,22 @@ class BiadditiveFit(TwoWayFit):
         squares = self._solution.misfit + self._problem.within
         return self._problem.unit * math.sqrt(squares / self.df_residual) if self.df_residual else math.nan
 
+    def _by_level(self, side: int, own: dict[str, np.ndarray]) -> pd.DataFrame:
+        """These columns, and then the scores."""
+        scores = self._terms().left if side == ROWS else self._terms().right
+        levels = self._cells.rows if side == ROWS else self._cells.cols
+        columns = pd.Index([*own, *(f"PC{k + 1}" for k in range(self.rank))], dtype=object)
+        return pd.DataFrame(np.column_stack([*own.values(), scores]), levels, columns)
+
     def _row_parameters(self) -> pd.DataFrame:
-        effects = {"effect": self.row_effects} if self._model.row_effects else {}
-        return pd.DataFrame({**effects, **self.row_scores})
+        return self._by_level(
+            ROWS, {"effect": self._cells.scale * self._additive()[1]} if self._model.row_effects else {}
+        )
 
     def _col_parameters(self) -> pd.DataFrame:
-        effects = {"effect": self.col_effects} if self._model.col_effects else {}
-        return pd.DataFrame({**effects, **self.col_scores})
+        return self._by_level(
+            COLS, {"effect": self._cells.scale * self._additive()[2]} if self._model.col_effects else {}
+        )
 
     def _anova(self) -> pd.DataFrame | None:
         return sums_of_squares(self._cells, self._problem, self._model, self.rank, self._solution)
@@ -241,11 +250,10 @@ class BiadditiveFit(TwoWayFit):
 
     def _tidy(self, covariance: ParameterCovariance | None) -> pd.DataFrame:
         groups = "", *self._cells.names[1:3]
-        rows = [
-            tidy_rows(term, groups[side], values, covariance.errors(term, side) if covariance else np.nan)
+        return tidy_table(
+            (term, groups[side], values, covariance.errors(term, side) if covariance else np.nan)
             for term, side, values in self._estimates()
-        ]
-        return pd.concat(rows, ignore_index=True)
+        )
 
     def tidy(self) -> pd.DataFrame:
         """A row for each parameter of the mean: term, group, level, estimate and std.error.

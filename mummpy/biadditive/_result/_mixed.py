@@ -13,7 +13,7 @@ from multanova.rbase.statistics import leading_signs
 from multanova.results import Report, Tables, matrix_table, vector_table
 from mummpy.biadditive._design._cells import in_squared_units
 from mummpy.biadditive._design._models import SingularTerms, leading_terms, term_names
-from mummpy.biadditive._report import PRINTED_DIGITS, tidy_rows
+from mummpy.biadditive._report import PRINTED_DIGITS, tidy_table
 from mummpy.biadditive._result._two_way import TwoWayFit
 from mummpy.biadditive.optimiser._likelihood import CovarianceParts, MixedEstimates, maximise
 from mummpy.biadditive.optimiser._residual import rough_sigma
@@ -181,12 +181,11 @@ class MixedFit(TwoWayFit):
         table, cells = self._row_parameters(), self._cells
         errors = table.pop("SE").to_numpy()
         rows = [
-            tidy_rows(str(term), cells.row_name, table[term], errors if term == "mean" else np.nan)
-            for term in table
+            (str(term), cells.row_name, table[term], errors if term == "mean" else np.nan) for term in table
         ]
-        rows += [tidy_rows("sd", str(group), sd) for group, sd in self.sigmas.items()]
-        rows += [tidy_rows(f"cor {term}", cells.col_name, value) for term, value in self.correlations.items()]
-        return pd.concat(rows, ignore_index=True)
+        rows += [("sd", str(group), sd, np.nan) for group, sd in self.sigmas.items()]
+        rows += [(f"cor {term}", cells.col_name, value, np.nan) for term, value in self.correlations.items()]
+        return tidy_table(rows)
 
     def _error_figures(self) -> dict[str, Any]:
         return {"sigma": self._cells.scale * self._maximum.sigma, "REML": self.REML}

@@ -11,9 +11,9 @@ import pandas as pd
 from multanova._distributions import f_tail
 from multanova._public import public
 from multanova.results import Report, matrix_table, titled
-from mummpy.biadditive._report import PRINTED_DIGITS, BiadditiveSummary, tidy_rows
+from mummpy.biadditive._report import PRINTED_DIGITS, BiadditiveSummary, tidy_table
 from mummpy.biadditive._result._fixed import BiadditiveFit
-from mummpy.biadditive.inference._covariance import ROWS
+from mummpy.biadditive.inference._covariance import COLS, ROWS
 
 
 @public
@@ -65,17 +65,20 @@ class RegressionFit(BiadditiveFit):
         has_lines = self.identified and self.slopes.notna().all()
         return [self.plot, *([self.plot_regression_lines] if has_lines else [])]
 
-    def _lines(self) -> pd.DataFrame:
-        return pd.DataFrame({"intercept": self.intercepts, "slope": self.slopes})
+    def _lines(self) -> dict[str, np.ndarray]:
+        intercepts, slopes, _ = self._cells.lines(self._solution.table)
+        return {"intercept": self._cells.in_response_units(intercepts), "slope": slopes}
 
     def _row_parameters(self) -> pd.DataFrame:
-        return pd.DataFrame({**self._lines(), **self.row_scores})
+        return self._by_level(ROWS, self._lines())
 
     def _col_parameters(self) -> pd.DataFrame:
-        return pd.DataFrame({"index": self.col_index, **self.col_scores})
+        return self._by_level(
+            COLS, {"index": self._cells.scale * self._cells.lines(self._solution.table).regressor}
+        )
 
     def _details(self) -> Report:
-        spread = self._lines().agg(["min", "median", "max"]).T
+        spread = pd.DataFrame(self._lines()).agg(["min", "median", "max"]).T
         return [f"Lines of {self._cells.row_name}:", matrix_table(spread, PRINTED_DIGITS)]
 
 
@@ -107,7 +110,7 @@ class AssessorFit(RegressionFit):
 
     def tidy(self) -> pd.DataFrame:
         """As for the other fixed fits, with a row for each `sigma`."""
-        sigmas = tidy_rows("sigma", self._cells.row_name, self.sigmas)
+        sigmas = tidy_table([("sigma", self._cells.row_name, self.sigmas, np.nan)])
         return pd.concat([super().tidy(), sigmas], ignore_index=True)
 
     def _details(self) -> Report:
@@ -123,8 +126,8 @@ class AssessorFit(RegressionFit):
             "_variances": squares / cells.counts.sum(axis=1),
         }
 
-    def _lines(self) -> pd.DataFrame:
-        return super()._lines().assign(sigma=self.sigmas)
+    def _lines(self) -> dict[str, np.ndarray]:
+        return super()._lines() | {"sigma": self.sigmas.to_numpy()}
 
     def _anova(self) -> None:
         """With unequal variances the sums of squares do not add up to anything useful."""

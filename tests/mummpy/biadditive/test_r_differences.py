@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from multanova import MultanovaWarning
-from tests.mummpy.biadditive.tables import Dense, agridat, fit, slow_least_squares
+from tests.mummpy.biadditive.tables import Dense, agridat, fit, in_blocks, slow_least_squares
 
 FILES = {"digby": ("digby.jointregression.txt",), "cocksfoot": ("piepho.cocksfoot.txt", "date", "year")}
 
@@ -38,3 +38,10 @@ def test_two_mixed_terms_reach_a_higher_likelihood(outside, name, glmmtmb):
     among_cells = result.covariance.to_numpy() - residual * np.eye(len(result.covariance))
     assert Dense(data, among_cells, residual).loglik[False] == pytest.approx(result.loglik)
     assert result.loglik > glmmtmb + 2
+
+
+def test_block_contrasts_that_sum_to_zero_stay_in_the_model():
+    data = in_blocks(0)
+    result = fit("finlay_wilkinson", data, block="rep")
+    assert result.rss == pytest.approx(slow_least_squares("finlay_wilkinson", data, 1, near=result)[0])
+    assert result.rss < 0.5 * fit("finlay_wilkinson", data).rss
