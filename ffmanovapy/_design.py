@@ -111,7 +111,7 @@ class FormulaModel:
 
     @classmethod
     def restored(cls, state: dict[str, Any]) -> Self:
-        return cls(**state | {"frame": restore_frame(state["frame"])})
+        return replace(cls(**state), frame=restore_frame(state["frame"]))
 
     def residuals(self, stratum: str | None = None) -> pd.DataFrame:
         responses, design = responses_of(self.frame), self.core.xObj

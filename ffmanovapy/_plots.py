@@ -121,7 +121,7 @@ def plot_loadings(fit: Fit, comps: Sequence[int] = (1, 2), ax: Axes | None = Non
     plane, axes = _principal_plane(model, comps), single_axes(ax)
     draw_origin(axes)
     axes.margins(0.12)
-    choices.scatter(axes, *plane.loadings.T, size=4)
+    choices.scatter(axes, plane.loadings[:, 0], plane.loadings[:, 1], size=4)
     named = np.argsort(-np.linalg.norm(plane.loadings, axis=1), kind="stable")[:_MOST_LABELS_TRIED]
     few = len(named) <= _MOST_LABELS
     label_points(

@@ -138,12 +138,11 @@ def univariate_table(model: FormulaModel) -> AnovaTable:
     """The Type II* table of one response. Each stratum's terms stand above its residuals."""
     observations, terms = model.core._observations, model.powers.terms
     first, blocks, labels, places = int(model.frame.terms.intercept), [], [], []
-    for (name, errors), stratum in zip(
-        observations.residual_rows().items(), observations.strata or [None], strict=True
-    ):
-        if stratum is None:
+    for number, (name, errors) in enumerate(observations.residual_rows().items()):
+        if not observations.strata:
             hypotheses, labels = observations.hypotheses[first:], terms[first:]
         else:
+            stratum = observations.strata[number]
             shown = _terms_in(model, stratum)
             hypotheses = [stratum.hypotheses[term] for term in shown]
             elsewhere = f" ({stratum.name})"

@@ -13,14 +13,14 @@ from multanova.rbase.linear._factorisations import column_squares
 from multanova.rbase.random import Stream
 
 # A round of draws holds about this many numbers, whatever the number of simulations.
-_ROUND_SIZE = 2**20
+_ROUND_SIZE = 2**18
 # It ends within this many steps of arithmetic, a fraction of a second, so that Ctrl-C is seen in time.
 _ROUND_WORK, _STEPS_TO_COUNT = 2**32, 64
-# A thread takes a batch of about this many statistics at a time.
-_BATCH_SIZE = 2**18
-_FEWEST_BATCH_SIMULATIONS = 32
+# A thread takes a batch of statistics at a time. It grows to the larger size to give BLAS enough rows.
+_BATCH_SIZE, _LARGEST_BATCH = 2**18, 2**22
+_ROWS_FOR_BLAS = 64
 # A tile is rotated by one call of BLAS, and is still in the cache when it is ranked.
-_TILE_SIZE, _TILE_WIDTH = 2**15, 1024
+_TILE_SIZE, _TILE_WIDTH = 2**16, 1024
 # Hardly a simulated statistic lies more than this many standard deviations out.
 _REACH_IN_DEVIATIONS = 4.0
 
@@ -91,7 +91,8 @@ class _Tally:
 
     def add(self, frames: np.ndarray) -> None:
         """Threads count batches side by side, and take turns to add them, so no sum depends on timing."""
-        step = max(_FEWEST_BATCH_SIMULATIONS, _BATCH_SIZE // len(self.familywise))
+        responses = len(self.familywise)
+        step = max(_BATCH_SIZE // responses, min(_ROWS_FOR_BLAS, _LARGEST_BATCH // responses), 1)
         batches = [frames[start : start + step] for start in range(0, len(frames), step)]
         turns = [threading.Event() for _ in range(len(batches) + 1)]
         turns[0].set()
@@ -109,7 +110,7 @@ class _Tally:
 
     def _count(self, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         (simulations, df, rows), widest = frames.shape, self._blocks[0].shape[1]
-        step = max(1, max(_FEWEST_BATCH_SIMULATIONS, _TILE_SIZE // widest) // df)
+        step = max(1, _TILE_SIZE // (df * widest))
         buffer = np.empty(min(step, simulations) * df * widest)
         ranks, first = np.empty((simulations, len(self.familywise)), np.uint32), 0
         for block in self._blocks:
@@ -120,5 +121,5 @@ class _Tally:
                 counts.find_ranks(rotated, *self._table, ranks[start : start + step], first)
             first += block.shape[1]
         familywise = np.zeros(len(self.familywise), np.int32)
-        counts.count_exceedances(ranks, familywise)
+        counts.count_exceedances(ranks, familywise, np.empty(len(familywise) + 1, np.int32))
         return ranks, familywise

@@ -12,44 +12,43 @@ import numpy as np
 from multanova.kernel.dense import leading_dot
 from multanova.kernel.jit import kernel
 
-_BUCKETS_PER_RESPONSE = 16
-_FEWEST_BUCKETS, _MOST_BUCKETS = 2**14, 2**22
+_BUCKETS_PER_RESPONSE = 6
+_FEWEST_BUCKETS, _MOST_BUCKETS = 2**13, 2**22
 # A share's key is its scaled root. The high bits number its bucket, and the low ones give its place there.
-_PLACE_BITS = 8
-_LAST_PLACE = 2**_PLACE_BITS - 1
-_CROWDED = 2**31
+_MOST_PLACE_BITS = 8
+_STRETCH = 128
 
 
 class RankTable(NamedTuple):
     """Finds a share's rank among the observed ones, nearly always by one look-up.
 
-    A bucket's entry holds the rank at its start, and below that as much as makes a place beyond the bucket's
-    one observed share carry into the rank. A bucket with several is marked as crowded, and is searched.
+    From its high bits to its low ones, a bucket's entry holds the rank at its start, whether it is crowded
+    with over two observed shares, and the places of the second and the first. That keeps it within the cache.
     """
 
     observed: np.ndarray  # ascending
-    starts: np.ndarray  # how many observed shares lie in earlier buckets; one entry past the last bucket
-    entries: np.ndarray
+    entries: np.ndarray  # one past the last bucket
     keys_per_unit: float
+    place_bits: int
 
 
 def rank_table(observed: np.ndarray, reach: float) -> RankTable:
     """Spread the buckets over roots from 0 to `reach`; the last one also takes all that lies beyond."""
     count = min(max(_FEWEST_BUCKETS, _BUCKETS_PER_RESPONSE * len(observed)), _MOST_BUCKETS)
-    keys_per_unit, keys = (count << _PLACE_BITS) / reach, np.empty(len(observed), np.uint32)
-    fill_keys(observed, keys_per_unit, count, keys)
-    sizes = np.bincount(keys >> _PLACE_BITS, minlength=count)
-    starts = np.append(0, np.cumsum(sizes))
-    entries = starts[:-1] << _PLACE_BITS
-    entries[keys >> _PLACE_BITS] += _LAST_PLACE - (keys & _LAST_PLACE)
-    entries[(sizes > 1) | (entries >= _CROWDED - _LAST_PLACE)] = _CROWDED
-    return RankTable(observed, starts.astype(np.uint32), entries.astype(np.uint32), keys_per_unit)
+    bits = min(_MOST_PLACE_BITS, (31 - len(observed).bit_length()) // 2)
+    keys_per_unit, keys, last = (count << bits) / reach, np.empty(len(observed), np.uint32), (1 << bits) - 1
+    fill_keys(observed, keys_per_unit, (count - 1) << bits, keys)
+    sizes = np.bincount(keys >> bits, minlength=count + 1)
+    starts, places = np.cumsum(sizes) - sizes, np.append(keys & last, [last, last]).astype(np.int64)
+    first, second = (np.where(sizes > k, places[starts + k], last) for k in range(2))
+    entries = ((2 * starts + (sizes > 2)) << bits | second) << bits | first
+    return RankTable(observed, entries.astype(np.uint32), keys_per_unit, bits)
 
 
 @kernel(allocates=False)
-def fill_keys(shares: np.ndarray, keys_per_unit: float, buckets: int, keys: np.ndarray) -> None:
+def fill_keys(shares: np.ndarray, keys_per_unit: float, last_key: int, keys: np.ndarray) -> None:
     """Single precision is quicker, and costs nothing: a larger share never gets a smaller key."""
-    scale, largest = np.float32(keys_per_unit), np.float32((buckets - 1) << _PLACE_BITS)
+    scale, largest = np.float32(keys_per_unit), np.float32(last_key)
     for j in range(len(shares)):
         keys[j] = np.int32(min(np.sqrt(np.float32(shares[j])) * scale, largest))
 
@@ -75,9 +74,9 @@ def orthonormalise(frames: np.ndarray) -> None:
 def find_ranks(
     rotated: np.ndarray,
     observed: np.ndarray,
-    starts: np.ndarray,
     entries: np.ndarray,
     keys_per_unit: float,
+    place_bits: int,
     ranks: np.ndarray,
     first: int,
 ) -> None:
@@ -86,12 +85,14 @@ def find_ranks(
     `rotated[simulation, row, response]` holds hypothesis observations, and is overwritten.
     """
     simulations, rows, responses = rotated.shape
-    keys, sums = np.empty(responses, np.uint32), np.empty(responses, np.uint32)
+    keys, buckets = np.empty(responses, np.uint32), np.empty(responses, np.uint32)
     # The flags are scanned eight at a time.
     groups = np.zeros((responses + 7) // 8, np.uint64)
     is_doubtful = groups.view(np.uint8)
     # Unsigned positions spare each look-up numba's test for a negative index.
-    bits, last, doubtful = np.uint32(_PLACE_BITS), np.uint32(_LAST_PLACE), np.uint32(_CROWDED + _LAST_PLACE)
+    bits, last = np.uint32(place_bits & 31), np.uint32((1 << place_bits) - 1)
+    crowded, to_start = np.uint32(1 << 2 * place_bits), np.uint32(2 * place_bits + 1 & 31)
+    last_key = (len(entries) - 2) << place_bits
     # Each step has a loop of its own: joined, they take twice as long.
     for simulation in range(simulations):
         shares, found = rotated[simulation, 0], ranks[simulation][first : first + responses]
@@ -101,28 +102,27 @@ def find_ranks(
             values = rotated[simulation, row]
             for j in range(responses):
                 shares[j] += values[j] * values[j]
-        fill_keys(shares, keys_per_unit, len(entries), keys)
+        fill_keys(shares, keys_per_unit, last_key, keys)
         for j in range(responses):
-            sums[j] = entries[np.uint32(keys[j] >> bits)] + np.uint32(keys[j] & last)
+            buckets[j] = entries[np.uint32(keys[j] >> bits)]
         for j in range(responses):
-            found[j] = sums[j] >> bits
-        for j in range(responses):
-            # The bucket is crowded, or the share has the very key of an observed one.
-            is_doubtful[j] = sums[j] & doubtful >= last
+            entry, place = buckets[j], np.uint32(keys[j] & last)
+            lower, upper = np.uint32(entry & last), np.uint32(entry >> bits & last)
+            found[j] = np.uint32(entry >> to_start) + np.uint32(place > lower) + np.uint32(place > upper)
+            is_doubtful[j] = (place == lower) | (place == upper) | (place > upper) & (entry & crowded > 0)
         for group in range(len(groups)):
             if groups[group]:
                 for j in range(8 * group, 8 * group + 8):
                     if is_doubtful[j]:
                         bucket = keys[j] >> bits
-                        found[j] = _search(
-                            observed, np.int64(starts[bucket]), np.int64(starts[bucket + 1]), shares[j]
-                        )
+                        low, high = entries[bucket] >> to_start, entries[bucket + 1] >> to_start
+                        found[j] = _search(observed, low, high, shares[j])
 
 
 @kernel(allocates=False)
-def _search(observed: np.ndarray, low: int, high: int, share: float) -> int:
+def _search(observed: np.ndarray, start: int, end: int, share: float) -> int:
     """Bisection without a branch that depends on the share."""
-    size = high - low
+    low, size = int(np.int64(start)), int(np.int64(end) - np.int64(start))
     while size > 0:
         half = (size + 1) >> 1
         low += half * (observed[np.uint64(low + half - 1)] < share)
@@ -130,25 +130,35 @@ def _search(observed: np.ndarray, low: int, high: int, share: float) -> int:
     return low
 
 
-@kernel()
-def count_exceedances(ranks: np.ndarray, familywise: np.ndarray) -> None:
-    """Tally simulations from `ranks[simulation, response]`.
+@kernel(allocates=False)
+def count_exceedances(ranks: np.ndarray, familywise: np.ndarray, with_rank: np.ndarray) -> None:
+    """Tally simulations from `ranks[simulation, response]`. `with_rank` is work space, longer than a row.
 
     `familywise[j]` gains one for each simulation in which a response up to j beats observed share j.
     `ranks[simulation, j]` becomes the number of all simulated shares that beat observed share j.
     """
     simulations, responses = ranks.shape
-    with_rank = np.empty(responses + 1, np.int32)
     for simulation in range(simulations):
         row = ranks[simulation]
         for j in range(responses + 1):
             with_rank[j] = 0
         for j in range(responses):
             with_rank[row[j]] += 1
-        highest = 0
-        for j in range(responses):
-            highest = max(highest, np.int64(row[j]))
-            familywise[j] += highest > j
+        highest = np.uint32(0)
+        for start in range(0, responses, _STRETCH):
+            stretch, totals = row[start : start + _STRETCH], familywise[start : start + _STRETCH]
+            top = highest
+            for j in range(len(stretch)):
+                top = max(top, stretch[j])
+            # Mostly a stretch is beaten throughout or nowhere, which needs no running maximum.
+            if highest >= start + len(stretch):
+                for j in range(len(stretch)):
+                    totals[j] += 1
+            elif top > start:
+                for j in range(len(stretch)):
+                    highest = max(highest, stretch[j])
+                    totals[j] += highest > start + j
+            highest = top
         remaining = responses
         for j in range(responses):
             remaining -= with_rank[j]

@@ -65,7 +65,7 @@ def error_strata(frame: ModelFrame, as_factors: bool) -> list[ErrorStratum]:
         spans = _spans_of_factors([frame.interaction(variables) for variables in terms.term_variables])
     else:
         spans = _spans_of_columns(frame, len(terms.labels))
-    above = np.zeros((frame.n_rows, 0))
+    above: Any = np.zeros((frame.n_rows, 0))
     if frame.terms.intercept:
         ones = np.ones((frame.n_rows, 1))
         spans.insert(0, (ones / np.sqrt(frame.n_rows), ones))

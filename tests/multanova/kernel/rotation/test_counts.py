@@ -22,7 +22,9 @@ def test_orthonormalise_keeps_the_span(seed, rows, spare):
     [[0.5], [0, 0, 1, 1], np.linspace(0, 1, 40) ** 6, 0.3 + 1e-9 * np.arange(40), [0.25] * 20 + [0.26] * 5],
     ids=["one", "ends", "skewed", "one bucket", "ties"],
 )
-def test_ranks_equal_a_binary_search(observed, reach):
+@pytest.mark.parametrize("bits", [8, 1])
+def test_ranks_equal_a_binary_search(monkeypatch, observed, reach, bits):
+    monkeypatch.setattr(counts, "_MOST_PLACE_BITS", bits)
     observed = np.array(observed, float)
     shares = np.concatenate(
         [observed, np.nextafter(observed, 2), observed * (1 - 1e-15), np.linspace(0, 1.01, 50)]
@@ -34,10 +36,10 @@ def test_ranks_equal_a_binary_search(observed, reach):
     np.testing.assert_array_equal(ranks[0], [0, 0, *np.searchsorted(observed, roots**2)])
 
 
-@given(seeds, st.integers(1, 3), st.integers(1, 20))
-def test_counts_equal_their_definitions(seed, rows, responses):
+@given(seeds, st.integers(1, 3), st.sampled_from([1, 2, 7, 20, 300]), st.sampled_from([0.2, 0.57]))
+def test_counts_equal_their_definitions(seed, rows, responses, size):
     rng = np.random.default_rng(seed)
-    observed, rotated = np.sort(rng.random(responses) ** 2), rng.uniform(-0.57, 0.57, (7, rows, responses))
+    observed, rotated = np.sort(rng.random(responses) ** 2), rng.uniform(-size, size, (7, rows, responses))
     shares = (rotated**2).sum(axis=1)
     familywise, exceeding, totals = (
         np.zeros(responses, np.int32),
@@ -45,7 +47,7 @@ def test_counts_equal_their_definitions(seed, rows, responses):
         np.ones(responses),
     )
     counts.find_ranks(rotated, *counts.rank_table(observed, 1.0), exceeding, 0)
-    counts.count_exceedances(exceeding, familywise)
+    counts.count_exceedances(exceeding, familywise, np.empty(responses + 1, np.int32))
     counts.add_false_shares(exceeding, totals)
 
     beating = (shares[:, :, None] > observed).sum(axis=1)
