@@ -15,6 +15,7 @@ from ffmanovapy.model._observations import observe, observe_strata, stratum_resi
 from ffmanovapy.model._responses import FFModel, XYObj
 from ffmanovapy.model._terms import XObj, build_design, column_terms
 from multanova._arguments import check_choice, suggestion
+from multanova._factorisations import BLOCK_CELLS, check_peak, interruptible, thin_qr
 from multanova.errors import FormulaError, InputError, warn
 from multanova.formula import (
     Factor,
@@ -25,8 +26,7 @@ from multanova.formula import (
     model_frame,
     restore_frame,
 )
-from multanova.rbase.linear._factorisations import BLOCK_CELLS, check_peak, interruptible, thin_qr
-from multanova.rbase.linear._strata import ErrorStratum, error_strata, is_nested
+from multanova.rbase.linear import ErrorStratum, error_strata, is_nested
 from multanova.results import dropped_note
 
 # Columns that are truly dependent miss being so by less than this, relative to the model matrix.
@@ -62,7 +62,7 @@ def read_frame(formula: Any, data: object, subset: object, na_action: object) ->
 def _frame_of_fit(fit: Any) -> ModelFrame:
     if hasattr(type(fit), "ffModel"):
         return kept_model(fit).frame
-    from multanova.rbase.linear._common_result import LeastSquaresFit
+    from multanova.rbase.linear import LeastSquaresFit
 
     if not isinstance(fit, LeastSquaresFit):
         raise InputError(

@@ -18,7 +18,7 @@ from ffmanovapy.significance._fifty_fifty import Manova5050
 from multanova._arguments import check_count
 from multanova._public import public
 from multanova.formula import restore_frame
-from multanova.rbase.linear._least_squares import least_squares
+from multanova.rbase.linear import least_squares
 from multanova.results import AnovaTable, Fit, Report, Tables, readable, report_text
 
 # A report draws the means of a variable with at most this many values.

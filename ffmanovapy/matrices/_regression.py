@@ -8,9 +8,9 @@ import numpy as np
 
 from ffmanovapy.matrices._arguments import Labelled, Matrix, MatrixLike, check_rows, read_matrix
 from ffmanovapy.matrices._subspaces import Basis, invert
+from multanova._factorisations import BLOCK_CELLS, column_squares, row_blocks, triangle
 from multanova._public import public
 from multanova.errors import InputError
-from multanova.rbase.linear._factorisations import BLOCK_CELLS, column_squares, row_blocks, triangle
 from multanova.results import Result
 
 ErrorObs: TypeAlias = np.ndarray | dict[str, np.ndarray | int]

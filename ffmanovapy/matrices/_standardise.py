@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from ffmanovapy.matrices._arguments import Labelled, MatrixLike, read_matrix
 from ffmanovapy.matrices._regression import Centred
 from multanova._arguments import check_flag
+from multanova._factorisations import column_squares
 from multanova._public import public
 from multanova.errors import InputError
-from multanova.rbase.linear._factorisations import column_squares
 from multanova.results import Result
 
 

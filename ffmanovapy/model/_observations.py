@@ -9,10 +9,15 @@ import pandas as pd
 from ffmanovapy.matrices._regression import Centred, Errors, error_observations
 from ffmanovapy.matrices._subspaces import Basis, span
 from ffmanovapy.model._terms import XObj, adjusted_bases, align
+from multanova._factorisations import column_squares
 from multanova.errors import warn
-from multanova.rbase.linear._factorisations import column_squares
-from multanova.rbase.linear._least_squares import ALIAS_TOLERANCE
-from multanova.rbase.linear._strata import GRAND_MEAN, ErrorStratum, VarianceComponents, variance_components
+from multanova.rbase.linear import (
+    ALIAS_TOLERANCE,
+    GRAND_MEAN,
+    ErrorStratum,
+    VarianceComponents,
+    variance_components,
+)
 
 RESIDUALS = "Residuals"
 _MOST_NAMES_LISTED = 5

@@ -11,8 +11,8 @@ from ffmanovapy.matrices._regression import Centred, ErrorObs, Errors, read_resp
 from ffmanovapy.model._observations import ModelObservations, observe, restored_observations
 from ffmanovapy.model._terms import XObj
 from multanova._arguments import check_flag
+from multanova._factorisations import column_squares
 from multanova._public import public
-from multanova.rbase.linear._factorisations import column_squares
 from multanova.results import Result
 
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ffmanovapy.matrices._regression import Errors
+from multanova._factorisations import column_squares
 from multanova.kernel.rotation import counts
 from multanova.parallel import progress, thread_map
-from multanova.rbase.linear._factorisations import column_squares
 from multanova.rbase.random import Stream
 
 # A round of draws holds about this many numbers, whatever the number of simulations.

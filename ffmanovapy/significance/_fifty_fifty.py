@@ -14,9 +14,9 @@ from ffmanovapy.model._responses import XYObj, read_model
 from ffmanovapy.significance._arguments import read_test_data
 from ffmanovapy.significance._classical import MultiStatistics, p_values, statistics
 from multanova._arguments import check_count, check_flag, check_number
+from multanova._factorisations import column_squares, interruptible, triangle
 from multanova._public import public
 from multanova.errors import InputError
-from multanova.rbase.linear._factorisations import column_squares, interruptible, triangle
 from multanova.results import Result
 
 

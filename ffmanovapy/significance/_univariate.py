@@ -9,8 +9,8 @@ from ffmanovapy.matrices._regression import ErrorObs, Errors
 from ffmanovapy.model._responses import XYObj, read_model
 from ffmanovapy.significance._arguments import read_test_data
 from multanova._distributions import f_tail
+from multanova._factorisations import column_squares
 from multanova._public import public
-from multanova.rbase.linear._factorisations import column_squares
 from multanova.results import Result
 
 

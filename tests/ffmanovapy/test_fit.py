@@ -121,7 +121,7 @@ def test_large_designs_give_what_small_ones_do(monkeypatch):
     for module in (
         "ffmanovapy._design",
         "ffmanovapy.matrices._regression",
-        "multanova.rbase.linear._factorisations",
+        "multanova._factorisations",
     ):
         monkeypatch.setattr(sys.modules[module], "BLOCK_CELLS", 64)
     for formula, expected in zip(formulas, small, strict=True):

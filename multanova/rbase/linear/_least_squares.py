@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from multanova.rbase.linear._factorisations import column_squares, interruptible, row_blocks, thin_qr
+from multanova._factorisations import column_squares, interruptible, row_blocks, thin_qr
 
 # A column is aliased when less than this share of its length remains.
 ALIAS_TOLERANCE = 1e-7

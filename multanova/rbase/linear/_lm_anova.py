@@ -7,8 +7,8 @@ import numpy as np
 
 from multanova._arguments import check_choice
 from multanova._distributions import f_tail
+from multanova._factorisations import triangle
 from multanova.errors import InputError, warn
-from multanova.rbase.linear._factorisations import triangle
 from multanova.rbase.linear._lm_fit import LinearFit
 from multanova.results import AnovaTable
 

@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from multanova._factorisations import check_peak, column_squares
 from multanova.errors import warn
 from multanova.formula import ModelFrame, Numeric, restore_frame, unique_labels
-from multanova.rbase.linear._factorisations import check_peak, column_squares
 from multanova.rbase.linear._least_squares import LeastSquares, least_squares
 from multanova.results import dropped_note
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from multanova._distributions import f_tail
-from multanova.rbase.linear._factorisations import column_squares
+from multanova._factorisations import column_squares
 from multanova.rbase.linear._lm_fit import LinearFit
 from multanova.rbase.linear._lm_summary import ResponseSummaries, summaries
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from multanova._factorisations import column_squares, thin_qr, triangle
 from multanova.formula import Factor, ModelFrame, cross
-from multanova.rbase.linear._factorisations import column_squares, thin_qr, triangle
 from multanova.rbase.linear._least_squares import ALIAS_TOLERANCE, independent_columns
 
 GRAND_MEAN, WITHIN = "(Intercept)", "Within"

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from multanova._arguments import check_choice, suggestion
+from multanova._factorisations import column_squares
 from multanova._public import public
 from multanova.errors import InputError, UnknownFieldError, warn
 from multanova.rbase.linear._aov_report import aov_summary, manova_summary, terms_report
 from multanova.rbase.linear._common_result import LeastSquaresFit
-from multanova.rbase.linear._factorisations import column_squares
 from multanova.rbase.linear._least_squares import ALIAS_TOLERANCE, least_squares
 from multanova.rbase.linear._lm_anova import check_test, has_classical_tests
 from multanova.rbase.linear._lm_fit import LinearFit

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from multanova import _factorisations
+from multanova._factorisations import interruptible, thin_qr, triangle
 from multanova.rbase import lm
-from multanova.rbase.linear import _factorisations
-from multanova.rbase.linear._factorisations import interruptible, thin_qr, triangle
 
 LARGE = (10**4, 10**4)
 
