@@ -8,8 +8,17 @@ import pyarrow as pa
 import pytest
 from scipy import sparse
 
-from lmdmepy import coef, components, decomposition, lmdme, permutation, permutation_test
+from lmdmepy import (
+    coef,
+    components,
+    decomposition,
+    duplicateCorrelation,
+    lmdme,
+    permutation,
+    permutation_test,
+)
 from multanova import FormulaError, InputError, MultanovaWarning, OutOfMemoryError
+from multanova.rbase import ExpressionSet
 from tests.lmdmepy.experiments import assert_same_numbers, two_way
 
 MODEL = "~ time * oxygen"
@@ -240,3 +249,15 @@ def test_lack_of_memory_is_our_error_also_where_a_slot_is_read(clean, monkeypatc
     monkeypatch.setattr("lmdmepy.stepwise._solver.empty_matrix", lambda *shape: np.empty(2**55))
     with pytest.raises(OutOfMemoryError, match=r"lmdme\(\) ran out of memory"):
         fit.residuals["time"]
+
+
+def test_an_expression_set_brings_its_first_assay_and_its_design(clean):
+    M, design = clean
+    held = ExpressionSet({"exprs": M, "se.exprs": 0 * M}, design.set_axis(M.columns), M[[]])
+    fit = lmdme(MODEL, held, subset="time != 'a'")
+    assert_same_numbers(fit, lmdme(MODEL, M.iloc[:, 6:], design.iloc[6:]), 0)
+    assert list(coef(fit, "time").index) == list(M.index)
+    assert fit.update(subset=None).nobs == 18
+    assert list(lmdme("~ batch", held, {"batch": list("ab") * 9}).design) == ["batch"]
+    blocks = np.arange(18) % 4
+    assert duplicateCorrelation(held, block=blocks).cor == duplicateCorrelation(M, block=blocks).cor
