@@ -26,7 +26,7 @@ from multanova.results import (
 )
 
 if TYPE_CHECKING:
-    from mummpy._result.mixed import MixedFit
+    from mummpy._result.mixed import MixedModelFit
 
 _DEPARSE_WIDTH = 60
 
@@ -91,16 +91,16 @@ def _wrapped(formula: str) -> str:
     return " \n          ".join(lines).removeprefix(opening).removesuffix(" + ")
 
 
-def _mumm_title(fit: MixedFit) -> str:
+def _mumm_title(fit: MixedModelFit) -> str:
     return f"Multiplicative mixed model fit by {'REML' if fit._optimum.restricted else 'ML'}"
 
 
-def _correlations(fit: MixedFit, digits: int) -> list[str]:
+def _correlations(fit: MixedModelFit, digits: int) -> list[str]:
     values = zip(fit._optimum.design.correlation_labels, fit._optimum.correlations, strict=True)
     return [f"{label}: {format_number(value, digits)}" for label, value in values]
 
 
-def mumm_report(fit: MixedFit) -> Report:
+def mumm_report(fit: MixedModelFit) -> Report:
     optimum = fit._optimum
     return [
         f"{_mumm_title(fit)} ",
@@ -117,7 +117,7 @@ def mumm_report(fit: MixedFit) -> Report:
     ]
 
 
-def _heading(fit: MixedFit, with_tests: bool = False) -> list[str]:
+def _heading(fit: MixedModelFit, with_tests: bool = False) -> list[str]:
     method = "REML" if fit._optimum.restricted else "maximum likelihood "
     title = f"Linear mixed model fit by {method} ['lmerMod']"
     if fit._optimum.design.mp_terms:
@@ -128,7 +128,7 @@ def _heading(fit: MixedFit, with_tests: bool = False) -> list[str]:
     return [title, formula, *([f"   Data: {fit._data_name}"] if fit._data_name else [])]
 
 
-def _criteria(fit: MixedFit) -> pd.Series:
+def _criteria(fit: MixedModelFit) -> pd.Series:
     value = fit.logLik()
     if fit._optimum.restricted:
         return pd.Series({"REML": -2 * value})
@@ -143,7 +143,7 @@ def _criteria_block(criteria: pd.Series, decimals: int) -> str | Table:
     return vector_table(pd.Series(cells, criteria.index))
 
 
-def _random_effects(fit: MixedFit, with_variances: bool) -> Report:
+def _random_effects(fit: MixedModelFit, with_variances: bool) -> Report:
     optimum, design = fit._optimum, fit._optimum.design
     names = ["(Intercept)"] * len(design.random) + ["(Slope)"] * len(design.mp_terms)
     columns = {"Groups": design.sd_labels, "Name": names + [""] * len(optimum.residual_sds)}
@@ -160,7 +160,7 @@ def _random_effects(fit: MixedFit, with_variances: bool) -> Report:
     ]
 
 
-def lmer_report(fit: MixedFit) -> Report:
+def lmer_report(fit: MixedModelFit) -> Report:
     fixed = fit.fixef()
     return [
         *_heading(fit),
@@ -175,7 +175,7 @@ def lmer_report(fit: MixedFit) -> Report:
     ]
 
 
-def summarise(fit: MixedFit) -> MixedSummary:
+def summarise(fit: MixedModelFit) -> MixedSummary:
     coefficients, criteria = fit._coefficient_table(), _criteria(fit)
     residuals = (fit._y - fit._predicted(with_random=True)) / fit._optimum.row_sds
     quartiles = pd.Series(np.quantile(residuals, np.linspace(0, 1, 5)), ["Min", "1Q", "Median", "3Q", "Max"])

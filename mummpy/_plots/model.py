@@ -90,7 +90,11 @@ def draw_random_methods(
     axes = single_axes(ax)
     line = graphics.line(0, color=level_style(int(multiplicative))["color"], marker="")
     if multiplicative:
-        dots = graphics.line(0, 6, marker=".") | {"color": "0.5", "linestyle": "", "alpha": 0.5}
+        dots: dict[str, Any] = graphics.line(0, 6, marker=".") | {
+            "color": "0.5",
+            "linestyle": "",
+            "alpha": 0.5,
+        }
         axes.plot(*_observed_differences(optimum, y), label="observed differences", **dots)
         line["marker"] = ""
     name = f"{100 * level:g}% limits, {'multiplicative' if multiplicative else 'additive'} model"

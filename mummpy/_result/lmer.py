@@ -15,7 +15,7 @@ from multanova._public import not_offered, public
 from multanova.errors import ArgumentError
 from multanova.results import Report, Tables, format_numbers, titled
 from mummpy import _report
-from mummpy._result.mixed import MixedFit
+from mummpy._result.mixed import MixedModelFit
 from mummpy.inference.satterthwaite import Satterthwaite, satterthwaite_df
 from mummpy.likelihood import covariance_changes, fixed_covariance
 
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 @public
 @dataclass(repr=False, eq=False)
-class LmerFit(MixedFit):
+class LmerFit(MixedModelFit):
     """A linear mixed model with random intercepts. Its accessors return what lme4's and lmerTest's do."""
 
     @property

@@ -39,7 +39,7 @@ _MOST_MEANS_REPORTED = 50
 
 
 @dataclass(repr=False, eq=False)
-class MixedFit(Fit):
+class MixedModelFit(Fit):
     """A fitted mixed model.
 
     Attributes:
@@ -209,7 +209,7 @@ class MixedFit(Fit):
         """Residuals against fitted values (1), their normal Q-Q plot (2) or their spread (3)."""
         from multanova.plotting import Graphics, plot_diagnostics
 
-        chosen, fitted = Graphics.read(MixedFit.plot, graphics), self._predicted(with_random=True)
+        chosen, fitted = Graphics.read(MixedModelFit.plot, graphics), self._predicted(with_random=True)
         residuals = self._y - fitted
         return plot_diagnostics(fitted, residuals, chosen, which, ax, residuals / self._optimum.row_sds)
 
@@ -221,7 +221,7 @@ class MixedFit(Fit):
         from mummpy._plots.model import draw_fixed_methods, draw_random_methods
         from mummpy.inference.agreement import find_methods
 
-        chosen = Graphics.read(MixedFit.plot_limits_of_agreement, graphics)
+        chosen = Graphics.read(MixedModelFit.plot_limits_of_agreement, graphics)
         methods = find_methods(self._optimum, method)
         if not isinstance(methods, str):
             return draw_random_methods(self._optimum, self._y, methods, level, ax, chosen)

@@ -16,7 +16,7 @@ from multanova.errors import InputError
 from multanova.formula import Factor, ModelFrame
 from multanova.results import Report, Tables
 from mummpy import _report
-from mummpy._result.mixed import MixedFit, fit_fields
+from mummpy._result.mixed import MixedModelFit, fit_fields
 from mummpy.likelihood import MixedOptimum, par_names, par_of
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 @public
 @dataclass(repr=False, eq=False)
-class MummFit(MixedFit):
+class MummFit(MixedModelFit):
     """A multiplicative mixed model. The fields are those of R's result."""
 
     _start: np.ndarray | None

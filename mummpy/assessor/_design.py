@@ -92,11 +92,15 @@ class Panels:
     n_unlabelled: int
 
     @cached_property
+    def n_scores(self) -> np.ndarray:
+        """For each row, the number of attributes that it has a score for."""
+        rows = np.concatenate([panel.rows for panel in self.by_attribute.values()])
+        return np.bincount(rows, minlength=len(self.row_labels))
+
+    @property
     def n_dropped(self) -> int:
         """The rows that at least one attribute leaves out."""
-        rows = np.concatenate([panel.rows for panel in self.by_attribute.values()])
-        complete = np.bincount(rows) == len(self.by_attribute)
-        return self.n_unlabelled + len(self.row_labels) - int(complete.sum())
+        return self.n_unlabelled + int(np.sum(self.n_scores < len(self.by_attribute)))
 
     def stored(self) -> dict[str, Any]:
         panels = {name: panel.stored() for name, panel in self.by_attribute.items()}
@@ -105,7 +109,7 @@ class Panels:
     @classmethod
     def restored(cls, state: dict[str, Any]) -> Self:
         panels = {name: Panel.restored(panel) for name, panel in state["by_attribute"].items()}
-        return cls(**state | {"by_attribute": panels})
+        return replace(cls(**state), by_attribute=panels)
 
 
 def format_1_panels(record: Any) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from multanova.kernel.mam.limits import CriticalValues, difference_limits
 from mummpy.assessor.balanced.analysis import Analysis
-from mummpy.assessor.balanced.squares import Floats, PanelSquares, Term, f_test
+from mummpy.assessor.balanced.squares import Floats, PanelSquares, SumOfSquares, f_test
 from mummpy.inference.satterthwaite import pair_variances
 
 INTERVAL_METHODS = ("mumm", "MAM", "naive", "two-way")
@@ -40,7 +40,7 @@ def extremes(differences: Floats, count: int) -> list[int]:
     return list(dict.fromkeys(by_size[:count] + by_size[-count:]))
 
 
-def difference_variance(squares: PanelSquares, term: Term) -> Floats:
+def difference_variance(squares: PanelSquares, term: SumOfSquares) -> Floats:
     return 2 * term.ms / squares.scores_per_product
 
 
@@ -67,7 +67,9 @@ def critical_values(df_scaling: int, least_df: int, most_df: int, level: float) 
     return CriticalValues(float(df_scaling), float(slope), float(offset), coefficients)
 
 
-def _symmetric_intervals(squares: PanelSquares, estimate: Floats, against: Term, level: float) -> Intervals:
+def _symmetric_intervals(
+    squares: PanelSquares, estimate: Floats, against: SumOfSquares, level: float
+) -> Intervals:
     margin = (t_quantile(against.df, level) * np.sqrt(difference_variance(squares, against)))[..., None]
     return Intervals(estimate, estimate - margin, estimate + margin)
 

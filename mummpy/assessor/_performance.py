@@ -9,7 +9,7 @@ from mummpy.assessor._design import Panel
 from mummpy.assessor.balanced.squares import (
     Floats,
     PanelSquares,
-    Term,
+    SumOfSquares,
     f_test,
     ratio,
     rounding_noise,
@@ -24,10 +24,10 @@ class AssessorLines(NamedTuple):
 
     slopes: Floats
     spread: Floats
-    product: Term
-    scaling: Term
-    disagreement: Term
-    error: Term
+    product: SumOfSquares
+    scaling: SumOfSquares
+    disagreement: SumOfSquares
+    error: SumOfSquares
 
 
 class AssessorLevels(NamedTuple):
@@ -40,17 +40,17 @@ def balanced_lines(squares: PanelSquares) -> AssessorLines:
     return AssessorLines(
         squares.slopes,
         replicates * squares.product_squares,
-        Term(squares.own_product, products - 1),
-        Term(squares.own_scaling, squares.scaling.df // others),
-        Term(squares.own_disagreement, squares.disagreement.df // others),
-        Term(squares.own_error, np.full(others + 1, products * (replicates - 1))),
+        SumOfSquares(squares.own_product, products - 1),
+        SumOfSquares(squares.own_scaling, squares.scaling.df // others),
+        SumOfSquares(squares.own_disagreement, squares.disagreement.df // others),
+        SumOfSquares(squares.own_error, np.full(others + 1, products * (replicates - 1))),
     )
 
 
 def balanced_levels(squares: PanelSquares) -> AssessorLevels:
     # An assessor is part of the panel's mean, which shrinks the variance of their distance from it.
     weight = squares.n_products * squares.scores_per_product / (squares.n_assessors - 1)
-    test = f_test(Term(weight * squares.levels**2, 1), squares.scaling + squares.disagreement)
+    test = f_test(SumOfSquares(weight * squares.levels**2, 1), squares.scaling + squares.disagreement)
     return AssessorLevels(squares.levels, test.p)
 
 
@@ -82,10 +82,10 @@ def panel_lines(panel: Panel) -> AssessorLines:
     return AssessorLines(
         slopes * lines.any(axis=1) + 0.0,
         spread,
-        Term(squares(profiles), n_products - 1),
-        Term(squares(lines - x), has_slope),
-        Term(squares(profiles - lines), n_products - 1 - has_slope),
-        Term(np.bincount(panel.assessor.codes, within**2), totals - n_products),
+        SumOfSquares(squares(profiles), n_products - 1),
+        SumOfSquares(squares(lines - x), has_slope),
+        SumOfSquares(squares(profiles - lines), n_products - 1 - has_slope),
+        SumOfSquares(np.bincount(panel.assessor.codes, within**2).astype(float), totals - n_products),
     )
 
 
@@ -106,8 +106,8 @@ def panel_levels(panel: Panel) -> AssessorLevels:
     levels, shares = levels - levels.mean(), shares - shares.mean(axis=0)
     variances = (1 - 2 / n_assessors) / n_scored + np.sum(1 / n_scored) / n_assessors**2
     variances += ((shares @ inverse) * shares).sum(axis=1)
-    interaction = Term(np.sum(residuals**2), int(n_scored.sum()) - n_assessors - n_products + 1)
-    return AssessorLevels(levels, f_test(Term(levels**2 / variances, 1), interaction).p)
+    interaction = SumOfSquares(np.sum(residuals**2), int(n_scored.sum()) - n_assessors - n_products + 1)
+    return AssessorLevels(levels, f_test(SumOfSquares(levels**2 / variances, 1), interaction).p)
 
 
 def _sums_without_each(values: np.ndarray) -> np.ndarray:
@@ -118,8 +118,8 @@ def _sums_without_each(values: np.ndarray) -> np.ndarray:
 
 def performance_frame(own: AssessorLines, levels: AssessorLevels, assessors: tuple[str, ...]) -> pd.DataFrame:
     disagreement, error = own.disagreement, own.error
-    others_error = Term(_sums_without_each(error.ss), np.sum(error.df) - error.df)
-    line = Term(own.spread * own.slopes**2, 1)
+    others_error = SumOfSquares(_sums_without_each(error.ss), np.asarray(np.sum(error.df) - error.df))
+    line = SumOfSquares(own.spread * own.slopes**2, 1)
     correlation = np.sign(own.slopes) * np.sqrt(ratio(line.ss, line.ss + disagreement.ss))
     discrimination = f_test(own.product, error)
     measured = (

@@ -78,7 +78,7 @@ def draw_intervals(
         heights = np.arange(len(pairs)) + _GROUP_HEIGHT * ((series + 0.5) / len(intervals) - 0.5)
         colour = graphics.colour(series, level_style(INTERVAL_METHODS.index(method))["color"])
         axes.hlines(heights, *table[:, 1:].T, color=colour, linewidth=2.5, label=method)
-        style = graphics.line(series, 3.5, marker="o") | {"color": "black"}
+        style: dict[str, Any] = graphics.line(series, 3.5, marker="o") | {"color": "black"}
         axes.plot(table[:, 0], heights, linestyle="", **style)
     axes.set_yticks(range(len(pairs)), [plain(pair) for pair in pairs])
     axes.set_ylim(len(pairs) - 0.5, -0.5)

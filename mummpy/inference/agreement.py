@@ -1,5 +1,6 @@
 """Limits of agreement between two methods: named ones, or two drawn at random."""
 
+from collections.abc import Sequence
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -120,6 +121,7 @@ def random_limits(optimum: MixedOptimum, methods: np.ndarray, at: object, level:
     design, errors = optimum.design, np.mean(optimum.residual_sds**2)
     if at is not None and not follows_value(optimum):
         raise InputError("The limits of this model depend on the item, not just its value. Leave out at=.")
+    labels: Sequence[object] | None
     if at is None and design.mp_terms:
         codes, labels, values, effects = scaled_items(optimum)
         if not _varies_by_method(design):
@@ -127,7 +129,7 @@ def random_limits(optimum: MixedOptimum, methods: np.ndarray, at: object, level:
             errors = np.bincount(rows, optimum.row_sds**2) / np.bincount(rows)
     else:
         values = np.array([centre(optimum)]) if at is None else _checked_values(at)
-        labels, effects = at.index if isinstance(at, pd.Series) else None, [values - centre(optimum)]
+        labels, effects = at.index if isinstance(at, pd.Series) else None, values[None] - centre(optimum)
 
     # A term that is crossed with the methods is the same for both, and cancels.
     differs = [_nested(codes, methods) or _nested(methods, codes) for codes in design.term_codes]

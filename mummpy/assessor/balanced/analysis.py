@@ -7,7 +7,15 @@ import numpy as np
 
 from multanova._arguments import check_flag
 from multanova.errors import InputError
-from mummpy.assessor.balanced.squares import Floats, FTest, PanelSquares, Term, f_test, panel_squares, ratio
+from mummpy.assessor.balanced.squares import (
+    Floats,
+    FTest,
+    PanelSquares,
+    SumOfSquares,
+    f_test,
+    panel_squares,
+    ratio,
+)
 
 F_TESTS = ("two-way", "MAM", "joint")
 
@@ -43,11 +51,11 @@ class Analysis:
     """One variant's split of the interaction. `product_error` is what products are tested against."""
 
     squares: PanelSquares
-    scaling: Term
-    disagreement: Term
-    interaction: Term
+    scaling: SumOfSquares
+    disagreement: SumOfSquares
+    interaction: SumOfSquares
     scaling_removed: np.ndarray
-    product_error: Term
+    product_error: SumOfSquares
 
     def product_tests(self) -> dict[str, FTest]:
         product = self.squares.product
@@ -78,13 +86,13 @@ def analyse(scores: Floats, variant: Variant) -> Analysis:
     interaction = scaling + disagreement
     if variant.adjusted:
         reverses = squares.slopes < 0
-        moved = Term(np.sum(squares.own_scaling, axis=-1, where=reverses), reverses.sum(axis=-1))
-        scaling = Term(np.sum(squares.own_scaling, axis=-1, where=~reverses), scaling.df - moved.df)
+        moved = SumOfSquares(np.sum(squares.own_scaling, axis=-1, where=reverses), reverses.sum(axis=-1))
+        scaling = SumOfSquares(np.sum(squares.own_scaling, axis=-1, where=~reverses), scaling.df - moved.df)
         disagreement = disagreement + moved
     removed = (variant.alpha_conditional == 1) | (
         f_test(scaling, disagreement).p <= variant.alpha_conditional
     )
-    product_error = Term(
+    product_error = SumOfSquares(
         np.where(removed, disagreement.ss, interaction.ss), np.where(removed, disagreement.df, interaction.df)
     )
     return Analysis(squares, scaling, disagreement, interaction, removed, product_error)

@@ -16,7 +16,7 @@ from mummpy.assessor._intervals import (
 )
 from mummpy.assessor._performance import AssessorLevels, balanced_levels, balanced_lines
 from mummpy.assessor.balanced.analysis import Variant, analyse
-from mummpy.assessor.balanced.squares import Floats, FTest, Term, f_test, ratio
+from mummpy.assessor.balanced.squares import Floats, FTest, SumOfSquares, f_test, ratio
 from mummpy.inference.satterthwaite import Satterthwaite
 
 
@@ -49,10 +49,10 @@ class BalancedRoute:
             "Product": (squares.product, analysis.product_error),
             "Scaling": (analysis.scaling, analysis.disagreement),
             "Disagreement": (analysis.disagreement, squares.error),
-            "Error": (squares.error, Term(np.zeros(()), 0)),
+            "Error": (squares.error, SumOfSquares(np.zeros(()), 0)),
         }
         effects, against = (
-            Term(np.array([term.ss for term in terms]), np.array([term.df for term in terms]))
+            SumOfSquares(np.array([term.ss for term in terms]), np.array([term.df for term in terms]))
             for terms in zip(*tested_against.values(), strict=True)
         )
         test = f_test(effects, against)
@@ -93,7 +93,7 @@ class BalancedRoute:
     def posthoc(self) -> tuple[Floats, Floats, Floats]:
         squares, against = self.squares, self.analysis.product_error
         estimate = pair_differences(squares.product_effects)
-        test = f_test(Term(squares.scores_per_product * estimate**2 / 2, 1), against)
+        test = f_test(SumOfSquares(squares.scores_per_product * estimate**2 / 2, 1), against)
         return estimate, np.full(len(estimate), np.sqrt(difference_variance(squares, against))), test.p
 
     def intervals(self, method: str, level: float, averages: np.ndarray | None = None) -> Intervals:

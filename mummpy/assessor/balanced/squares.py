@@ -20,7 +20,7 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Floats:
 
 
 @dataclass(frozen=True)
-class Term:
+class SumOfSquares:
     """A sum of squares with its degrees of freedom."""
 
     ss: Floats
@@ -30,8 +30,8 @@ class Term:
     def ms(self) -> Floats:
         return np.where(self.df > 0, ratio(self.ss, self.df), np.nan)
 
-    def __add__(self, other: "Term") -> "Term":
-        return Term(self.ss + other.ss, self.df + other.df)
+    def __add__(self, other: "SumOfSquares") -> "SumOfSquares":
+        return SumOfSquares(self.ss + other.ss, self.df + other.df)
 
 
 class FTest(NamedTuple):
@@ -41,7 +41,7 @@ class FTest(NamedTuple):
     p: Floats
 
 
-def f_test(effect: Term, against: Term) -> FTest:
+def f_test(effect: SumOfSquares, against: SumOfSquares) -> FTest:
     statistic = ratio(effect.ms, against.ms)
     return FTest(statistic, effect.df, against.df, f_tail(statistic, effect.df, against.df))
 
@@ -71,27 +71,31 @@ class PanelSquares:
         return np.sum(self.product_effects**2, axis=-1)
 
     @property
-    def assessor(self) -> Term:
+    def assessor(self) -> SumOfSquares:
         ss = self.n_products * self.n_replicates * np.sum(self.levels**2, axis=-1)
-        return Term(ss, self.n_assessors - 1)
+        return SumOfSquares(ss, self.n_assessors - 1)
 
     @property
-    def product(self) -> Term:
-        return Term(self.scores_per_product * self.product_squares, self.n_products - 1)
+    def product(self) -> SumOfSquares:
+        return SumOfSquares(self.scores_per_product * self.product_squares, self.n_products - 1)
 
     @property
-    def scaling(self) -> Term:
+    def scaling(self) -> SumOfSquares:
         # Where all product means are equal, there is nothing to regress on.
-        return Term(self.own_scaling.sum(axis=-1), (self.n_assessors - 1) * (self.product_squares > 0))
+        return SumOfSquares(
+            self.own_scaling.sum(axis=-1), (self.n_assessors - 1) * (self.product_squares > 0)
+        )
 
     @property
-    def disagreement(self) -> Term:
+    def disagreement(self) -> SumOfSquares:
         df = (self.n_assessors - 1) * (self.n_products - 1) - self.scaling.df
-        return Term(self.own_disagreement.sum(axis=-1), df)
+        return SumOfSquares(self.own_disagreement.sum(axis=-1), df)
 
     @property
-    def error(self) -> Term:
-        return Term(self.own_error.sum(axis=-1), self.n_assessors * self.n_products * (self.n_replicates - 1))
+    def error(self) -> SumOfSquares:
+        return SumOfSquares(
+            self.own_error.sum(axis=-1), self.n_assessors * self.n_products * (self.n_replicates - 1)
+        )
 
 
 def rounding_noise(scores: Floats, shifted: Floats, axes: tuple[int, ...] | None = None) -> Floats:

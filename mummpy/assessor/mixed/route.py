@@ -163,7 +163,7 @@ class MixedRoute:
         return self._product_test(self._for_products), self._scaling_test, disagreement
 
     def ranova(self) -> pd.DataFrame:
-        design, terms = self.design, np.flatnonzero(self.present[:-1])
+        design, terms = self.design, np.flatnonzero(self.present[:-1]).tolist()
         n_fixed, units = len(design.assign), 2 * math.log(design.scale)
         constant = (len(design.columns) - n_fixed) * (math.log(2 * math.pi) + units)
         constant += self._is_scaling.sum() * units
