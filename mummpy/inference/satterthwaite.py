@@ -1,5 +1,6 @@
 """t and F tests of a linear mixed model's fixed effects, with Satterthwaite's degrees of freedom."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -40,8 +41,8 @@ class Satterthwaite:
 
     def df(self, contrasts: np.ndarray) -> np.ndarray:
         """The degrees of freedom of each row's t test."""
-        changes = [((contrasts @ change) * contrasts).sum(axis=-1) for change in self.changes]
-        return satterthwaite_df(self.variances(contrasts), np.array(changes))
+        changes = ((contrasts @ self.changes) * contrasts).sum(axis=-1)
+        return satterthwaite_df(self.variances(contrasts), changes)
 
     def pairs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Every difference of two estimates, in the order of R's `combn`, its standard error and its df."""
@@ -57,7 +58,7 @@ class Satterthwaite:
             return WaldTest(np.nan, len(hypothesis), np.nan, np.nan)
         tested = hypothesis @ self.estimates
         statistic = float(tested @ np.linalg.solve(covariance, tested)) / len(hypothesis)
-        denominator = _pooled_df(self.df(np.linalg.eigh(covariance)[1].T @ hypothesis))
+        denominator = _pooled_df(self.df(np.linalg.eigh(covariance)[1].T @ hypothesis).tolist())
         p_value = float(f_tail(statistic, len(hypothesis), denominator))
         return WaldTest(statistic, len(hypothesis), denominator, p_value)
 
@@ -65,9 +66,7 @@ class Satterthwaite:
 def satterthwaite_df(variances: np.ndarray, changes: np.ndarray) -> np.ndarray:
     """`changes` has a row for each independent error of the variances."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.asarray(
-            2 / np.square(changes.reshape(len(changes), len(variances)) / variances).sum(axis=0)
-        )
+        return np.asarray(2 / np.square(changes / variances).sum(axis=0))
 
 
 def pair_variances(covariance: np.ndarray) -> np.ndarray:
@@ -75,20 +74,19 @@ def pair_variances(covariance: np.ndarray) -> np.ndarray:
     return np.asarray(covariance[..., i, i] + covariance[..., j, j] - 2 * covariance[..., i, j])
 
 
-def _pooled_df(dfs: np.ndarray) -> float:
+def _pooled_df(dfs: list[float]) -> float:
     """Fai and Cornelius: match the mean of F to that of a mean of independent squared t statistics."""
-    if np.ptp(dfs) < 1e-6 * dfs[0]:
-        return float(dfs.mean())
-    if (dfs <= 2).any():
+    if max(dfs) - min(dfs) < 1e-6 * dfs[0]:
+        return sum(dfs) / len(dfs)
+    if min(dfs) <= 2:
         return 2.0
-    mean = np.sum(dfs / (dfs - 2))
-    return float(2 * mean / (mean - len(dfs)))
+    excess = sum(2 / (df - 2) for df in dfs)
+    return 2 + 2 * len(dfs) / excess if excess else math.inf
 
 
 def error_axes(information: np.ndarray) -> np.ndarray:
     """Rows whose outer products add up to the inverse, leaving out what the data do not determine."""
-    units = np.sqrt(np.abs(information.diagonal()))
-    units[units == 0] = 1.0
-    curvatures, axes = np.linalg.eigh(information / np.outer(units, units))
-    is_determined = curvatures > 1e-8
-    return np.asarray((axes[:, is_determined] / np.sqrt(curvatures[is_determined])).T / units)
+    units = np.array([math.sqrt(abs(size)) or 1.0 for size in information.diagonal().tolist()])
+    curvatures, axes = np.linalg.eigh(information / units / units[:, None])
+    determined = slice(curvatures.searchsorted(1e-8), None)
+    return np.asarray((axes[:, determined] / np.sqrt(curvatures[determined])).T / units)

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -31,10 +32,10 @@ class PanelDesign:
     """Attributes:
     columns: The fixed effects, the random terms' indicators, and y less its product mean over `scale`.
     terms: The labels of the product terms, then "Scaling".
-    assign: Each fixed effect's position in `terms`; -1 for the intercept.
-    hypotheses: A row for each fixed effect; those of a term make its type I test.
-    mean_rows: From the fixed effects to each product's mean, for the panel's average slope.
-    slope_rows: What the hypotheses of scaling weigh each assessor's slope with.
+    all_assign: For every fixed effect, aliased or not, its position in `terms`; -1 for the intercept.
+    all_hypotheses: Their weights in the type I tests, with a row for each that is `kept`.
+    by_product: Each product's row of the product terms.
+    loadings: From the scaling effects to the assessors' slopes, which `slope_weights` average.
     baseline: The fixed effects that give the centred product means, which `columns` has taken out of y.
     random: The random terms, the assessors first. The last needs no columns: where there are replicates
         it is the interaction of product and assessor, and otherwise the one with most levels.
@@ -43,13 +44,48 @@ class PanelDesign:
     columns: np.ndarray
     scale: float
     terms: list[str]
-    assign: np.ndarray
-    hypotheses: np.ndarray
-    mean_rows: np.ndarray
-    slope_rows: np.ndarray
+    all_assign: np.ndarray
+    all_hypotheses: np.ndarray
+    kept: np.ndarray
+    by_product: np.ndarray
+    loadings: np.ndarray
+    slope_weights: np.ndarray
     baseline: np.ndarray
     random: list[Grouping]
     is_replicated: bool
+
+    @property
+    def assign(self) -> np.ndarray:
+        return np.asarray(self.all_assign[self.kept])
+
+    @property
+    def hypotheses(self) -> np.ndarray:
+        return self.all_hypotheses[:, self.kept]
+
+    @cached_property
+    def slope_rows(self) -> np.ndarray:
+        """What the hypotheses of scaling weigh each assessor's slope with."""
+        rows, loadings = (
+            self.all_hypotheses[len(self.by_product) :, self.by_product.shape[1] :],
+            self.loadings,
+        )
+        return rows if len(loadings) == loadings.shape[1] else rows @ np.linalg.pinv(loadings)
+
+    @cached_property
+    def mean_rows(self) -> np.ndarray:
+        """From the fixed effects to the product means.
+
+        Those and the slopes are known only up to a common slope, which is set to average zero.
+        """
+        identity, n_product = np.eye(len(self.kept)), self.by_product.shape[1]
+        full, dropped = identity[:, self.kept], ~self.kept & (self.all_assign == len(self.terms) - 1)
+        null = identity[:, dropped] - full @ np.linalg.solve(self.hypotheses, self.all_hypotheses[:, dropped])
+        weighted = np.sqrt(self.slope_weights / (self.slope_weights.sum() or 1.0))[:, None] * self.loadings
+        if null.size:
+            moves = weighted @ null[n_product:]
+            axes = error_axes(moves.T @ moves)
+            full -= null @ axes.T @ axes @ (moves.T @ weighted) @ full[n_product:]
+        return np.asarray(self.by_product @ full[:n_product])
 
     def sums(self) -> CrossProducts:
         *crossed, last = self.random
@@ -136,34 +172,23 @@ def panel_design(
     by_product, loadings = np.hstack(blocks), _slope_loadings(slope_weights, is_held)
     assign = np.repeat(np.arange(-1, len(blocks)), [block.shape[1] for block in (*blocks, loadings)])
     deviations = panel.centred - panel.product_effects[product]
-    scale = math.sqrt(np.mean(np.square(deviations))) or 1.0
+    scale = math.sqrt(deviations @ deviations / len(deviations)) or 1.0
     x = panel.product_effects / scale
     fixed = np.hstack([by_product[product], loadings[assessor] * x[product, None]])
     factor, kept = sequential_factor(fixed.T @ fixed)
-
-    # Product effects and slopes are known only up to a common slope, which is set to average zero.
-    n_product = by_product.shape[1]
-    identity, triangle = np.eye(len(kept)), factor[:, kept]
-    full, dropped = identity[:, kept], ~kept & (assign == len(terms))
-    if dropped.any():
-        null = identity[:, dropped] - full @ np.linalg.solve(triangle, factor[:, dropped])
-        weighted = np.sqrt(slope_weights / (slope_weights.sum() or 1.0))[:, None] * loadings
-        moves = weighted @ null[n_product:]
-        axes = error_axes(moves.T @ moves)
-        full -= null @ axes.T @ axes @ (moves.T @ weighted) @ full[n_product:]
     baseline = np.zeros(len(factor))
-    baseline[: len(rows)] = np.linalg.solve(by_product[:, kept[:n_product]], x)
-    hypotheses = factor / triangle.diagonal()[:, None]
-    slope_rows = hypotheses[len(rows) :, n_product:]
+    baseline[: len(rows)] = np.linalg.solve(by_product[:, kept[: by_product.shape[1]]], x)
     indicators = [term.codes[:, None] == np.arange(term.size) for term in random[:-1]]
     return PanelDesign(
         columns=np.hstack([fixed[:, kept], *indicators, deviations[:, None] / scale]),
         scale=scale,
         terms=[*terms, "Scaling"],
-        assign=assign[kept],
-        hypotheses=hypotheses[:, kept],
-        slope_rows=slope_rows @ np.linalg.pinv(loadings) if is_held.any() else slope_rows,
-        mean_rows=by_product @ full[:n_product],
+        all_assign=assign,
+        all_hypotheses=factor / factor[:, kept].diagonal()[:, None],
+        kept=kept,
+        by_product=by_product,
+        loadings=loadings,
+        slope_weights=slope_weights,
         baseline=baseline,
         random=random,
         is_replicated=is_replicated,

@@ -80,7 +80,8 @@ class RemlPoint:
         system = units * weighted
         system.flat[sums.n_fixed * (len(sds) + 1) :: len(sds) + 1] += 1.0
         self.inverse = units * np.linalg.inv(system)
-        self.rest = np.eye(len(sds)) - self.inverse @ weighted
+        self.rest = -(self.inverse @ weighted)
+        self.rest.flat[:: len(sds) + 1] += 1.0
         self.projected = weighted @ self.rest
         log_determinant = np.linalg.slogdet(system)[1] - sums.counts @ np.log(self.weights)
         self.deviance = float(log_determinant + self.projected[-1, -1])

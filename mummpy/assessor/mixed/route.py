@@ -62,9 +62,10 @@ class MixedRoute:
         )
         error = max(error if self.is_replicated else disagreement, _LEAST_START)
         start = np.full(len(self.present), 0.1 * error)
-        start[0], start[-1] = max(1 - error - lines.scaling.ss.sum() / units / n_scores, 0.0), error
         if self.is_replicated:
             start[-2] = max(disagreement - error, 0.0) * self.design.random[-1].size / n_scores
+        within = error + start[-2] * self.is_replicated + lines.scaling.ss.sum() / units / n_scores
+        start[0], start[-1] = max(1 / (1 - 1 / len(lines.slopes)) - within, 0.0), error
         return start
 
     def _without(self, term: int) -> RemlFit:
