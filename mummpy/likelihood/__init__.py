@@ -21,14 +21,10 @@ from mummpy.likelihood.parameters import par_names, par_of
 from mummpy.likelihood.search import by_maximum_likelihood, check_fixed_effects, fit_design, maximise
 from mummpy.likelihood.storage import restore_optimum, stored_optimum
 
-Design, Optimum = MixedDesign, MixedOptimum
-
 __all__ = [
-    "Design",
     "MixedDesign",
     "MixedOptimum",
     "Multiplicative",
-    "Optimum",
     "build_design",
     "by_maximum_likelihood",
     "check_fixed_effects",

@@ -27,12 +27,12 @@ from multanova.kernel.mumm.vectors import add_scaled, copy_into, dot
 # What the evaluation that was asked for is.
 FIRST_POINT, _AFTER_ESCAPE, _ON_LINE, _BESIDE_ZERO = range(4)
 
-_MOST_TRIALS = 30
+_MOST_TRIALS, _MOST_TRIALS_FOR_LITTLE = 30, 5
 _MOST_ESCAPES = 4
 _SUFFICIENT_DECREASE = 1e-4
 _SUFFICIENT_FLATTENING = 0.9
 # Near the optimum, differences in value drown in rounding long before the gradient does.
-_ROUNDING_PER_ROW = 1e-13
+ROUNDING_PER_ROW = 1e-13
 _NEGLIGIBLE_DECREASE = 1e-7
 # In standard errors: how near to zero an SD is probed, and where it starts again.
 _PROBE, _ESCAPE = 0.02, 0.5
@@ -42,7 +42,7 @@ _PROBE, _ESCAPE = 0.02, 0.5
 def _is_acceptable(state: Any, trial_slope: float, n_obs: int) -> bool:
     """Whether the trial meets Wolfe's conditions. If not, the next length to try is set."""
     value, trial_value, slope, length = state.value, state.trial_value, state.slope, state.length
-    rounding = _ROUNDING_PER_ROW * (n_obs + abs(value))
+    rounding = ROUNDING_PER_ROW * (n_obs + abs(value))
     decreased = trial_value <= value + _SUFFICIENT_DECREASE * length * slope
     level = trial_value <= value + rounding and trial_slope <= -_SUFFICIENT_FLATTENING * slope
     if math.isfinite(trial_value + trial_slope) and (decreased or level):
@@ -108,7 +108,8 @@ def iterate(request: Request, n_obs: int) -> bool:
     state.evaluations += 1
     if state.stage == _ON_LINE and not _is_acceptable(state, dot(vectors[TRIAL_GRADIENT], step), n_obs):
         state.trials += 1
-        if state.trials == _MOST_TRIALS:
+        negligible = -state.slope < _NEGLIGIBLE_DECREASE and state.long <= 1.0
+        if state.trials >= (_MOST_TRIALS_FOR_LITTLE if negligible else _MOST_TRIALS):
             state.status = CONVERGED if -state.slope < _NEGLIGIBLE_DECREASE else STALLED
             return False
     else:

@@ -130,7 +130,7 @@ GRADIENT, STEP, TRIAL, TRIAL_GRADIENT, IMAGE = range(5)
 N_VECTORS = 5
 
 _FLAGS = "at_border descending wants_metric fresh finished"
-_COUNTS = "phase row round stage status iterations evaluations escapes probed trials"
+_COUNTS = "phase row rounds stage status iterations evaluations escapes probed trials"
 _NUMBERS = "trial_value value first_value tolerance ceiling slope length short short_value short_slope long"
 STATE = np.dtype(
     (

@@ -48,7 +48,7 @@ from multanova.kernel.mumm.layout import (
     PointLayout,
     SparseSystem,
 )
-from multanova.kernel.mumm.vectors import add_scaled, clear, dot
+from multanova.kernel.mumm.vectors import LARGE_PRODUCT, add_scaled, clear, dot
 
 
 @inner_kernel(allocates=False)
@@ -105,15 +105,14 @@ def set_weights(layout: PointLayout, point: np.ndarray, cells: CellData) -> floa
         noise[VARIANCE, k] = np.exp(2.0 * point[layout.sigmas + k])
         total += noise[WITHIN, k] / noise[VARIANCE, k] + 2.0 * noise[WITHIN_DF, k] * point[layout.sigmas + k]
     cell_variance = 0.0 if layout.cell_sd == ABSENT else point[layout.cell_sd] * point[layout.cell_sd]
-    size, variance, weight, log_noise = 0.0, 0.0, 0.0, 0.0
+    product = 1.0
     for cell in range(values.shape[1]):
-        own = noise[VARIANCE, cells.codes[NOISE_LEVEL, cell]]
-        if values[SIZE, cell] != size or own != variance:
-            size, variance = values[SIZE, cell], own
-            weight, log_noise = size / (own + size * cell_variance), np.log(own + size * cell_variance)
-        total += log_noise
-        values[WEIGHT, cell] = weight
-    return total
+        variance = noise[VARIANCE, cells.codes[NOISE_LEVEL, cell]] + values[SIZE, cell] * cell_variance
+        values[WEIGHT, cell] = values[SIZE, cell] / variance
+        product *= variance
+        if not 1 / LARGE_PRODUCT < product < LARGE_PRODUCT:
+            total, product = total + np.log(product), 1.0
+    return total + np.log(product)
 
 
 @inner_kernel(allocates=False)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from multanova.kernel.jit import inner_kernel
-from multanova.kernel.mumm.bfgs import FIRST_POINT
+from multanova.kernel.mumm.bfgs import FIRST_POINT, ROUNDING_PER_ROW
 from multanova.kernel.mumm.layout import (
     ABSENT,
     CONVERGED,
@@ -95,7 +95,7 @@ def plan(request: Request, layout: PointLayout, pattern_start: np.ndarray) -> bo
     trial = request.vectors[TRIAL]
     while True:
         row = state.row
-        rounding = 1e-9 + 1e-14 * abs(state.value)
+        rounding = 1e-9 + ROUNDING_PER_ROW * abs(state.value)
         if state.phase == _NEW:
             state.phase = _BEFORE_ROUND if request.task == DESCEND else _RANKING
             if request.task != DESCEND:
@@ -119,13 +119,13 @@ def plan(request: Request, layout: PointLayout, pattern_start: np.ndarray) -> bo
                 return False
             records[state.row, STATUS] = SKIPPED
             if not values[state.row] > state.ceiling:
-                state.round = state.iterations = state.evaluations = 0
+                state.rounds = state.iterations = state.evaluations = 0
                 state.fresh, state.phase = True, _BEFORE_ROUND
 
         elif state.phase == _BEFORE_ROUND:
             state.phase = _CHOOSING
-            if state.round >= 2 or not _leads_to_known(request, row, pattern_start):
-                rough = state.round == 0 and request.task == SEARCH
+            if state.rounds >= 2 or not _leads_to_known(request, row, pattern_start):
+                rough = state.rounds == 0 and request.task == SEARCH
                 state.tolerance = max(request.tolerance, _ROUGH_TOLERANCE if rough else 0.0)
                 state.wants_metric, state.descending = state.fresh, True
                 state.stage, state.phase = FIRST_POINT, _IN_ROUND
@@ -141,7 +141,7 @@ def plan(request: Request, layout: PointLayout, pattern_start: np.ndarray) -> bo
             state.finished = state.status != CONVERGED and state.status != STALLED
             if not state.finished:
                 no_gain = state.first_value - state.value <= rounding + 100.0 * state.tolerance
-                state.finished, state.fresh = state.fresh and state.round > 0 and no_gain, state.round > 0
+                state.finished, state.fresh = state.fresh and state.rounds > 0 and no_gain, state.rounds > 0
                 if _toward_boundary(layout, points[row], request.sd_errors[row], state.finished, trial):
                     state.phase = _AT_BOUNDARY
                     return True
@@ -153,7 +153,7 @@ def plan(request: Request, layout: PointLayout, pattern_start: np.ndarray) -> bo
                 copy_into(points[row], trial)
 
         else:
-            state.round, state.phase = state.round + 1, _BEFORE_ROUND
-            if state.finished or state.round == _MOST_ROUNDS:
+            state.rounds, state.phase = state.rounds + 1, _BEFORE_ROUND
+            if state.finished or state.rounds == _MOST_ROUNDS:
                 records[row, STATUS] = state.status if state.finished else STALLED
                 state.phase = _CHOOSING

@@ -19,7 +19,7 @@ from multanova.kernel.mumm.layout import (
     START,
     SparseSystem,
 )
-from multanova.kernel.mumm.vectors import clear
+from multanova.kernel.mumm.vectors import LARGE_PRODUCT, clear
 
 
 @kernel(allocates=False)
@@ -119,13 +119,19 @@ def invert(system: SparseSystem) -> float:
     """Takahashi's recurrence, back from the border. Returns the log determinant; NaN if rounding broke it."""
     start, entry_row = system.columns[START], system.entry_row
     factor, inverse = system.entries[FACTOR], system.entries[INVERSE]
-    log_determinant = 0.0
+    log_determinant, product = 0.0, 1.0
     for column in range(len(start) - 2, -1, -1):
         diagonal, end = start[column], system.columns[END, column]
-        log_determinant -= math.log(factor[diagonal]) if factor[diagonal] > 0.0 else math.nan
+        product *= factor[diagonal]
+        if not 1 / LARGE_PRODUCT < product < LARGE_PRODUCT:
+            log_determinant, product = (
+                log_determinant - (math.log(product) if product > 0.0 else math.nan),
+                1.0,
+            )
         if column >= system.n_sparse:
             continue
-        clear(inverse[diagonal:end])
+        for entry in range(diagonal + 1, end):
+            inverse[entry] = 0.0
         inverse[diagonal] = factor[diagonal]
         for entry in range(diagonal + 1, end):
             row, own = np.int64(entry_row[entry]), factor[entry]
@@ -140,4 +146,4 @@ def invert(system: SparseSystem) -> float:
                 inverse[below] -= inverse[source] * own
             inverse[entry] = total
             inverse[diagonal] -= total * own
-    return log_determinant
+    return log_determinant - math.log(product)

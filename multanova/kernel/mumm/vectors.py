@@ -4,6 +4,10 @@ import numpy as np
 
 from multanova.kernel.jit import inner_kernel
 
+# Logarithms are taken of products up to this size. A sum of thousands of equal ones would lose so many
+# digits that the line search could not tell a decrease.
+LARGE_PRODUCT = 1e100
+
 
 @inner_kernel(allocates=False, fastmath={"reassoc", "contract"})
 def dot(left: np.ndarray, right: np.ndarray) -> float:
