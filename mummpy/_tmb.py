@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import lapack
 
 from multanova._arguments import check_choice
 from multanova._public import public
@@ -120,11 +121,15 @@ class SdReport(Result):
 
 def _root_of_inverse(hessian: np.ndarray) -> np.ndarray:
     """R with RRᵀ = the inverse; NaN throughout where it is not positive definite."""
-    if np.isfinite(hessian).all() and hessian.diagonal().min() > 0:
+    if math.isfinite(hessian.sum()) and min(hessian.diagonal().tolist()) > 0:
         units = np.sqrt(hessian.diagonal())[:, None]
-        curvatures, axes = np.linalg.eigh(hessian / units / units.T)
-        if curvatures[0] > _SINGULAR:
-            return np.asarray(axes / np.sqrt(curvatures) / units)
+        scaled = hessian / units / units.T
+        root, failed = lapack.dpotrf(scaled)
+        if not failed:
+            root = lapack.dtrtri(root, overwrite_c=True)[0]
+            # The inverse's trace bounds its largest eigenvalue, and costs far less.
+            if np.vdot(root, root) < 1 / _SINGULAR or np.linalg.eigvalsh(scaled)[0] > _SINGULAR:
+                return np.asarray(root / units)
     return np.full_like(hessian, np.nan)
 
 
@@ -195,7 +200,8 @@ def sd_report(optimum: MixedOptimum) -> SdReport:
     root = _root_of_inverse(hessian)
     is_definite, errors = not math.isnan(root[0, 0]), scale.matrix[:, ~held] @ root
     covariance = errors @ errors.T
-    covariance[held] = covariance[:, held] = np.nan
+    if len(free) < len(par):
+        covariance[held] = covariance[:, held] = np.nan
 
     # The modes' mean squared errors: their conditional variances, and what the parameters' errors add.
     snapshots = evaluated.snapshots

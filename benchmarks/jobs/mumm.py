@@ -1,5 +1,6 @@
-"""mumm beside R's package."""
+"""mumm and lmer beside R's packages."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,33 +11,89 @@ from mummpy import bootstrap_lrt, confint, lmer, mumm
 from r_parity.cases._mumm import MODEL, NULL_MODEL, contrast_matrix, tvbo
 
 TRIAL = "y ~ -1 + Product + (1|Assessor) + (1|Assessor:Product) + mp(Assessor, Product)"
-BLOCKED = f"{TRIAL} + (1|Block)"
+CROSSED = "y ~ P + (1|A) + (1|A:P) + (1|S) + mp(A, P)"
+PANEL = "{} ~ Product + (1|Assessor) + (1|Product:Assessor) + mp(Assessor, Product)"
+TWO_SLOPES = (
+    "{} ~ TVset * Picture + (1|Assessor) + (1|Assessor:TVset:Picture) + mp(Assessor, TVset) "
+    "+ mp(Assessor, Picture)"
+)
+VARIETIES = "y ~ Variety + (1|Site)"
 LARGE = (6000, 12, 70)
-N_SAMPLES, N_SAMPLES_IN_R = 10_000, 100
+N_SAMPLES, N_SAMPLES_IN_R = 5000, 20
 
 
-def trial(n_groups: int, n_levels: int, replicates: int) -> dict[str, Any]:
-    """Simulated from the model. Each replicate is split in five blocks, which cross the groups."""
-    rng = np.random.default_rng(0)
-    group, level, replicate = np.indices((n_groups, n_levels, replicates)).reshape(3, -1)
-    block = 5 * replicate + (group + level + replicate) % 5
-    effects = rng.normal(0, 2, n_levels)
-    first, second = rng.normal(size=(2, n_groups))
+def scores(rng: np.random.Generator, group: np.ndarray, level: np.ndarray) -> np.ndarray:
+    """Simulated from the model."""
+    shape = group.max() + 1, level.max() + 1
+    effects, (first, second) = rng.normal(0, 2, shape[1]), rng.normal(size=(2, shape[0]))
     y = 10 + first[group] + (1 + 0.15 * first + 0.3 * second)[group] * (effects - effects.mean())[level]
-    y += rng.normal(0, 0.6, (n_groups, n_levels))[group, level] + rng.normal(0, 0.4, 5 * replicates)[block]
-    factors = {"Assessor": group, "Product": level, "Block": block}
-    columns = {name: pd.Categorical(codes) for name, codes in factors.items()}
-    return {"d": pd.DataFrame({"y": y + rng.normal(size=len(y)), **columns})}
+    return np.asarray(y + rng.normal(0, 0.6, shape)[group, level] + rng.normal(size=len(y)))
 
 
-def fit_job(name: str, formula: str, data: Any, target: float | None) -> Job:
+def table(y: np.ndarray, **factors: np.ndarray) -> pd.DataFrame:
+    return pd.DataFrame({"y": y, **{name: pd.Categorical(codes) for name, codes in factors.items()}})
+
+
+def trial(*shape: int) -> dict[str, Any]:
+    group, level, _ = np.indices(shape).reshape(3, -1)
+    return {"d": table(scores(np.random.default_rng(0), group, level), Assessor=group, Product=level)}
+
+
+def crossed(n_groups: int, n_sessions: int, session_sd: float = 0.5) -> dict[str, Any]:
+    """Ten products in two replicates, each row in a random session, and a tenth of the rows lost."""
+    rng = np.random.default_rng(0)
+    group, level, _ = np.indices((n_groups, 10, 2)).reshape(3, -1)
+    session = rng.integers(n_sessions, size=len(group))
+    y = scores(rng, group, level) + session_sd * rng.normal(size=n_sessions)[session]
+    return {"d": table(y, A=group, P=level, S=session)[rng.uniform(size=len(y)) > 0.1]}
+
+
+def varieties() -> dict[str, Any]:
+    """1,000 varieties at 5 sites, and a tenth of the rows lost."""
+    rng = np.random.default_rng(0)
+    variety, site = np.indices((1000, 5)).reshape(2, -1)
+    y = rng.normal(size=1000)[variety] + rng.normal(size=5)[site] + rng.normal(size=len(site))
+    return {"d": table(y, Variety=variety, Site=site)[rng.uniform(size=len(y)) > 0.1]}
+
+
+def panel() -> dict[str, Any]:
+    data = tvbo()
+    return {"d": data, "attributes": list(data.columns[4:19])}
+
+
+def whole_fit(formula: str, d: pd.DataFrame, **options: Any) -> float:
+    """R's mumm always makes the sdreport."""
+    fit = mumm(formula, d, **options)
+    return fit.objective if len(fit.sdreport.par_random) else np.nan
+
+
+def panel_fits(d: pd.DataFrame, attributes: list[str], formula: str = PANEL, **options: Any) -> float:
+    return sum(whole_fit(formula.format(name), d, **options) for name in attributes)
+
+
+def no_worse(ours: float, theirs: float) -> bool:
+    return bool(ours <= theirs + 1e-6)
+
+
+def fit_job(name: str, formula: str, data: Any, target: float, rounds: int = 3) -> Job:
     return Job(
-        f"mumm: {name}",
-        ours=lambda d: mumm(formula, d),
+        f"mumm: {name} (simulated)",
+        ours=partial(whole_fit, formula),
         data=data,
         rival=R(f"fit <- mumm({formula}, d)", packages=["mumm"], figure="fit$objective"),
         target=target,
-        check=lambda fit, objective: bool(fit.objective <= objective + 1e-6),
+        rounds=rounds,
+        check=no_worse,
+    )
+
+
+def option_job(name: str, **options: Any) -> Job:
+    return Job(
+        f"mumm: TVbo with {name}",
+        ours=partial(panel_fits, **options),
+        data=panel,
+        rival=Python("the plain fit", panel_fits),
+        target=1 / 5,
     )
 
 
@@ -48,6 +105,19 @@ def bootstrap(d: pd.DataFrame) -> Any:
     return bootstrap_lrt(mumm(MODEL, d), lmer(NULL_MODEL, d, REML=False), N_SAMPLES, rng=1)
 
 
+def variety_fit(d: pd.DataFrame) -> float:
+    fit = lmer(VARIETIES, d)
+    return -float(fit.logLik()) if len(fit.fixef()) + len(fit.ranef()) + len(fit.fitted()) else np.nan
+
+
+def cell_means(d: pd.DataFrame) -> pd.Series:
+    return d.groupby(["Assessor", "Product"], observed=True).y.mean()
+
+
+PANEL_IN_R = f"""
+formulas <- paste(attributes, "{PANEL.format("")}")
+objectives <- sapply(formulas, function(formula) mumm(as.formula(formula), d)$objective)
+"""
 # One seed gives both sides the same samples only one at a time, as lme4 draws all random effects first.
 BOOTSTRAP_IN_R = f"""
 set.seed(1); null <- lmer({NULL_MODEL}, d, REML = FALSE); sample <- d
@@ -57,33 +127,71 @@ statistics <- replicate({N_SAMPLES_IN_R}, suppressMessages(suppressWarnings({{
 }})))
 """
 
-
-def cell_means(d: pd.DataFrame) -> pd.Series:
-    return d.groupby(["Assessor", "Product"], observed=True).y.mean()
-
-
 JOBS = [
-    fit_job("TVbo", MODEL, lambda: {"d": tvbo()}, 50),
-    fit_job("50 x 45 x 2 (simulated)", TRIAL, lambda: trial(50, 45, 2), 30),
-    fit_job("50 x 45 x 2 with crossed blocks (simulated)", BLOCKED, lambda: trial(50, 45, 2), 10),
+    Job(
+        "mumm: the 15 attributes of TVbo, with sdreport",
+        ours=panel_fits,
+        data=panel,
+        rival=R(PANEL_IN_R, packages=["mumm"], figure="sum(objectives)"),
+        target=80,
+        check=no_worse,
+    ),
+    option_job("REML", REML=True),
+    option_job("an error variance for each assessor", dispformula="~ Assessor"),
+    option_job("two marginal mp() terms", formula=TWO_SLOPES),
+    fit_job("50 x 45 x 2", TRIAL, partial(trial, 50, 45, 2), 30, rounds=2),
+    fit_job("200 groups crossed with 200 sessions", CROSSED, partial(crossed, 200, 200), 5, rounds=1),
+    fit_job("the same, with no effect of sessions", CROSSED, partial(crossed, 200, 200, 0.0), 5, rounds=1),
+    Job(
+        "mumm: 1,000 groups crossed with 1,000 sessions (simulated)",
+        ours=partial(whole_fit, CROSSED),
+        data=partial(crossed, 1000, 1000),
+        rival=R(
+            f"fit <- mumm({CROSSED}, d, control = list(iter.max = 1))",
+            packages=["mumm"],
+            figure="fit$objective",
+            label="R, stopped after one iteration",
+        ),
+        target=1,
+        once=True,
+        rounds=1,
+        check=no_worse,
+    ),
+    Job(
+        "mumm: 2,000 groups crossed with 10 sessions (simulated)",
+        ours=lambda d, smaller: whole_fit(CROSSED, d),
+        data=lambda: crossed(2000, 10) | {"smaller": crossed(200, 10)["d"]},
+        rival=Python("200 groups", lambda d, smaller: whole_fit(CROSSED, smaller)),
+        target=1 / 15,
+    ),
+    Job(
+        "lmer: 1,000 fixed levels (simulated)",
+        ours=variety_fit,
+        data=varieties,
+        rival=R(f"fit <- lmer({VARIETIES}, d)", packages=["lme4"], figure="-as.vector(logLik(fit))"),
+        target=10,
+        rounds=1,
+        check=no_worse,
+    ),
     Job(
         "confint: 66 contrasts of TVbo",
         ours=lambda d, contrasts: confint(mumm(MODEL, d), contrasts),
         data=contrasts,
         rival=R(
-            "limits <- confint(fit, contrasts[c(1, 23, 45), ])",
+            "limits <- confint(fit, contrasts[c(1, 34), ])",
             packages=["mumm"],
             setup=f"fit <- mumm({MODEL}, d)",
-            scale=22,
+            scale=33,
             figure="sum(limits[, 2] - limits[, 1])",
         ),
         target=1000,
+        rounds=1,
         check=lambda limits, widths: bool(
-            np.isclose((limits.upper - limits.lower).iloc[::22].sum(), widths, rtol=2e-3)
+            np.isclose((limits.upper - limits.lower).iloc[::33].sum(), widths, rtol=2e-3)
         ),
     ),
     Job(
-        "bootstrap_lrt: TVbo, 10,000 samples",
+        "bootstrap_lrt: TVbo, 5,000 samples",
         ours=bootstrap,
         data=lambda: {"d": tvbo("Flickeringmovement")},
         rival=R(
@@ -93,9 +201,9 @@ JOBS = [
             figure="mean(statistics)",
         ),
         target=300,
+        rounds=1,
         check=lambda test, mean: bool(test.n_failed == 0 and test.null[:N_SAMPLES_IN_R].mean() > mean - 1e-5),
     ),
-    fit_job("600 x 12 x 70, 504,000 rows (simulated)", TRIAL, lambda: trial(600, 12, 70), None),
     Job(
         "mumm: 6,000 x 12 x 70, 5,040,000 rows (simulated)",
         ours=lambda d: mumm(TRIAL, d),

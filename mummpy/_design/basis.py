@@ -85,7 +85,7 @@ def _orthonormaliser(matrix: np.ndarray) -> np.ndarray | None:
         if failed:
             return None
         inverse = lapack.dtrtri(root, overwrite_c=True)[0]
-        inflation = (gram.diagonal() * np.einsum("ij,ij->i", inverse, inverse)).max()
+        inflation = (gram.diagonal() * np.square(inverse).sum(axis=1)).max()
     most = _MOST_INFLATION_OF_MANY if len(gram) > _MANY else _MOST_INFLATION
     return np.asarray(inverse) if inflation < most**2 else None
 
@@ -105,7 +105,7 @@ def _split(seen: Sequence[np.ndarray]) -> tuple[np.ndarray, tuple[np.ndarray, ..
     """
     images, axes, sizes = [], [], []
     for matrix in seen:
-        left, singular_values, right = np.linalg.svd(matrix, full_matrices=len(seen) == 1)
+        left, singular_values, right, _ = lapack.dgesdd(matrix, full_matrices=len(seen) == 1)
         rank = np.count_nonzero(singular_values > _ALIASED * singular_values[0])
         images.append(np.ascontiguousarray(left[:, :rank]))
         axes.append(right[:rank])
@@ -130,27 +130,31 @@ def fixed_basis(
     `is_effect` marks the columns of the multiplicative terms' factors. A column that only those terms tell
     from the others is kept, as in R.
     """
-    columns = np.argsort(is_effect, kind="stable")
-    stacked = np.concatenate([np.sqrt(counts)[:, None] * matrix.values, *level_weights]).take(columns, axis=1)
+    columns = is_effect.argsort(kind="stable")
+    values = matrix.values.take(columns, axis=1) if level_weights else matrix.values
+    weights = tuple(by_column.take(columns, axis=1) for by_column in level_weights)
+    stacked = np.empty((len(values) + sum(map(len, weights)), len(columns)))
+    np.multiply(np.sqrt(counts)[:, None], values, out=stacked[: len(values)])
+    if weights:
+        np.concatenate(weights, out=stacked[len(values) :])
     transform = _orthonormaliser(stacked)
     if transform is None:
         independent = _independent_columns(stacked)
-        columns, stacked = columns[independent], stacked[:, independent]
+        columns, stacked, values = columns[independent], stacked[:, independent], values[:, independent]
+        weights = tuple(by_column[:, independent] for by_column in weights)
         transform = _orthonormaliser(stacked)
-    values = rows = matrix.values.take(columns, axis=1)
-    combination = None
+    rows, combination = values, None
     if transform is None:
         transform = combination = np.linalg.inv(np.linalg.qr(stacked, mode="r"))
         rows = values @ combination
 
-    weights = tuple(by_column.take(columns, axis=1) for by_column in level_weights)
     contrasts: tuple[np.ndarray, ...] = ()
     directions, norms = None, np.empty(0)
     if weights:
         directions, contrasts = _split([by_column @ transform for by_column in weights])
         effects = directions[:, len(columns) - sum(images.shape[1] for images in contrasts) :]
         # The stacked columns are orthonormal, and the rows below X hold 1 of each η's sum of squares.
-        transform, norms = transform @ directions, np.einsum("ij,ij->j", effects, effects) - 1
+        transform, norms = transform @ directions, np.square(effects).sum(axis=0) - 1
     on_rows = transform if combination is None else np.eye(len(columns)) if directions is None else directions
     kept = columns.tolist()
     return FixedBasis(

@@ -43,4 +43,4 @@ def partition(frame: ModelFrame, names: Iterable[str]) -> Partition:
             keys, size = _numbered(keys)
         keys, size = keys * part.size, size * part.size
         keys += part.codes
-    return parts[0] if len(parts) == 1 else _numbered(keys)
+    return Partition(keys, size) if len(parts) < 2 else _numbered(keys)

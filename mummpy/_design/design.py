@@ -16,6 +16,9 @@ from mummpy._design.cells import Partition, partition
 from mummpy._design.equations import Equations
 from mummpy._design.scaled_effects import Multiplicative, effect_weights, less_contained_terms, own_columns
 
+# The peak memory of the basis, in model matrices.
+_MATRIX_COPIES = 5
+
 
 class DesignOptions(NamedTuple):
     """What the frame does not say. `dispersion` names the factors whose levels each have an error SD."""
@@ -231,9 +234,8 @@ def fixed_frame(frame: ModelFrame, mp_terms: Sequence[Multiplicative] = ()) -> M
     return frame.with_variables(numbers) if numbers else frame
 
 
-def _in_lme4_order(cells: ModelFrame) -> list[tuple[RandomTerm, Partition]]:
+def _in_lme4_order(terms: list[tuple[RandomTerm, Partition]]) -> list[tuple[RandomTerm, Partition]]:
     """Most levels first. Where lme4 has to sort, it also reverses the ties."""
-    terms = [(term, partition(cells, term.variables)) for term in cells.terms.random]
     sizes = [classes.size for _, classes in terms]
     if sizes == sorted(sizes, reverse=True):
         return terms
@@ -242,7 +244,7 @@ def _in_lme4_order(cells: ModelFrame) -> list[tuple[RandomTerm, Partition]]:
 
 def _basis(cells: ModelFrame, sizes: np.ndarray, distinct: Partition, options: DesignOptions) -> FixedBasis:
     rows = fixed_frame(cells.take(distinct.representatives()), options.mp_terms)
-    matrix, counts = rows.matrix(), np.bincount(distinct.codes, sizes)
+    matrix, counts = rows.matrix(copies=_MATRIX_COPIES), np.bincount(distinct.codes, sizes)
     is_effect, weights = np.zeros(len(matrix.assign), dtype=bool), []
     for term in options.mp_terms:
         is_effect |= own_columns(rows, matrix, term.factor)
@@ -262,16 +264,21 @@ def design_of_cells(
 ) -> MixedDesign:
     """The design of rows that are already classified."""
     mp_terms, sizes = options.mp_terms, np.bincount(row_cell).astype(np.float64)
-    distinct = partition(cells, (name for names in cells.terms.term_variables for name in names))
+    known: dict[tuple[str, ...], Partition] = {}
+
+    def classes(*lists: tuple[str, ...]) -> Partition:
+        names = tuple(dict.fromkeys(itertools.chain(*lists)))
+        return known.get(names) or known.setdefault(names, partition(cells, names))
+
+    distinct, group = classes(*cells.terms.term_variables), mp_terms[0].group if mp_terms else ()
     basis = basis or _basis(cells, sizes, distinct, options)
-    random, group = _in_lme4_order(cells), mp_terms[0].group if mp_terms else ()
-    terms, one_class = tuple(classes for _, classes in random), partition(cells, ())
+    random = _in_lme4_order([(term, classes(term.variables)) for term in cells.terms.random])
+    terms = tuple(own for _, own in random)
     matching = next((k for k, (term, _) in enumerate(random) if set(term.variables) == set(group)), None)
     paired_term = matching if options.cor else None
     has_cell_term = bool(terms) and terms[0].size == len(sizes) and paired_term != 0
-    groups = partition(cells, group) if group else one_class
-    levels = tuple(partition(cells, term.factor) for term in mp_terms)
-    joint = partition(cells, (name for term in mp_terms for name in term.factor)) if mp_terms else one_class
+    groups, factors = classes(group), [term.factor for term in mp_terms]
+    levels, joint = tuple(map(classes, factors)), classes(*factors)
     slots = [*terms[has_cell_term:], *[groups] * len(mp_terms)]
     return MixedDesign(
         options=options,
@@ -287,7 +294,7 @@ def design_of_cells(
         groups=groups,
         levels=levels,
         joint_levels=joint,
-        noise_levels=partition(cells, options.dispersion) if options.dispersion else one_class,
+        noise_levels=classes(options.dispersion),
         slope_order=tuple(range(len(mp_terms))),
         equations=Equations(slots, joint, distinct.codes, basis.rows),
     )

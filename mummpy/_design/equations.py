@@ -23,7 +23,7 @@ class Equations:
         self, slots: Sequence[Partition], levels: Partition, cell_row: np.ndarray, rows: np.ndarray
     ) -> None:
         self._slots, self._levels, self._cell_row, self.n_fixed = slots, levels, cell_row, rows.shape[1]
-        # Slots of one classification stay together, and go before another of as many levels.
+        # A group's slopes and its intercept stay together, and go before another term of as many levels.
         self._order = sorted(range(len(slots)), key=lambda k: (-slots[k].size, slots[k] is not slots[-1]))
         self.slot_effects, self.n_random = [slice(0)] * len(slots), 0
         for k in self._order:

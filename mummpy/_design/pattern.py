@@ -54,10 +54,10 @@ def _counted(
 ) -> FactorPattern:
     """With the columns' lengths in END, and the size of the dense border chosen."""
     n_effects, places = len(position), position[effects]
-    order = np.argsort(cells * n_effects + places, kind="stable")
+    order = (cells * n_effects + places).argsort(kind="stable")
     items = np.empty((4, len(order)), dtype=np.uint32)
     items[EFFECT], items[SOURCE], items[CELL] = places[order], sources[order], cells[order]
-    items[BY_EFFECT] = np.argsort(items[EFFECT], kind="stable")
+    items[BY_EFFECT] = items[EFFECT].argsort(kind="stable")
     columns = np.zeros((4, n_effects + 1), dtype=np.uint32)
     columns[FIRST_ITEM, 1:], columns[END] = np.bincount(places, minlength=n_effects).cumsum(), 1
     trace_pattern(cell_start, items, columns, _NO_ROWS, np.full((2, n_effects), -1))

@@ -329,8 +329,7 @@ class MixedModelFit(Fit):
 
 
 def fit_fields(frame: ModelFrame, optimum: MixedOptimum, y: np.ndarray, data: object) -> dict[str, Any]:
-    places = pd.Series(np.arange(frame.n_rows), frame.row_labels)
-    padded = frame.padded(places)
+    places = frame.exclusion and frame.padded(pd.Series(np.arange(frame.n_rows), frame.row_labels))
     return {
         "formula": frame.terms.deparsed,
         "n_dropped": frame.n_dropped,
@@ -339,5 +338,5 @@ def fit_fields(frame: ModelFrame, optimum: MixedOptimum, y: np.ndarray, data: ob
         "_row_labels": frame.row_labels,
         "_data_name": "".join(argument_texts({"data": data})).removeprefix("data = "),
         "_kept": frame.padded_rows,
-        "_places": None if padded is places else padded,
+        "_places": places,
     }

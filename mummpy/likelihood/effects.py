@@ -43,41 +43,41 @@ def _slot_places(design: MixedDesign) -> list[np.ndarray]:
     return [design.equations.random.position[effects] for effects in design.equations.slot_effects]
 
 
-def _group_order(design: MixedDesign) -> np.ndarray:
+def _group_order(design: MixedDesign) -> np.ndarray | slice:
     """The paired intercept's level in each group. They differ where it is written b:a and the group a:b."""
-    levels = np.empty(design.n_groups, dtype=np.int64)
-    levels[design.group_codes] = design.term_codes[design.paired_term or 0]
-    return levels
+    paired = design.terms[design.paired_term or 0]
+    return slice(None) if paired is design.groups else paired.codes[design.groups.representatives()]
 
 
 def conditional_modes(design: MixedDesign, snapshots: np.ndarray, scale: float) -> list[np.ndarray]:
     """The random effects' means given the data, with a row for each snapshot of an evaluation."""
-    layout, n_intercepts = design.layout, len(design.random)
-    points, n_random = snapshots[:, : layout.size], design.equations.n_random
-    unit = [snapshots[:, layout.size + places] for places in _slot_places(design)]
+    layout, n_intercepts, n_slopes = design.layout, len(design.random), design.layout.n_slopes
+    points, effects, places = snapshots[:, : layout.size], snapshots[:, layout.size :], _slot_places(design)
+    sds, n_slots = scale * points[:, layout.n_fixed : layout.slopes], len(places) - n_slopes
+    unit = [effects.take(own, axis=1) for own in places[:n_slots]]
     if design.has_cell_term:
-        by_cell = points[:, layout.cell_sd, None] * snapshots[:, layout.size + n_random :]
-        unit.insert(0, by_cell[:, design.terms[0].representatives()])
-    modes = [scale * points[:, layout.n_fixed + term, None] * unit[term] for term in range(n_intercepts)]
-    for k in range(layout.n_slopes):
-        loadings = points[:, layout.slopes + k * layout.n_slopes :] / points[:, layout.means + k, None]
-        modes.append(np.sum([loadings[:, m, None] * z for m, z in enumerate(unit[n_intercepts:])], axis=0))
-        if design.paired_term is not None:
-            shared = scale * points[:, layout.shared + k, None] * unit[n_intercepts + k]
-            modes[design.paired_term][:, _group_order(design)] += shared
+        cells = design.equations.n_random + design.terms[0].representatives()
+        unit.insert(0, points[:, layout.cell_sd, None] * effects.take(cells, axis=1))
     # Adding zero turns -0.0 into 0.0.
-    return [values + 0.0 for values in modes]
+    modes = [sds[:, term, None] * unit[term] + 0.0 for term in range(n_intercepts)]
+    if not n_slopes:
+        return modes
+    loadings = points[:, layout.slopes : layout.means].reshape(-1, n_slopes + 1, n_slopes)
+    by_group = loadings @ effects.take(places[n_slots:], axis=1)
+    if design.paired_term is not None:
+        modes[design.paired_term][:, _group_order(design)] += scale * by_group[:, -1]
+    return modes + [by_group[:, k] / points[:, layout.means + k, None] + 0.0 for k in range(n_slopes)]
 
 
 def _inverse_entries(system: SparseSystem, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """For pairs of effects that share a cell, by bisection within their columns."""
     columns, rows = np.minimum(first, second), np.maximum(first, second)
-    low, high = system.columns[START, columns].astype(np.int64), system.columns[END, columns].astype(np.int64)
+    low, high = system.columns[START][columns] + (rows > columns), system.columns[END][columns]
     while (system.entry_row[low] != rows).any():
-        middle = (low + high) // 2
+        middle = low + (high - low) // 2
         beyond = system.entry_row[middle] > rows
         low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
-    return np.asarray(system.entries[INVERSE, low])
+    return np.asarray(system.entries[INVERSE][low])
 
 
 def conditional_variances(likelihood: MixedLikelihood) -> list[np.ndarray]:

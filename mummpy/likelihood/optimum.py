@@ -180,12 +180,12 @@ class MixedOptimum:
     @functools.cached_property
     def correlations(self) -> np.ndarray:
         """In the order of `design.correlation_labels`; NaN where one of the two SDs is zero."""
-        units = [
-            [entry / length if (length := math.hypot(*row)) else math.nan for entry in row]
-            for row in self.natural_factor.tolist()
-        ]
-        pairs = self.design.correlated_pairs
-        return np.array([np.dot(units[i], units[j]) for i, j in pairs]).clip(-1.0, 1.0)
+        rows, correlations = self.natural_factor.tolist(), []
+        for i, j in self.design.correlated_pairs:
+            first, second = math.hypot(*rows[i]), math.hypot(*rows[j])
+            products = (a / first * (b / second) for a, b in zip(rows[i], rows[j], strict=True))
+            correlations.append(min(max(sum(products), -1.0), 1.0) if first and second else math.nan)
+        return np.array(correlations)
 
     @functools.cached_property
     def partial_correlations(self) -> np.ndarray:
@@ -206,9 +206,10 @@ class MixedOptimum:
     @property
     def on_boundary(self) -> np.ndarray:
         """For each SD, then for each correlation."""
-        slopes = (self.slope_sds == 0) | (self.slope_sds > _INFINITE_SD)
-        singular = ~(np.abs(self.partial_correlations) < 1)
-        return np.concatenate([self.intercept_sds == 0, slopes, self.vanishing_residuals, singular])
+        zero = [sd == 0 for sd in self.intercept_sds.tolist()]
+        slopes = [sd == 0 or sd > _INFINITE_SD for sd in self.slope_sds.tolist()]
+        singular = [not abs(partial) < 1 for partial in self.partial_correlations.tolist()]
+        return np.array([*zero, *slopes, *self.vanishing_residuals.tolist(), *singular])
 
     @property
     def boundary(self) -> tuple[str, ...]:

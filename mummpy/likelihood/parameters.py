@@ -7,6 +7,7 @@ every `par` is a valid model.
 import math
 
 import numpy as np
+from scipy.linalg import lapack
 
 from multanova.kernel.mumm.layout import LOG, PLAIN, TANGENT
 from mummpy._design.design import MixedDesign
@@ -28,8 +29,8 @@ class ParScale:
         tangents = [rows[i][j] for i, j in design.correlated_pairs]
         self._layout, self._transform = layout, response.scale * basis.transform
         self.positions = np.array([*range(n_fixed), *logged, *range(layout.sigmas, layout.size), *tangents])
-        self.links = np.full(layout.size, PLAIN)
-        self.links[logged], self.links[tangents] = LOG, TANGENT
+        links = dict.fromkeys(logged, LOG) | dict.fromkeys(tangents, TANGENT)
+        self.links = np.array([links.get(k, PLAIN) for k in range(layout.size)])
 
         self.matrix = np.eye(len(self.positions))
         self.matrix[:n_fixed, :n_fixed] = self._transform
@@ -52,7 +53,9 @@ class ParScale:
         return x
 
     def par_gradient(self, gradient: np.ndarray) -> np.ndarray:
-        return np.linalg.solve(self.matrix.T, gradient[self.positions])
+        by_par, n_fixed = gradient[self.positions], self._layout.n_fixed
+        by_par[:n_fixed] = lapack.dgesv(self._transform.T, by_par[:n_fixed])[2]
+        return np.asarray(by_par)
 
     def coordinate_weights(self, weights: np.ndarray) -> np.ndarray:
         """The weights on x that give `weights @ (par - origin)`."""
@@ -62,11 +65,11 @@ class ParScale:
 
 
 def par_of(optimum: MixedOptimum) -> np.ndarray:
-    intercepts = np.maximum(optimum.intercept_sds, _LEAST_SD_SHARE * optimum.residual_sds.min())
-    sds = np.concatenate([intercepts, np.maximum(optimum.slope_sds, _LEAST_SD_SHARE), optimum.residual_sds])
-    return np.concatenate(
-        [optimum.coefficients, np.log(sds), [*map(tangent_of, optimum.partial_correlations)]]
-    )
+    design, sds = optimum.design, optimum.sds.tolist()
+    least = [_LEAST_SD_SHARE * min(sds[-design.noise_levels.size :])] * len(design.random)
+    least += [_LEAST_SD_SHARE] * len(design.mp_terms) + [0.0] * design.noise_levels.size
+    tangents = map(tangent_of, optimum.partial_correlations.tolist())
+    return np.array([*optimum.coefficients.tolist(), *map(math.log, map(max, sds, least)), *tangents])
 
 
 def tangent_of(correlation: float) -> float:

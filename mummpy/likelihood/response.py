@@ -35,8 +35,8 @@ def standardise(design: MixedDesign, y: np.ndarray) -> CellResponse:
     """Take out the location and the units, so that they cannot change the optimiser's path."""
     basis, sizes = design.basis, design.cell_size
     offset = float(y[0]) if basis.constant.any() else 0.0
-    moments, y = np.zeros((2, len(sizes))), np.require(y, np.float64, ["C", "W", "E"])
-    cell_moments(y, offset, design.row_cell, sizes, moments)
+    moments, y = np.zeros((2, len(sizes))), np.ascontiguousarray(y, np.float64)
+    cell_moments(y if y.flags.writeable else y.copy(), offset, design.row_cell, sizes, moments)
     means, by_level = moments[0], np.bincount(design.dispersion_codes, moments[1])
     with np.errstate(over="ignore", invalid="ignore"):
         within = by_level.sum()
