@@ -1,0 +1,51 @@
+"""Every fit that takes rows chooses them by the one rule."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from multanova import InputError, MultanovaWarning
+from tests.input.fits import assert_same, clean_table, for_fits
+
+takes_rows = for_fits(lambda fit: not fit.reads_a_matrix)
+
+
+def numbered_table():
+    """Assessors are the levels "1" to "8", and rows are labelled from 1, as in R."""
+    table = clean_table()
+    table["Assessor"] = table.Assessor.cat.rename_categories(lambda level: level[1:])
+    return table.set_axis(range(1, len(table) + 1))
+
+
+@takes_rows
+def test_an_expression_a_mask_labels_and_positions_choose_the_same_rows(fit):
+    table = numbered_table()
+    mask = table.Assessor != "8"
+    expected = fit(table[mask])
+    for subset in ("Assessor != 8", mask, table.index[mask], np.flatnonzero(mask)):
+        assert_same(fit, fit(table, subset=subset), expected)
+
+
+@takes_rows
+def test_positions_that_are_also_labels_warn(fit):
+    table = numbered_table()
+    mask = table.Assessor != "1"
+    with pytest.warns(MultanovaWarning, match="also labels of other rows"):
+        result = fit(table, subset=np.flatnonzero(mask))
+    assert_same(fit, result, fit(table[mask]))
+
+
+@takes_rows
+@pytest.mark.parametrize(
+    ("subset", "words"),
+    [
+        ("Asessor != 8", "Did you mean 'Assessor'"),
+        ("Noise > 99", "No rows are left"),
+        ([True, False], "2 flags"),
+        (pd.Index([0, 1, 2]), "names no row"),
+    ],
+    ids=["misspelt", "empty", "short", "unknown label"],
+)
+def test_a_wrong_subset_is_refused(fit, subset, words):
+    with pytest.raises(InputError, match=words):
+        fit(numbered_table(), subset=subset)

@@ -1,0 +1,97 @@
+import itertools
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import special, stats
+
+from multanova import InputError
+from multanova.datasets import load_TVbo
+from multanova.rbase import emmeans, lm, pairwise, predict
+from multanova.rbase.means import letter_groups
+from multanova.rbase.means._studentised_range import range_quantile, range_tail
+
+TV = load_TVbo().drop(index=load_TVbo().index[::7])
+
+
+@pytest.mark.parametrize(("q", "n_means", "df"), [(3, 3, 1), (30, 50, 2), (6.5, 1000, 300), (9, 12, 40.5)])
+def test_the_studentised_range_equals_scipys(q, n_means, df):
+    assert_allclose(range_tail(q, n_means, df), stats.studentized_range.sf(q, n_means, df), rtol=1e-7)
+
+
+@given(st.floats(0, 45), st.floats(0.5, 1e6))
+def test_the_range_of_two_means_is_students_t_far_into_the_tail(q, df):
+    assert_allclose(range_tail(q, 2, df), 2 * special.stdtr(df, -q / np.sqrt(2)), rtol=1e-8)
+
+
+@given(st.floats(0.01, 0.9999), st.sampled_from([3, 8, 100]), st.floats(1, 1e4))
+def test_the_quantile_inverts_the_tail(level, n_means, df):
+    assert_allclose(range_tail(range_quantile(level, n_means, df), n_means, df), 1 - level, rtol=1e-8)
+
+
+@given(st.permutations(range(7)), st.lists(st.booleans(), min_size=21, max_size=21))
+def test_means_share_a_letter_exactly_where_they_do_not_differ(means, alike):
+    letters = letter_groups(means, alike, 0.05)
+    assert [bool(set(a) & set(b)) for a, b in itertools.combinations(letters, 2)] == alike
+    assert all(letters)
+    assert letters[means.index(0)].startswith("a")
+
+
+def test_letters_go_on_after_the_alphabets_and_skip_what_is_not_estimated():
+    assert letter_groups(range(54), np.zeros(54 * 53 // 2), 0.05)[-3:] == ["Z", ".a", ".b"]
+    assert letter_groups([2, np.nan, 1], [np.nan, 0.01, np.nan], 0.05) == ["b", "", "a"]
+
+
+@pytest.mark.parametrize("contrasts", [None, "contr.sum", "contr.helmert"])
+def test_means_average_the_predictions_on_the_whole_grid(contrasts):
+    fit = lm("Cutting ~ TVset * Picture * poly(Noise, 2) + Assessor + log(Depth + 1)", TV, contrasts=contrasts)
+    factors = ["TVset", "Picture", "Assessor"]
+    grid = pd.MultiIndex.from_product([TV[name].cat.categories for name in factors], names=factors)
+    grid = grid.to_frame(index=False).assign(Noise=TV.Noise.mean(), Depth=TV.Depth.mean())
+    expected = predict(fit, grid).groupby(grid.Picture).mean()
+    for each in (fit, pickle.loads(pickle.dumps(fit))):
+        assert_allclose(emmeans(each, "Picture").emmean, expected, rtol=1e-10)
+
+
+def test_a_covariate_far_from_zero_changes_neither_errors_nor_what_can_be_estimated():
+    table = TV[(TV.TVset != "TV1") | (TV.Picture != "1")]
+    near, far = (lm(f"Cutting ~ TVset * Picture + I(Noise + {shift})", table) for shift in (0, 1e5))
+    assert emmeans(far, "TVset").emmean.isna().tolist() == [True, False, False]
+    assert_allclose(pairwise(far, term="TVset"), pairwise(near, term="TVset"), rtol=1e-6)
+
+
+def test_the_table_says_what_it_averaged_and_when_that_may_mislead():
+    fit = lm("Cutting ~ TVset * Picture", TV.assign(Cutting=TV.Cutting.mask(TV.Noise > 13)))
+    printed = str(emmeans(fit, "TVset"))
+    for words in ("averaged over the levels of: Picture", "model has TVset:Picture", "deleted due to"):
+        assert words in printed
+    assert "mislead" not in str(emmeans(fit, "TVset", by="Picture"))
+    pd.testing.assert_frame_equal(emmeans(fit, "~ TVset | Picture"), emmeans(fit, "TVset", by="Picture"))
+    pd.testing.assert_frame_equal(emmeans(fit, "TVset:Picture"), emmeans(fit, ["TVset", "Picture"]))
+
+
+def test_a_name_is_taken_whole_before_it_is_split():
+    table = TV.rename(columns={"TVset": "set: a+b"})
+    means = emmeans(lm("Cutting ~ `set: a+b`", table), "set: a+b")
+    assert_allclose(means.emmean, table.groupby("set: a+b", observed=True).Cutting.mean())
+    assert means.index.name == "set: a+b"
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"term": "TV"}, "not a fixed factor"),
+        ({"term": "Noise"}, r"factor\(Noise\)"),
+        ({}, "The fixed factors are TVset, Picture"),
+        ({"term": "TVset", "by": "TVset"}, "other than those in by"),
+        ({"term": "TVset", "adjust": "Tukey"}, "Did you mean 'tukey'"),
+        ({"term": "TVset", "level": 95}, "0.95 for 95%"),
+    ],
+)
+def test_what_cannot_be_compared_is_refused(options, words):
+    with pytest.raises(InputError, match=words):
+        pairwise(lm("Cutting ~ TVset + Picture + Noise", TV), **options)
