@@ -13,9 +13,9 @@ from numpy.testing import assert_allclose
 
 from ffmanovapy import ffAnova, ffmanova
 from gemanovapy import gemanova
-from lmdmepy import lmdme, permutation, permutation_test
+from lmdmepy import asca, lmdme, permutation, permutation_test
 from multanova.datasets import load_TVbo
-from multanova.rbase import aov, lm
+from multanova.rbase import aov, lm, manova
 from mummpy import biadditive, lmer, mam, mumm
 
 CLOSED_FORM = 1e-9
@@ -39,12 +39,12 @@ class Fit(NamedTuple):
     tolerance: float = CLOSED_FORM
     formula: str | None = None
 
-    def __call__(self, data, names=None):
+    def __call__(self, data, names=None, **options):
         names = names or Names()
         if self.formula is None:
-            return self.call(data, names)
+            return self.call(data, names, **options)
         y, other_y, assessor, product = (name if name.isidentifier() else f"`{name}`" for name in names)
-        return self.call(self.formula.format(y=y, z=other_y, A=assessor, P=product), data, names)
+        return self.call(self.formula.format(y=y, z=other_y, A=assessor, P=product), data, names, **options)
 
     @property
     def reads_a_matrix(self):
@@ -83,19 +83,27 @@ def _expression(data, names):
 
 
 def _by_formula(function, **options):
-    return lambda formula, data, _: function(formula, data, **options)
+    return lambda formula, data, _, **more: function(formula, data, **options, **more)
 
 
 def _by_matrix(function, **options):
-    return lambda formula, data, names: function(formula, _expression(data, names), data, **options)
+    return lambda formula, data, names, **more: function(
+        formula, _expression(data, names), data, **options, **more
+    )
 
 
 def _two_way(function):
-    def call(data, names):
+    def call(data, names, **options):
         factors = (names.assessor, names.product)
-        return function(names.y, *(factors[::-1] if function.__name__.startswith("mixed") else factors), data)
+        return function(
+            names.y, *(factors[::-1] if function.__name__.startswith("mixed") else factors), data, **options
+        )
 
     return Fit(function.__name__, call, lambda fit: [fit.loglik, np.sort(fit.residuals)], ITERATIVE)
+
+
+def _call_mam(data, names, **options):
+    return mam([names.y, names.other_y], names.product, names.assessor, data, **options)
 
 
 def _linear(fit):
@@ -118,9 +126,15 @@ def _lmdme(fit):
 FITS = [
     Fit("lm", _by_formula(lm), _linear, formula="{y} ~ {A} + {P}"),
     Fit("aov", _by_formula(aov), _linear, formula="{y} ~ {A} * {P}"),
+    Fit(
+        "manova",
+        _by_formula(manova),
+        lambda fit: [np.sort(fit.residuals, axis=0), fit.summary().iloc[:, :3]],
+        formula="cbind({y}, {z}) ~ {A} + {P}",
+    ),
     Fit("mumm", _by_formula(mumm), _mixed, ITERATIVE, "{y} ~ {P} + (1|{A}) + (1|{A}:{P}) + mp({A}, {P})"),
     Fit("lmer", _by_formula(lmer), _mixed, ITERATIVE, "{y} ~ {P} + (1|{A}) + (1|{A}:{P})"),
-    Fit("mam", lambda data, names: mam([names.y, names.other_y], names.product, names.assessor, data), _mam),
+    Fit("mam", _call_mam, _mam),
     _two_way(biadditive.ammi),
     _two_way(biadditive.gge),
     _two_way(biadditive.shmm),
@@ -149,6 +163,7 @@ FITS = [
         lambda table: [table[["SS", "percent"]]],
         formula="~ {A} + {P}",
     ),
+    Fit("asca", _by_matrix(asca), lambda fit: [fit.percent, np.sort(fit.residuals, axis=1)], formula="~ {A} + {P}"),
     Fit(
         "gemanova",
         _by_formula(gemanova, rng=1),

@@ -8,9 +8,9 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from multanova import FormulaError, InputError
+from multanova import FormulaError, InputError, MultanovaWarning
 from mummpy import mumm
-from tests.input.fits import Names, clean_table, for_fits
+from tests.input.fits import Names, assert_same, clean_table, for_fits
 
 
 def refuses(words, error=InputError):
@@ -41,6 +41,11 @@ BAD_RESPONSES = {
 @pytest.mark.parametrize("mess", BAD_RESPONSES)
 def test_a_response_that_is_not_numbers(mess, fit):
     spoil, words = BAD_RESPONSES[mess]
+    if mess == "minus infinity" and fit.reads_a_matrix:
+        with pytest.warns(MultanovaWarning, match="-Inf.*count as missing"):
+            result = fit(spoil(clean_table()))
+        assert_same(fit, result, fit(with_value(np.nan)(clean_table())))
+        return
     # In an expression matrix, the response is a row and the columns are the samples.
     with pytest.raises(InputError, match="column '?[05]" if fit.reads_a_matrix else "Noise") as caught:
         fit(spoil(clean_table()))
@@ -164,6 +169,13 @@ def test_a_model_matrix_past_the_limits(fit):
     d = clean_table().assign(**{name: pd.Categorical(np.arange(96) // 2) for name in "uvw"})
     with refuses("u:v:w...columns"):
         fit._replace(formula=fit.formula + " + u:v:w")(d)
+
+
+@for_fits(lambda fit: fit.formula is not None)
+def test_an_id_column_as_a_fixed_factor(fit):
+    d = clean_table().assign(id=[f"s{row}" for row in range(96)])
+    with refuses("id has a level for each of the 96 rows...Leave it out"):
+        fit._replace(formula=fit.formula + " + id")(d)
 
 
 def test_mp_reversed():

@@ -7,7 +7,6 @@ import pytest
 from multanova import InputError, MultanovaWarning
 from tests.input.fits import assert_same, clean_table, for_fits
 
-takes_rows = for_fits(lambda fit: not fit.reads_a_matrix)
 
 
 def numbered_table():
@@ -17,7 +16,7 @@ def numbered_table():
     return table.set_axis(range(1, len(table) + 1))
 
 
-@takes_rows
+@for_fits()
 def test_an_expression_a_mask_labels_and_positions_choose_the_same_rows(fit):
     table = numbered_table()
     mask = table.Assessor != "8"
@@ -26,23 +25,23 @@ def test_an_expression_a_mask_labels_and_positions_choose_the_same_rows(fit):
         assert_same(fit, fit(table, subset=subset), expected)
 
 
-@takes_rows
+@for_fits()
 def test_positions_that_are_also_labels_warn(fit):
     table = numbered_table()
     mask = table.Assessor != "1"
-    with pytest.warns(MultanovaWarning, match="also labels of other rows"):
+    with pytest.warns(MultanovaWarning, match=r"also labels of other (rows|samples)"):
         result = fit(table, subset=np.flatnonzero(mask))
     assert_same(fit, result, fit(table[mask]))
 
 
-@takes_rows
+@for_fits()
 @pytest.mark.parametrize(
     ("subset", "words"),
     [
         ("Asessor != 8", "Did you mean 'Assessor'"),
-        ("Noise > 99", "No rows are left"),
+        ("Noise > 99", "No (rows|samples) are left"),
         ([True, False], "2 flags"),
-        (pd.Index([0, 1, 2]), "names no row"),
+        (pd.Index([0, 1, 2]), "names no (row|sample)"),
     ],
     ids=["misspelt", "empty", "short", "unknown label"],
 )

@@ -48,7 +48,9 @@ def test_letters_go_on_after_the_alphabets_and_skip_what_is_not_estimated():
 
 @pytest.mark.parametrize("contrasts", [None, "contr.sum", "contr.helmert"])
 def test_means_average_the_predictions_on_the_whole_grid(contrasts):
-    fit = lm("Cutting ~ TVset * Picture * poly(Noise, 2) + Assessor + log(Depth + 1)", TV, contrasts=contrasts)
+    fit = lm(
+        "Cutting ~ TVset * Picture * poly(Noise, 2) + Assessor + log(Depth + 1)", TV, contrasts=contrasts
+    )
     factors = ["TVset", "Picture", "Assessor"]
     grid = pd.MultiIndex.from_product([TV[name].cat.categories for name in factors], names=factors)
     grid = grid.to_frame(index=False).assign(Noise=TV.Noise.mean(), Depth=TV.Depth.mean())
