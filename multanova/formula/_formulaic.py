@@ -7,7 +7,7 @@ import numpy as np
 
 from multanova.errors import FormulaError
 from multanova.formula.syntax._parser import parse_expression
-from multanova.formula.syntax._tree import Call, quote_name
+from multanova.formula.syntax._tree import FunctionCall, quote_name
 
 _QUOTED = re.compile(r"""("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|`[^`]*`)""")
 _R_WORDS = {"True": "TRUE", "False": "FALSE", "None": "NULL", "np.": "", "numpy.": ""}
@@ -71,4 +71,4 @@ def _factor_text(factor: Any) -> str:
         code = _PYTHON_WORD.sub(lambda word: _R_WORDS[word[0]], pieces[number])
         pieces[number] = code.replace("[", "c(").replace("]", ")")
     text = "".join(pieces)
-    return text if isinstance(parse_expression(text), Call) else f"I({text})"
+    return text if isinstance(parse_expression(text), FunctionCall) else f"I({text})"

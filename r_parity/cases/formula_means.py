@@ -9,13 +9,6 @@ from multanova.rbase.means._studentised_range import range_quantile, range_tail
 from mummpy import lmer
 from r_parity import Case
 from r_parity import tolerances as tol
-from r_parity._tolerance import Tolerance
-
-PTUKEY = Tolerance("absolute", 2e-7, "R's ptukey integrates to about eight decimals.")
-QTUKEY = Tolerance("relative", 1e-6, "R's qtukey stops its secant steps at 1e-4, which leaves this much.")
-SATTERTHWAITE = Tolerance(
-    "relative", 1e-3, "lmerTest differentiates numerically, at lme4's optimum.", floor_share=1e-2
-)
 
 _R_TABLES = """
 grid <- suppressMessages(
@@ -65,9 +58,11 @@ def means_case(formula, term, by=(), adjust="tukey", *, table=panel, model=lm):
         }
 
     numbers = ("emmean", "SE", "df", "lower", "upper", "estimate", "pair_SE", "pair_df", "width", "pvalue")
-    fields = dict.fromkeys(numbers, SATTERTHWAITE if model is lmer else tol.CLOSED_FORM)
+    fields = dict.fromkeys(numbers, tol.SATTERTHWAITE if model is lmer else tol.CLOSED_FORM)
     if model is not lmer:
-        fields |= {"width": QTUKEY, "pvalue": PTUKEY} if adjust == "tukey" else {"pvalue": tol.P_VALUE}
+        fields |= (
+            {"width": tol.QTUKEY, "pvalue": tol.PTUKEY} if adjust == "tukey" else {"pvalue": tol.P_VALUE}
+        )
     return Case(
         f"{model.__name__}({formula}) on {table.__name__}: {' '.join([*term, *by])}, {adjust}",
         data=lambda: {"d": table(), "term": term, "by": by, "adjust": adjust},
@@ -121,7 +116,7 @@ CASES = [
              q = c(sapply(sizes, function(k) qtukey(0.95, k, df))))
         """,
         python=_range,
-        fields={"p": PTUKEY, "q": QTUKEY},
+        fields={"p": tol.PTUKEY, "q": tol.QTUKEY},
     ),
     *(
         means_case("Cutting ~ Assessor + TVset * Picture", "Picture", adjust=adjust)

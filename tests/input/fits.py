@@ -163,7 +163,12 @@ FITS = [
         lambda table: [table[["SS", "percent"]]],
         formula="~ {A} + {P}",
     ),
-    Fit("asca", _by_matrix(asca), lambda fit: [fit.percent, np.sort(fit.residuals, axis=1)], formula="~ {A} + {P}"),
+    Fit(
+        "asca",
+        _by_matrix(asca),
+        lambda fit: [fit.percent, np.sort(fit.residuals, axis=1)],
+        formula="~ {A} + {P}",
+    ),
     Fit(
         "gemanova",
         _by_formula(gemanova, rng=1),

@@ -17,21 +17,24 @@ CAP = 4 << 30
 
 
 def outcomes_under_the_cap(fits):
-    """100,000 simulated rows of 4,500 products and 40,000 assessors: each product is a column of 0.8 MB."""
+    """On 100,000 simulated rows, in which each product takes a column of 0.8 MB."""
     import resource
     import warnings
 
     rows = np.arange(100_000)
     noise, depth = np.random.default_rng(1).normal(size=(2, len(rows)))
-    factors = {"Assessor": pd.Categorical(rows % 40_001), "Product": pd.Categorical(rows % 4_500)}
-    wide = pd.DataFrame(factors | {"Noise": noise, "Depth": depth})
-    # With two assessors the fixed limits are not reached, so the free memory decides.
-    tall = wide.assign(Assessor=pd.Categorical(rows // 50_000))
+
+    def table(n_assessors, n_products):
+        assessors, products = pd.Categorical(rows % n_assessors), pd.Categorical(rows % n_products)
+        return pd.DataFrame({"Assessor": assessors, "Product": products, "Noise": noise, "Depth": depth})
+
+    # The first lies within the fixed limits, so the free memory decides. Fits by cells need the second.
+    tall, wide = table(2, 4_499), table(20_001, 20_000)
     resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP))
     warnings.simplefilter("ignore")
     for fit in fits:
         try:
-            fit(wide if fit.formula is None or fit.name == "gemanova" else tall)
+            fit(wide if fit.formula is None or fit.name in ("gemanova", "mumm", "lmer") else tall)
             yield fit.name, "fitted"
         except Exception as error:
             yield fit.name, f"{type(error).__module__}.{type(error).__name__}: {error}"

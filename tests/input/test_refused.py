@@ -42,9 +42,10 @@ BAD_RESPONSES = {
 def test_a_response_that_is_not_numbers(mess, fit):
     spoil, words = BAD_RESPONSES[mess]
     if mess == "minus infinity" and fit.reads_a_matrix:
-        with pytest.warns(MultanovaWarning, match="-Inf.*count as missing"):
-            result = fit(spoil(clean_table()))
-        assert_same(fit, result, fit(with_value(np.nan)(clean_table())))
+        with pytest.warns(MultanovaWarning, match="-Inf|missing values") as caught:
+            result, expected = fit(spoil(clean_table())), fit(with_value(np.nan)(clean_table()))
+        assert "count as missing" in str(caught[0].message)
+        assert_same(fit, result, expected)
         return
     # In an expression matrix, the response is a row and the columns are the samples.
     with pytest.raises(InputError, match="column '?[05]" if fit.reads_a_matrix else "Noise") as caught:
@@ -63,7 +64,7 @@ def test_a_response_that_is_not_numbers(mess, fit):
     ids=["categorical", "dates", "empty"],
 )
 def test_a_response_of_the_wrong_kind(column, words, fit):
-    if fit.name == "ffmanova":
+    if fit.name in ("ffmanova", "manova"):
         # As in R, cbind takes a factor for its codes; a lone response does not.
         fit = fit._replace(formula="{y} ~ {A} * {P}")
     with refuses(words):
@@ -164,7 +165,8 @@ def test_a_formula_past_the_limits(ending, words, fit):
         fit._replace(formula=fit.formula + ending)(clean_table())
 
 
-@for_fits(lambda fit: fit.formula is not None and fit.name != "gemanova")
+# These three form no model matrix of all the combinations.
+@for_fits(lambda fit: fit.formula is not None and fit.name not in ("gemanova", "asca", "permutation_test"))
 def test_a_model_matrix_past_the_limits(fit):
     d = clean_table().assign(**{name: pd.Categorical(np.arange(96) // 2) for name in "uvw"})
     with refuses("u:v:w...columns"):

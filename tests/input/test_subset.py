@@ -8,7 +8,6 @@ from multanova import InputError, MultanovaWarning
 from tests.input.fits import assert_same, clean_table, for_fits
 
 
-
 def numbered_table():
     """Assessors are the levels "1" to "8", and rows are labelled from 1, as in R."""
     table = clean_table()

@@ -16,7 +16,7 @@ class UnknownNameError(InputError):
     """A name is neither in the data nor among the caller's variables."""
 
 
-class Table:
+class NamedColumns:
     """The named columns of a data frame or a mapping, each read only when it is asked for."""
 
     def __init__(self, data: object, name: str = "data") -> None:

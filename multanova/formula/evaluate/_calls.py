@@ -14,7 +14,7 @@ from multanova.errors import FormulaError
 from multanova.formula.data._columns import as_numeric, read_variable
 from multanova.formula.data._variables import Numeric, Variable
 from multanova.formula.evaluate._operators import Operand
-from multanova.formula.syntax._tree import Call
+from multanova.formula.syntax._tree import FunctionCall
 
 Learnt = TypeVar("Learnt")
 # An offered function takes a CallSite, then an Operand for each argument.
@@ -23,7 +23,7 @@ Function = Callable[..., Variable]
 
 @dataclass(frozen=True)
 class CallSite:
-    call: Call
+    call: FunctionCall
     memory: dict[str, object]
 
     def remember(self, learn: Callable[[], Learnt]) -> Learnt:
@@ -62,17 +62,21 @@ def call_offered(
 
 
 def call_users(
-    function: Callable[..., object], call: Call, arguments: Sequence[tuple[str | None, Operand]]
+    function: Callable[..., object], site: CallSite, arguments: Sequence[tuple[str | None, Operand]]
 ) -> Variable:
-    positional = [_to_python(operand[0]) for name, operand in arguments if name is None]
-    named = {
-        name.replace(".", "_"): _to_python(operand[0]) for name, operand in arguments if name is not None
-    }
+    # What was a column in the fit stays an array in one row of new data.
+    are_single = site.remember(lambda: tuple(len(value) == 1 for _, (value, _) in arguments))
+    values = [
+        (name, _to_python(value, is_single and len(value) == 1))
+        for (name, (value, _)), is_single in zip(arguments, are_single, strict=True)
+    ]
+    positional = [value for name, value in values if name is None]
+    named = {name.replace(".", "_"): value for name, value in values if name is not None}
     try:
         result = function(*positional, **named)
     except Exception as error:
-        raise FormulaError(f"{call.text} failed with {type(error).__name__}: {error}") from error
-    return read_variable(result, call.text)
+        raise FormulaError(f"{site.call.text} failed with {type(error).__name__}: {error}") from error
+    return read_variable(result, site.call.text)
 
 
 @cache
@@ -96,21 +100,21 @@ def _parameter(name: str, parameters: list[str], site: CallSite) -> str:
     return matches[0]
 
 
-def _to_python(value: Variable) -> object:
+def _to_python(value: Variable, is_single: bool) -> object:
     """A copy, since the function may write into its argument."""
     if isinstance(value, Numeric):
         if value.is_matrix:
             values = value.values.copy()
             return pd.DataFrame(values, columns=list(value.column_labels)) if value.column_labels else values
-        if len(value) != 1:
+        if not is_single:
             return value.values[:, 0].copy()
         number = float(value.values[0, 0])
         return int(number) if number.is_integer() else number
     if value.origin == "logical":
         if value.missing() is not None:
-            return _to_python(as_numeric(value, ""))
-        return bool(value.codes[0]) if len(value) == 1 else value.codes == 1
+            return _to_python(as_numeric(value, ""), is_single)
+        return bool(value.codes[0]) if is_single else value.codes == 1
     if value.origin == "text":
         labels = np.array([*value.levels, None], dtype=object)[value.codes]
-        return labels[0] if len(value) == 1 else labels
+        return labels[0] if is_single else labels
     return value.to_categorical()

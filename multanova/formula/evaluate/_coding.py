@@ -30,7 +30,9 @@ def _coded(
     if size < 2:
         return factor
     if contr is None or is_labelled(contr[0]):
-        factor = with_contrasts(factor, contrast_name(factor) if contr is None else labels_of(contr)[0], name)
+        factor = with_contrasts(
+            factor, contrast_name(factor) if contr is None else "".join(labels_of(contr)), name
+        )
         # R hands a function only the number of levels, so its columns are numbered.
         is_function = base is not None or (contr is not None and contr[1] in CONTRAST_NAMES)
         if not is_function and how_many is None:

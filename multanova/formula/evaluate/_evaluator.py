@@ -12,7 +12,7 @@ from multanova.formula.data._checks import warn_if_reordered
 from multanova.formula.data._columns import read_variable
 from multanova.formula.data._contrasts import with_stored_contrasts
 from multanova.formula.data._foreign import from_foreign
-from multanova.formula.data._tables import Table, UnknownNameError
+from multanova.formula.data._tables import NamedColumns, UnknownNameError
 from multanova.formula.data._variables import Factor, Numeric, Variable, logical, vector
 from multanova.formula.evaluate._bases import BASES
 from multanova.formula.evaluate._calls import CallSite, call_offered, call_users
@@ -41,7 +41,7 @@ class Evaluator:
     """
 
     def __init__(
-        self, formula: str, table: Table, scope: Scope, memory: dict[str, object] | None = None
+        self, formula: str, table: NamedColumns, scope: Scope, memory: dict[str, object] | None = None
     ) -> None:
         self.formula, self.table, self.scope = formula, table, scope
         self.reads_new_data = memory is not None
@@ -96,7 +96,7 @@ class Evaluator:
                 return unary(node.operator, self._operand(node.operand))
             case syntax.Chain():
                 return self._chain(node)
-            case syntax.Call():
+            case syntax.FunctionCall():
                 return self._call(node)
         raise error_at(self.formula, node.position, "A value is needed here.")
 
@@ -178,7 +178,7 @@ class Evaluator:
         if len(node.arguments) != 1 or len(key[0]) != 1 or key[0].missing() is not None:
             raise error_at(self.formula, node.position, "[[ ]] takes one name or position.")
         try:
-            table = Table(self._object(node.target), node.target.text)
+            table = NamedColumns(self._object(node.target), node.target.text)
         except UnknownNameError:
             if not (self.reads_new_data and isinstance(key[0], Factor)):
                 raise
@@ -191,12 +191,12 @@ class Evaluator:
             raise FormulaError(f"In {node.text}: positions count from 1, here up to {len(table.names)}.")
         return table[table.names[position - 1]]
 
-    def _call(self, call: syntax.Call) -> Variable:
-        name = call.function
+    def _call(self, call: syntax.FunctionCall) -> Variable:
+        name, site = call.function, CallSite(call, self._memory)
         users = self._users_function(name) if name not in FUNCTIONS or name in _REPLACEABLE else None
         if users is not None:
             return call_users(
-                users, call, [(each.name, self._operand(each.value)) for each in call.arguments]
+                users, site, [(each.name, self._operand(each.value)) for each in call.arguments]
             )
         if name not in FUNCTIONS:
             raise self._unknown_function(call)
@@ -209,13 +209,13 @@ class Evaluator:
             as_factor = (name in READS_LABELS and number == 0) or name.startswith("paste")
             if not (argument.name and node.text == "NULL"):
                 arguments.append((argument.name, self._operand(node, as_factor)))
-        return call_offered(FUNCTIONS[name], CallSite(call, self._memory), arguments)
+        return call_offered(FUNCTIONS[name], site, arguments)
 
     def _users_function(self, name: str) -> Callable[..., object] | None:
         passed = {each: self.table[each] for each in (name, name.replace(".", "_")) if each in self.table}
         return find_function(name, passed) or find_function(name, self.scope)
 
-    def _unknown_function(self, call: syntax.Call) -> InputError:
+    def _unknown_function(self, call: syntax.FunctionCall) -> InputError:
         if self.reads_new_data:
             return InputError(
                 f"{call.function}() was called in the fit. Define it here, or pass it in newdata."

@@ -7,7 +7,7 @@ from multanova._arguments import suggestion
 from multanova.errors import InputError, warn
 from multanova.formula.data._checks import warn_if_reordered
 from multanova.formula.data._columns import label_of, read_variable
-from multanova.formula.data._tables import Table
+from multanova.formula.data._tables import NamedColumns
 from multanova.formula.data._variables import Factor, Numeric
 from multanova.formula.evaluate._evaluator import Evaluator
 from multanova.formula.evaluate._scope import Scope
@@ -42,7 +42,7 @@ def select_positions(
         allow_empty: Whether choosing nothing is no error.
     """
     if isinstance(selection, str) and scope is not None and not _is_label(selection, labels, data):
-        positions = _by_expression(selection, Table(data), scope, len(labels), name)
+        positions = _by_expression(selection, NamedColumns(data), scope, len(labels), name)
     elif isinstance(selection, slice):
         positions = _by_slice(selection, len(labels), name)
     else:
@@ -56,7 +56,7 @@ def select_columns(selection: object, names: pd.Index, scope: Scope) -> np.ndarr
     """As `select_positions`. In an R expression, each name stands for its column's position from 1."""
     if not isinstance(selection, str) or selection in names:
         return select_positions(selection, names, "select", "column")
-    table = Table({name: number for number, name in enumerate(names, start=1)})
+    table = NamedColumns({name: number for number, name in enumerate(names, start=1)})
     value = Evaluator(selection, table, scope).value(parse_expression(selection))
     if isinstance(value, Numeric):
         return positions_by_number(np.trunc(value.values.ravel()), len(names), f"select={selection!r}")
@@ -65,10 +65,10 @@ def select_columns(selection: object, names: pd.Index, scope: Scope) -> np.ndarr
 
 
 def _is_label(text: str, labels: pd.Index, data: object) -> bool:
-    return labels.dtype.kind == "O" and text in labels and text not in Table(data)
+    return labels.dtype.kind == "O" and text in labels and text not in NamedColumns(data)
 
 
-def _by_expression(text: str, table: Table, scope: Scope, size: int, name: str) -> np.ndarray:
+def _by_expression(text: str, table: NamedColumns, scope: Scope, size: int, name: str) -> np.ndarray:
     evaluator = Evaluator(text, table, scope)
     value = evaluator.value(parse_expression(text))
     evaluator.row_labels(size)

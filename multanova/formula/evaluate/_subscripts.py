@@ -10,7 +10,7 @@ from multanova._arguments import suggestion
 from multanova.errors import FormulaError
 from multanova.formula._limits import check_cells
 from multanova.formula.data._columns import label_of
-from multanova.formula.data._tables import Table
+from multanova.formula.data._tables import NamedColumns
 from multanova.formula.data._variables import Factor, Numeric, Variable
 from multanova.formula.evaluate._operators import Operand
 
@@ -23,7 +23,7 @@ def subset_frame(frame: pd.DataFrame, indices: Sequence[Index], text: str) -> ob
     if len(indices) > 2:
         raise FormulaError(f"{text} has too many subscripts. Write d[rows, columns].")
     rows = _positions(indices[0] if len(indices) == 2 else None, len(frame), frame.index, text)
-    table = Table(frame, text)
+    table = NamedColumns(frame, text)
     columns = _positions(indices[-1], len(table.names), table.names, text)
     check_cells(len(rows), len(columns), text)
     is_vector = len(indices) == 2 and len(columns) == 1
@@ -32,7 +32,7 @@ def subset_frame(frame: pd.DataFrame, indices: Sequence[Index], text: str) -> ob
     # Under two-level columns, a "column" is a first-level label, as R's matrix column is one.
     owners = pd.factorize(frame.columns.get_level_values(0))[0]
     picked = frame.iloc[rows, [each for column in columns for each in np.flatnonzero(owners == column)]]
-    return Table(picked, text)[table.names[columns[0]]] if is_vector else picked
+    return NamedColumns(picked, text)[table.names[columns[0]]] if is_vector else picked
 
 
 def subset_variable(variable: Variable, indices: Sequence[Index], text: str) -> Variable:

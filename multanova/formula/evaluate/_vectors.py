@@ -141,9 +141,11 @@ def _seq(
     by: Operand | None = None,
     length_out: Operand | None = None,
 ) -> Numeric:
-    if from_ is not None and to is by is length_out is None:
+    if from_ is not None and to is None and by is None and length_out is None:
         from_, to = None, (from_ if len(from_[0]) == 1 else (vector(len(from_[0])), from_[1]))
-    start, stop, step, count = (each and single_number(each) for each in (from_, to, by, length_out))
+    start, stop, step, count = (
+        None if each is None else single_number(each) for each in (from_, to, by, length_out)
+    )
     if count is None:
         start, stop = (1.0 if each is None else each for each in (start, stop))
         step = math.copysign(1.0, stop - start) if step is None else step

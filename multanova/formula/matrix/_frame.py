@@ -13,7 +13,7 @@ from multanova.errors import InputError, warn
 from multanova.formula.data._checks import check_finite, common_length
 from multanova.formula.data._columns import as_factor, as_numeric
 from multanova.formula.data._contrasts import recoded
-from multanova.formula.data._tables import Table, UnknownNameError
+from multanova.formula.data._tables import NamedColumns, UnknownNameError
 from multanova.formula.data._variables import Factor, Numeric, Rows, Variable, cross
 from multanova.formula.evaluate._evaluator import Evaluator
 from multanova.formula.evaluate._scope import Scope
@@ -187,7 +187,7 @@ class Encoding:
 
     def frame(self, newdata: object, scope: Scope, allow_missing: bool = False) -> ModelFrame:
         """The predictors of `newdata`. Rows with NA stay; `allow_missing` makes an absent variable all NA."""
-        evaluator = Evaluator(self.terms.text, Table(newdata, "newdata"), scope, dict(self.memory))
+        evaluator = Evaluator(self.terms.text, NamedColumns(newdata, "newdata"), scope, dict(self.memory))
         found: dict[str, Variable] = {}
         for name, node in zip(self.terms.variables, self.terms.expressions, strict=True):
             template = self.templates.get(name)
@@ -210,7 +210,7 @@ class Encoding:
 
     def term_columns(self, term: int, given: Mapping[str, Variable], n_rows: int, scope: Scope) -> np.ndarray:
         """One term's columns of the model matrix, at `given` values of its variables or their sources."""
-        evaluator = Evaluator(self.terms.text, Table(None), scope, {**self.memory, **given})
+        evaluator = Evaluator(self.terms.text, NamedColumns(None), scope, {**self.memory, **given})
         nodes = dict(zip(self.terms.variables, self.terms.expressions, strict=True))
         variables = dict(self.templates)
         for name in self.templates.keys() & self.terms.term_variables[term]:
@@ -218,7 +218,7 @@ class Encoding:
             variables[name] = _conformed(variable, self.templates[name], name)
         return term_columns(self.terms, variables, n_rows, term)
 
-    def _refuse_misspelling(self, absent: Node, newdata: Table) -> None:
+    def _refuse_misspelling(self, absent: Node, newdata: NamedColumns) -> None:
         """A column that is nearly the absent variable's name was meant for it; x2 is not nearly x1."""
         in_formula = {name for node in self.terms.expressions for name in names_in(node)}
         spare = {name.strip().casefold(): name for name in newdata.names if name not in in_formula}

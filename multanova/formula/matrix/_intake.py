@@ -18,14 +18,14 @@ from multanova.formula.data._checks import (
 from multanova.formula.data._columns import as_factor, as_numeric, label_of, read_variable
 from multanova.formula.data._diagnosis import check_text_predictor, warn_of_doubtful_levels
 from multanova.formula.data._misreading import warn_if_misread, warn_of_unnamed_columns
-from multanova.formula.data._tables import Table
+from multanova.formula.data._tables import NamedColumns
 from multanova.formula.data._variables import Factor, Numeric, Variable
 from multanova.formula.evaluate._evaluator import Evaluator
 from multanova.formula.evaluate._scope import Scope, caller_scope
 from multanova.formula.evaluate._selection import select_positions
 from multanova.formula.matrix._frame import Exclusion, ModelFrame
 from multanova.formula.syntax._terms import Terms, expressions_of, parse_terms
-from multanova.formula.syntax._tree import Call, sources_in
+from multanova.formula.syntax._tree import FunctionCall, sources_in
 
 
 def model_frame(
@@ -57,7 +57,7 @@ def model_frame(
         subset: The rows to use; see `select_positions`. As in R, variables are evaluated on all rows.
         contrasts: See `ModelFrame.with_contrasts`.
     """
-    table = Table(data, data_name)
+    table = NamedColumns(data, data_name)
     terms = parse_terms(formula, table.variable_names(), specials)
     _check_response_is_apart(terms)
     fixed = {name for names in terms.term_variables for name in names} - {terms.response}
@@ -66,7 +66,7 @@ def model_frame(
     frame = _read(terms, evaluator, factors, [terms.response] if terms.response else [])
     for node, (name, variable) in zip(terms.expressions, frame.variables.items(), strict=True):
         # What as.character() or paste() gives is meant as text.
-        is_meant = isinstance(node, Call) and node.function != "I"
+        is_meant = isinstance(node, FunctionCall) and node.function != "I"
         if isinstance(variable, Factor) and name in fixed and name not in factors and not is_meant:
             check_text_predictor(variable, name)
     warn_of_unnamed_columns(terms.text, fixed)
@@ -93,7 +93,7 @@ def column_frame(
     scope: Scope | None = None,
 ) -> ModelFrame:
     """The same checks for a fit that names its columns. Names are never parsed, and key `variables`."""
-    table = Table(data)
+    table = NamedColumns(data)
     factor_names, numeric_names = list(map(label_of, factors)), list(map(label_of, numerics))
     names = tuple(dict.fromkeys(factor_names + numeric_names))
     for name in names:

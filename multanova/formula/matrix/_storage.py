@@ -36,7 +36,8 @@ def restore_terms(stored: Any) -> Terms:
     state["random"] = tuple(RandomTerm(**_state(term, RandomTerm)) for term in state["random"])
     state["specials"] = tuple(Special(**_state(term, Special)) for term in state["specials"])
     state["strata"] = state.get("strata") and restore_terms(state["strata"])
-    return Terms(**state | {"expressions": expressions_of(state["text"], state["variables"])})
+    state["expressions"] = expressions_of(state["text"], state["variables"])
+    return Terms(**state)
 
 
 def restore_encoding(stored: Any) -> Encoding:
@@ -49,7 +50,8 @@ def restore_frame(stored: Any) -> ModelFrame:
     state["terms"], state["variables"] = restore_terms(state["terms"]), _variables(state["variables"])
     state["sources"] = _variables(state.get("sources", {}))
     state["exclusion"] = state.get("exclusion") and Exclusion(*state["exclusion"])
-    return ModelFrame(**state | {"memory": _memory(state["memory"])})
+    state["memory"] = _memory(state["memory"])
+    return ModelFrame(**state)
 
 
 def _variables(stored: Mapping[str, Any]) -> dict[str, Variable]:

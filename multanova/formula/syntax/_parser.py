@@ -203,7 +203,7 @@ class _Parser:
             return tree.Subscript(text, target.position, target, tuple(arguments), bracket.text == "[[")
         if not isinstance(target, tree.Name):
             raise self._error(bracket, "An operator is missing before '(': only a plain name can be called.")
-        return tree.Call(text, target.position, target.name, tuple(arguments) if listed else ())
+        return tree.FunctionCall(text, target.position, target.name, tuple(arguments) if listed else ())
 
     def _argument(self, depth: int) -> Argument:
         if self.next.text in (",", ")", "]"):

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 from multanova.formula._limits import MAX_TERMS
 from multanova.formula.syntax._tree import (
-    Call,
     Chain,
     Constant,
     Empty,
+    FunctionCall,
     Name,
     Node,
     Unary,
@@ -55,7 +55,7 @@ class SpecialTerms:
         self.strata: Node | None = None
 
     def recognises(self, node: Node) -> bool:
-        if isinstance(node, Call):
+        if isinstance(node, FunctionCall):
             return node.function in self.accepted or node.function in NOT_OFFERED
         return isinstance(node, Chain) and (node.operators[0] in BARS or self._is_mistyped_bar(node))
 
@@ -67,7 +67,7 @@ class SpecialTerms:
         if isinstance(node, Chain) and self._is_mistyped_bar(node):
             message = f"{node.text} is no term. For a random intercept write (1|{node.text[2:]})."
             raise error_at(self.formula, node.position, message)
-        if isinstance(node, Call) and node.function not in self.accepted:
+        if isinstance(node, FunctionCall) and node.function not in self.accepted:
             message = f"{node.function}() is not offered in this model. {NOT_OFFERED[node.function]}"
             raise error_at(self.formula, node.position, message)
         if isinstance(node, Chain) and "|" not in self.accepted:
@@ -79,12 +79,12 @@ class SpecialTerms:
         if not stands_alone:
             message = f"{node.text} must be a term of its own, joined to the others with +."
             raise error_at(self.formula, node.position, message)
-        if isinstance(node, Call):
+        if isinstance(node, FunctionCall):
             self._add_call(node)
         elif isinstance(node, Chain):
             self._add_random(node)
 
-    def _add_call(self, call: Call) -> None:
+    def _add_call(self, call: FunctionCall) -> None:
         if call.function == "Error":
             if self.strata is not None or len(call.arguments) != 1 or call.arguments[0].name:
                 message = "A formula takes one Error() term, with one argument: Error(block/plot)."
@@ -108,10 +108,10 @@ class SpecialTerms:
         arguments = tuple(self._crossed(each.value, call.text) for each in factors)
         self.calls.append(Special(call.function, call.text, arguments))
 
-    def _add_instances(self, call: Call) -> None:
+    def _add_instances(self, call: FunctionCall) -> None:
         """gnm's instances(Mult(a, b), 2) is Mult(a, b, inst = 1) + Mult(a, b, inst = 2)."""
         match [argument.value for argument in call.arguments]:
-            case [Call(function="Mult") as term, Constant(value=float(count))] if count in range(
+            case [FunctionCall(function="Mult") as term, Constant(value=float(count))] if count in range(
                 1, MAX_TERMS
             ):
                 for number in range(1, int(count) + 1):

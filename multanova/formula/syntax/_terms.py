@@ -119,8 +119,9 @@ def _terms_of(
         expansion.variable(left)
     terms = sorted(expansion.expand(right), key=int.bit_count)
     variables = expansion.variables | specials.variables
-    strata = specials.strata and _terms_of(text, None, specials.strata, (), ())
-    if specials.strata and strata:
+    strata = None
+    if specials.strata is not None:
+        strata = _terms_of(text, None, specials.strata, (), ())
         if not strata.labels:
             raise error_at(text, specials.strata.position, "Error() needs a factor, as in Error(plot).")
         strata = replace(strata, intercept=expansion.intercept)

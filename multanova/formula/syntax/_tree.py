@@ -70,7 +70,7 @@ class Argument:
 
 
 @dataclass(frozen=True)
-class Call(Node):
+class FunctionCall(Node):
     function: str
     arguments: tuple[Argument, ...]
 
@@ -127,7 +127,7 @@ def children(node: Node) -> tuple[Node, ...]:
             return (child,)
         case Chain():
             return node.operands
-        case Call():
+        case FunctionCall():
             return tuple(argument.value for argument in node.arguments)
         case Subscript():
             return (node.target, *(argument.value for argument in node.arguments))

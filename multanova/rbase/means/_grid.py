@@ -28,7 +28,7 @@ from multanova.formula import (
 )
 
 
-class _Predictor(NamedTuple):
+class _GridVariable(NamedTuple):
     """`values` has a row for each level, or one for a covariate's mean. Only factors are `observed`."""
 
     title: str
@@ -141,7 +141,7 @@ class ReferenceGrid:
             if outer:
                 both = [*outer, name]
                 seen = _Cells({each: self._observed(each).codes for each in both}, cells.weights)
-                occurs = np.isin(*(each.groups(both, self._sizes(both)) for each in (cells, seen)))
+                occurs = np.isin(cells.groups(both, self._sizes(both)), seen.groups(both, self._sizes(both)))
                 cells, row = cells.take(occurs), row[occurs]
             cells = cells._replace(weights=cells.weights / np.bincount(row)[row])
         return cells
@@ -169,7 +169,7 @@ class ReferenceGrid:
         return {inner: {each for each in parents[inner] if inner not in parents[each]} for inner in factors}
 
 
-def _predictors(frame: ModelFrame) -> tuple[dict[str, _Predictor], dict[str, tuple[str, ...]]]:
+def _predictors(frame: ModelFrame) -> tuple[dict[str, _GridVariable], dict[str, tuple[str, ...]]]:
     """The predictors, and those of each variable: x for log(x), but factor(k) if k has no other use."""
     terms = frame.terms
     fixed = [name for name in terms.variables if any(name in names for names in terms.term_variables)]
@@ -191,16 +191,16 @@ def _predictors(frame: ModelFrame) -> tuple[dict[str, _Predictor], dict[str, tup
     return predictors, sources
 
 
-def _predictor(title: str, variable: Factor | Numeric, is_coerced: bool) -> _Predictor:
+def _predictor(title: str, variable: Factor | Numeric, is_coerced: bool) -> _GridVariable:
     if isinstance(variable, Numeric):
         values = variable.values
         # As in emmeans, a covariate with two values is an indicator, whose values count equally.
         is_indicator = values.shape[1] == 1 and np.isin(values, [values.min(), values.max()]).all()
         if not (is_coerced or (is_indicator and values.min() < values.max())):
             mean = np.nanmean(values, axis=0, keepdims=True)
-            return _Predictor(title, replace(variable, values=mean, row_labels=None), (), None)
+            return _GridVariable(title, replace(variable, values=mean, row_labels=None), (), None)
         factor = as_factor(variable, title)
         numbers = Numeric(np.asarray(factor.numeric_levels)[:, None])
-        return _Predictor(title, numbers, factor.levels, factor if is_coerced else None)
+        return _GridVariable(title, numbers, factor.levels, factor if is_coerced else None)
     factor = variable.drop_unused_levels()
-    return _Predictor(title, replace(factor, codes=np.arange(len(factor.levels))), factor.levels, factor)
+    return _GridVariable(title, replace(factor, codes=np.arange(len(factor.levels))), factor.levels, factor)

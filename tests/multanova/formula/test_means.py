@@ -59,6 +59,15 @@ def test_means_average_the_predictions_on_the_whole_grid(contrasts):
         assert_allclose(emmeans(each, "Picture").emmean, expected, rtol=1e-10)
 
 
+def test_a_function_of_the_user_gets_an_array_at_the_mean():
+    def above(x, knot):
+        return (x - knot).clip(0)
+
+    fit = lm("Cutting ~ TVset + above(Noise, 2)", TV)
+    expected = predict(fit, {"TVset": ["TV1"], "Noise": [TV.Noise.mean()]})
+    assert_allclose(emmeans(fit, "TVset").emmean.iloc[:1], expected)
+
+
 def test_a_covariate_far_from_zero_changes_neither_errors_nor_what_can_be_estimated():
     table = TV[(TV.TVset != "TV1") | (TV.Picture != "1")]
     near, far = (lm(f"Cutting ~ TVset * Picture + I(Noise + {shift})", table) for shift in (0, 1e5))
