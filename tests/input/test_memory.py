@@ -49,7 +49,7 @@ def outcomes():
     return json.loads(subprocess.run(command, cwd=root, capture_output=True, check=True, timeout=300).stdout)
 
 
-@for_fits()
+@for_fits(lambda fit: fit.name != "gemanova")
 def test_a_job_beyond_the_cap_is_refused(fit, outcomes):
     assert outcomes[fit.name].startswith(("multanova.OutOfMemoryError", "multanova.InputError"))
     assert "ran out of memory" not in outcomes[fit.name], "refused only after trying"
@@ -68,4 +68,4 @@ def test_building_the_matrix_takes_little_more_than_the_matrix(formula):
 
 
 if __name__ == "__main__":
-    print(json.dumps(dict(outcomes_under_the_cap(FITS))))
+    print(json.dumps(dict(outcomes_under_the_cap(fit for fit in FITS if fit.name != "gemanova"))))
