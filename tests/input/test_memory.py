@@ -16,6 +16,11 @@ from tests.input.fits import FITS, for_fits
 CAP = 4 << 30
 
 
+def forms_a_matrix(fit):
+    """gemanova fits these sizes in little memory."""
+    return fit.name != "gemanova"
+
+
 def outcomes_under_the_cap(fits):
     """On 100,000 simulated rows, in which each product takes a column of 0.8 MB."""
     import resource
@@ -34,7 +39,7 @@ def outcomes_under_the_cap(fits):
     warnings.simplefilter("ignore")
     for fit in fits:
         try:
-            fit(wide if fit.formula is None or fit.name in ("gemanova", "mumm", "lmer") else tall)
+            fit(wide if fit.formula is None or fit.name in ("mumm", "lmer") else tall)
             yield fit.name, "fitted"
         except Exception as error:
             yield fit.name, f"{type(error).__module__}.{type(error).__name__}: {error}"
@@ -49,7 +54,7 @@ def outcomes():
     return json.loads(subprocess.run(command, cwd=root, capture_output=True, check=True, timeout=300).stdout)
 
 
-@for_fits(lambda fit: fit.name != "gemanova")
+@for_fits(forms_a_matrix)
 def test_a_job_beyond_the_cap_is_refused(fit, outcomes):
     assert outcomes[fit.name].startswith(("multanova.OutOfMemoryError", "multanova.InputError"))
     assert "ran out of memory" not in outcomes[fit.name], "refused only after trying"
@@ -68,4 +73,4 @@ def test_building_the_matrix_takes_little_more_than_the_matrix(formula):
 
 
 if __name__ == "__main__":
-    print(json.dumps(dict(outcomes_under_the_cap(fit for fit in FITS if fit.name != "gemanova"))))
+    print(json.dumps(dict(outcomes_under_the_cap(filter(forms_a_matrix, FITS)))))

@@ -47,3 +47,13 @@ def test_positions_that_are_also_labels_warn(fit):
 def test_a_wrong_subset_is_refused(fit, subset, words):
     with pytest.raises(InputError, match=words):
         fit(numbered_table(), subset=subset)
+
+
+@for_fits(lambda fit: not fit.reads_a_matrix and fit.name not in ("mam", "ffAnova", "gemanova"))
+def test_excluded_rows_come_back_as_nan_among_the_chosen_ones(fit):
+    table = numbered_table()
+    table.loc[30, "Noise"] = np.nan
+    result = fit(table, subset="Assessor != 1", na_action="na.exclude")
+    for values in (result.residuals(), result.fitted(), result.augment().iloc[:, -1]):
+        assert values.index.equals(table.index[table.Assessor != "1"])
+        assert pd.DataFrame(values).isna().any(axis=1).loc[lambda lost: lost].index.tolist() == [30]
