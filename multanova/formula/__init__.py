@@ -27,7 +27,6 @@ from multanova.formula.matrix._model_matrix import ModelMatrix
 from multanova.formula.matrix._storage import (
     restore_encoding,
     restore_frame,
-    restore_matrix,
     restore_terms,
     restore_variable,
 )
@@ -68,7 +67,6 @@ __all__ = [
     "read_variable",
     "restore_encoding",
     "restore_frame",
-    "restore_matrix",
     "restore_terms",
     "restore_variable",
     "select_columns",

@@ -1,5 +1,6 @@
 """Every public fit, called on one long table, with the figures by which two of its results are compared."""
 
+import warnings
 from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
@@ -106,6 +107,13 @@ def _call_mam(data, names, **options):
     return mam([names.y, names.other_y], names.product, names.assessor, data, **options)
 
 
+def _call_gemanova(formula, data, _, **options):
+    """On some parts of the table the product is nearly additive, which is no fault of the input."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*nearly additive")
+        return gemanova(formula, data, rng=1, **options)
+
+
 def _linear(fit):
     return [np.sort(fit.residuals), fit.anova()["Sum Sq"]]
 
@@ -171,7 +179,7 @@ FITS = [
     ),
     Fit(
         "gemanova",
-        _by_formula(gemanova, rng=1),
+        _call_gemanova,
         lambda fit: [fit.rss, np.sort(fit.residuals)],
         ITERATIVE,
         "{y} ~ Mult({A}, {P})",

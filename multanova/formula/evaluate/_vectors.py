@@ -142,7 +142,8 @@ def _seq(
     length_out: Operand | None = None,
 ) -> Numeric:
     if from_ is not None and to is None and by is None and length_out is None:
-        from_, to = None, (from_ if len(from_[0]) == 1 else (vector(len(from_[0])), from_[1]))
+        last = from_ if len(from_[0]) == 1 else (vector(len(from_[0])), from_[1])
+        from_, to = None, last
     start, stop, step, count = (
         None if each is None else single_number(each) for each in (from_, to, by, length_out)
     )

@@ -112,9 +112,11 @@ class ModelFrame:
         return as_numeric(self.variables[name], name)
 
     def sources_of(self, name: str) -> tuple[str, ...]:
-        """The keys of `sources` and `variables` from which a variable comes; itself where they are lost."""
+        """The keys of `sources` and `variables` from which a variable comes; itself if they are lost."""
         texts = dict.fromkeys(sources_in(self.terms.expressions[self.terms.variables.index(name)]))
-        return tuple(text for text in texts if text in self.sources or text in self.variables) or (name,)
+        held = tuple(text for text in texts if text in self.sources or text in self.variables)
+        is_lost = any(text not in held and text not in self.memory and "[" not in text for text in texts)
+        return (name,) if not held or (is_lost and isinstance(self.variables[name], Numeric)) else held
 
     def matrix(self, copies: float = _USUAL_COPIES) -> ModelMatrix:
         """The fixed terms, as R's model.matrix. It is refused unless `copies` of it fit into memory."""

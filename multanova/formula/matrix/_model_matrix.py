@@ -26,9 +26,6 @@ class ModelMatrix(NamedTuple):
     column_names: tuple[str, ...]
     assign: np.ndarray
 
-    def stored(self) -> tuple[object, ...]:
-        return tuple(self)
-
 
 @dataclass(frozen=True, eq=False)
 class _Coded:

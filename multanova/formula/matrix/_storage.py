@@ -6,7 +6,6 @@ from typing import Any
 
 from multanova.formula.data._variables import Coding, Factor, Numeric, Variable
 from multanova.formula.matrix._frame import Encoding, Exclusion, ModelFrame
-from multanova.formula.matrix._model_matrix import ModelMatrix
 from multanova.formula.syntax._specials import RandomTerm, Special
 from multanova.formula.syntax._terms import Terms, expressions_of
 
@@ -25,10 +24,6 @@ def restore_variable(stored: Any) -> Any:
     if isinstance(state.get("contrasts"), tuple):
         state["contrasts"] = Coding(*state["contrasts"])
     return Factor(**state)
-
-
-def restore_matrix(stored: Any) -> ModelMatrix:
-    return ModelMatrix(*stored)
 
 
 def restore_terms(stored: Any) -> Terms:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from multanova._arguments import suggestion
-from multanova.errors import InputError
+from multanova.errors import InputError, warn
 from multanova.formula import (
     Factor,
     ModelFrame,
@@ -182,6 +182,11 @@ def _predictors(frame: ModelFrame) -> tuple[dict[str, _GridVariable], dict[str, 
             if len(its_sources) == 1 and n_uses[its_sources[0]] == 1:
                 titles[name], sources[name] = its_sources[0], (name,)
             coerced.update(sources[name])
+        elif its_sources == (name,) and name.endswith(")"):
+            warn(
+                f"{name} is held at its own mean, since this fit lacks the data that it was computed from. "
+                "If the fit was stored by an earlier release, fit it again."
+            )
     data = {**frame.sources, **frame.variables}
     predictors = {
         name: _predictor(unquote_name(titles.get(name, name)), data[name], name in coerced)

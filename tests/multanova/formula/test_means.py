@@ -1,3 +1,4 @@
+import dataclasses
 import itertools
 import pickle
 
@@ -9,10 +10,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from multanova import InputError
+from multanova import InputError, MultanovaWarning
 from multanova.datasets import load_TVbo
+from multanova.formula import model_frame
 from multanova.rbase import emmeans, lm, pairwise, predict
-from multanova.rbase.means import letter_groups
+from multanova.rbase.means import FixedEffects, letter_groups, marginal_means
 from multanova.rbase.means._studentised_range import range_quantile, range_tail
 
 TV = load_TVbo().drop(index=load_TVbo().index[::7])
@@ -66,6 +68,13 @@ def test_a_function_of_the_user_gets_an_array_at_the_mean():
     fit = lm("Cutting ~ TVset + above(Noise, 2)", TV)
     expected = predict(fit, {"TVset": ["TV1"], "Noise": [TV.Noise.mean()]})
     assert_allclose(emmeans(fit, "TVset").emmean.iloc[:1], expected)
+
+
+def test_a_frame_without_its_sources_holds_the_computed_columns_at_their_mean():
+    frame = model_frame("Cutting ~ TVset + Noise + I(Noise * Depth)", TV, {})
+    effects = FixedEffects(dataclasses.replace(frame, sources={}), np.eye(5)[-1], np.eye(5), 10.0)
+    with pytest.warns(MultanovaWarning, match="fit it again"):
+        assert_allclose(marginal_means(effects, "TVset").emmean, (TV.Noise * TV.Depth).mean())
 
 
 def test_a_covariate_far_from_zero_changes_neither_errors_nor_what_can_be_estimated():
