@@ -138,13 +138,12 @@ class StepSolver:
     def _solve_complete(self, order: np.ndarray, found: StepEstimates) -> None:
         experiment, (precisions, maps) = self.experiment, self._shared_maps
         bounds, precisions = self.bounds[: len(found.rss) + 1], precisions[: len(found.precisions)]
-        results: Any = found.coefficients, found.explained, found.rss
+        data = experiment.values, order, experiment.noise
 
         def fit(start: int, stop: int) -> None:
             work = np.empty((len(order) + 2 * bounds[-1] + 3, min(TILE, stop - start)))
-            fit_complete(
-                experiment.values, order, experiment.noise, start, stop, bounds, *maps, work, *results
-            )
+            design_and_results: Any = (bounds, *maps, work, found.coefficients, found.explained, found.rss)
+            fit_complete(*data, start, stop, *design_and_results)
 
         _in_parts(fit, len(experiment.genes), sum(len(entries) for _, _, entries in maps[:3]))
         found.coefficients[np.flatnonzero(precisions == 0)] = np.nan
@@ -161,17 +160,18 @@ class StepSolver:
             if is_simple:
                 cells[number] = self.bounds[number] + (step.matrix != 0).argmax(axis=1)
             cost += len(order) * (1 if is_simple else 1 + len(step.columns) ** 2 // 4)
-        design: Any = (
+        design_and_results: Any = (
             self.bounds,
             np.ascontiguousarray(np.hstack([step.matrix for step in steps]).T),
             cells,
             np.zeros(len(order), np.int64) if estimator.blocks is None else estimator.blocks,
             estimator.correlation,
             estimator.huber or _LEAST_SQUARES,
+            *found,
         )
         data = experiment.values, order, experiment.noise, estimator.weights
         _in_parts(
-            lambda start, stop: fit_genewise(*data, genes[start:stop], *design, *found),
+            lambda start, stop: fit_genewise(*data, genes[start:stop], *design_and_results),
             len(genes),
             cost * (_ROBUST_COST if estimator.huber else _GENEWISE_COST),
         )

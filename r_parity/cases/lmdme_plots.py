@@ -61,7 +61,7 @@ def biplot_case(
     def read(fit: Any, axes: Any) -> dict[str, Any]:
         biplot(fit, share="sd", ax=axes, **options)
         return {
-            "points": np.vstack([cloud.get_offsets() for cloud in axes.collections]),
+            "points": np.vstack([points.get_offsets() for points in axes.collections]),
             "labels": sorted(text.get_text() for text in axes.texts),
             "titles": titles(axes),
             "arrows": len(axes.patches),

@@ -10,6 +10,7 @@ import pytest
 from lmdmepy import biplot, components, decomposition, lmdme, loadingplot, plot, scoreplot, screeplot
 from multanova import InputError, MultanovaWarning
 from tests.lmdmepy.experiments import two_way
+from tests.plot_checks import shown_labels
 
 MODEL = "~ time * oxygen"
 
@@ -21,7 +22,7 @@ def fit():
 
 def sample_points(axes):
     """The scores of the samples, level by level."""
-    return np.vstack([cloud.get_offsets() for cloud in axes.collections if cloud.get_label()[0] != "_"])
+    return np.vstack([points.get_offsets() for points in axes.collections if points.get_label()[0] != "_"])
 
 
 @pytest.mark.parametrize("method", ["pca", "plsr"])
@@ -29,9 +30,9 @@ def test_forty_thousand_genes_give_few_labels_that_do_not_collide(method):
     fit = decomposition(lmdme(MODEL, *two_way(40_000)), method, "time:oxygen")
     axes = biplot(fit, var_axes=True)
     axes.figure.canvas.draw()
-    crowd = max(axes.collections, key=lambda cloud: len(cloud.get_offsets()))
-    assert len(crowd.get_offsets()) == 40_000
-    assert crowd.get_rasterized()
+    genes = max(axes.collections, key=lambda points: len(points.get_offsets()))
+    assert len(genes.get_offsets()) == 40_000
+    assert genes.get_rasterized()
     assert len(axes.texts) == 9 + 8
     assert len(axes.patches) <= 9
     boxes = [text.get_window_extent().padded(-2) for text in axes.texts]
@@ -55,7 +56,7 @@ def test_the_second_set_is_read_on_the_top_axis(fit):
 def test_a_component_beyond_the_rank_is_zero_and_says_so(method, label):
     axes = biplot(decomposition(lmdme("~ factor(copy)", *two_way()), method))
     assert axes.get_ylabel() == label
-    assert not any(cloud.get_offsets()[:, 1].any() for cloud in axes.collections)
+    assert not any(points.get_offsets()[:, 1].any() for points in axes.collections)
 
 
 def test_panels(fit):
@@ -115,7 +116,7 @@ def test_scoreplot_projects_the_residuals_on_the_effect(scale):
     drawn = sample_points(axes)
     np.testing.assert_allclose(drawn * np.sign(drawn[0] * expected[0]), expected, atol=1e-10)
     assert [text.get_text() for text in axes.get_legend().get_texts()] == ["early", "mid", "late"]
-    assert len({tuple(cloud.get_facecolor()[0, :3]) for cloud in axes.collections[1::3]}) == 3
+    assert len({tuple(points.get_facecolor()[0, :3]) for points in axes.collections[1::3]}) == 3
 
 
 def test_scoreplot_of_a_term_of_rank_one_has_a_row_for_each_level():
@@ -181,3 +182,12 @@ def test_places_that_are_also_names_of_levels_warn():
         by_place = loadingplot(fit, "time", "oxygen", ord_x=[1, 2, 3])
     by_name = loadingplot(fit, "time", "oxygen", ord_x=pd.Index([1, 2, 3]))
     assert ["".join(t.get_text() for t in a.get_xticklabels()) for a in (by_place, by_name)] == ["312", "123"]
+
+
+def test_long_level_names_lose_only_the_start_that_they_share():
+    M, design = two_way()
+    design["time"] = design["time"].cat.rename_categories(
+        [f"Incubated in the dark for {h} h" for h in (12, 18, 120)]
+    )
+    axes = biplot(decomposition(lmdme(MODEL, M, design)), term="time", xlabs=False)
+    assert sorted(shown_labels(axes)) == ["…12 h", "…120 h", "…18 h"]

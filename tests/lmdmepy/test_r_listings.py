@@ -155,7 +155,7 @@ def test_biplot_page(fit, id):
     biplot(fit, which="y", mfcol=None, ax=grid[1])
     biplot(fit, which="scores", mfcol=None, ax=grid[2])
     biplot(fit, which="loadings", mfcol=None, xlabs="o", ax=grid[3])
-    sizes = [[len(cloud.get_offsets()) for cloud in axes.collections] for axes in grid]
+    sizes = [[len(points.get_offsets()) for points in axes.collections] for axes in grid]
     assert sizes == [[9, id.sum()], [9, 9], [9, 9], [id.sum(), 9]]
 
 
