@@ -54,11 +54,11 @@ class PanelDesign:
     random: list[Grouping]
     is_replicated: bool
 
-    @property
+    @cached_property
     def assign(self) -> np.ndarray:
         return np.asarray(self.all_assign[self.kept])
 
-    @property
+    @cached_property
     def hypotheses(self) -> np.ndarray:
         return self.all_hypotheses[:, self.kept]
 

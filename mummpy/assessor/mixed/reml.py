@@ -5,7 +5,6 @@ that term and the error diagonal, with one variance for each size of cell. So a 
 matrices, from which the deviance and both its derivatives follow in closed form.
 """
 
-import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -54,13 +53,18 @@ def cross_products(
     means = np.add.reduceat(columns[np.argsort(cells, kind="stable")], np.cumsum(sizes) - sizes)
     means /= sizes[:, None]
     within = columns - means[cells]
-    distinct = np.flatnonzero(np.bincount(sizes))
-    strata = [means[sizes == size] * math.sqrt(size) for size in distinct]
-    terms = np.repeat(np.arange(-1, len(term_sizes) + 1), [n_fixed, *term_sizes, 1])
+    distinct = np.bincount(sizes).nonzero()[0]
+    products = np.empty((len(distinct) + 1, columns.shape[1], columns.shape[1]))
+    products[0], loadings = within.T @ within, np.ones((2, len(products)))
+    for stratum, size in enumerate(distinct.tolist(), 1):
+        rows = means[sizes == size]
+        products[stratum] = size * (rows.T @ rows)
+    loadings[0, 0], loadings[0, 1:] = 0, distinct
+    terms = np.arange(-1, len(term_sizes) + 1).repeat([n_fixed, *term_sizes, 1])
     return CrossProducts(
-        products=np.array([rows.T @ rows for rows in (within, *strata)]),
-        counts=np.array([len(cells) - len(sizes), *map(len, strata)], dtype=float),
-        loadings=np.array([[0, *distinct], np.ones(len(distinct) + 1)]),
+        products=products,
+        counts=np.array([len(cells) - len(sizes), *np.bincount(sizes)[distinct]], dtype=float),
+        loadings=loadings,
         members=(terms == np.arange(len(term_sizes))[:, None]).astype(float),
         n_fixed=n_fixed,
     )
@@ -101,31 +105,28 @@ class RemlPoint:
         """The deviance's gradient, its expected Hessian tr(P V_k P V_l), and its Hessian."""
         sums, members, projected, rest = self.sums, self.sums.members, self.projected, self.rest
         shares = sums.loadings * self.weights
-        diagonal = self._weighted(shares * self.weights)
-        passed, spread = self.inverse @ diagonal, rest.T @ diagonal @ rest
-        scores, residual = members * projected[-1], rest[:, -1]
-        pairs = shares[:, None] * shares * self.weights
+        first, second = shares * self.weights, shares[:, None] * shares * self.weights
+        diagonal, residual = self._weighted(first), rest[:, -1]
+        weighted = diagonal @ rest
+        moved, passed = weighted[:, :, -1], self.inverse @ diagonal
+        scores, spread = members * projected[-1], (rest * weighted).sum(axis=1)
         crossed, own = slice(len(members)), slice(len(members), None)
+        flat = sums.products.reshape(len(sums.counts), -1)
+        traces = flat @ self.inverse.ravel()
 
-        gradient = np.concatenate(
-            [
-                members @ projected.diagonal() - scores @ projected[-1],
-                shares @ sums.counts - passed.trace(axis1=1, axis2=2) - spread[:, -1, -1],
-            ]
+        gradient, (expected, quadratic) = (
+            np.empty(len(self.variances)),
+            np.empty((2, *[len(self.variances)] * 2)),
         )
-        expected, quadratic = np.empty((2, len(gradient), len(gradient)))
+        gradient[crossed] = members @ (projected.diagonal() - projected[-1] ** 2)
+        gradient[own] = shares @ sums.counts - first @ traces - spread[:, -1]
         expected[crossed, crossed] = members @ projected**2 @ members.T
         quadratic[crossed, crossed] = scores @ projected @ scores.T
-        expected[crossed, own] = members @ spread.diagonal(axis1=1, axis2=2).T
-        quadratic[crossed, own] = scores @ spread[:, -1].T
+        expected[crossed, own], quadratic[crossed, own] = members @ spread.T, scores @ (moved @ rest).T
         expected[own, crossed], quadratic[own, crossed] = expected[crossed, own].T, quadratic[crossed, own].T
-        expected[own, own] = (
-            (shares * sums.counts) @ shares.T
-            - 2 * pairs @ (sums.products.reshape(len(sums.counts), -1) @ self.inverse.ravel())
-            + np.einsum("aij,bji->ab", passed, passed)
-        )
-        moved = diagonal @ residual
-        quadratic[own, own] = pairs @ (sums.products @ residual @ residual) - moved @ self.inverse @ moved.T
+        both = passed.reshape(2, -1) @ passed.transpose(0, 2, 1).reshape(2, -1).T
+        expected[own, own] = (shares * sums.counts) @ shares.T - 2 * second @ traces + both
+        quadratic[own, own] = second @ (sums.products @ residual @ residual) - moved @ self.inverse @ moved.T
         return gradient, expected, 2 * quadratic - expected
 
     def covariance_slopes(self) -> np.ndarray:
@@ -157,7 +158,7 @@ def _bounded_step(
 
     The model has the first of `hessians` that is positive definite, or else the last.
     """
-    step, free = np.zeros(len(gradient)), np.flatnonzero(free)
+    step, free = np.zeros(len(gradient)), free.nonzero()[0]
     while len(free):
         axes = error_axes(hessians[0][free[:, None], free])
         if len(axes) < len(free) and len(hessians) > 1:

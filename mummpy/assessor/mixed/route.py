@@ -100,10 +100,11 @@ class MixedRoute:
 
     def _estimates_of(self, fit: RemlFit, design: PanelDesign) -> Satterthwaite:
         fixed = fit.fixed_effects()
-        # Where nothing varies, there is nothing to test against.
-        known = 1.0 if fit.point.variances.sum() > 2 * LEAST_ERROR else np.nan
         estimates = fixed.estimates + design.baseline[: len(fixed.estimates)]
-        return Satterthwaite(estimates, known * fixed.covariance, known * fixed.changes)
+        if fit.point.variances.sum() > 2 * LEAST_ERROR:
+            return Satterthwaite(estimates, fixed.covariance, fixed.changes)
+        # Where nothing varies, there is nothing to test against.
+        return Satterthwaite(estimates, np.nan * fixed.covariance, np.nan * fixed.changes)
 
     @cached_property
     def _estimates(self) -> Satterthwaite:
