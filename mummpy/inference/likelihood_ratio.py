@@ -30,7 +30,9 @@ class Compared(NamedTuple):
 
 def _by_maximum_likelihood(fit: Any, argument: str) -> Compared:
     if hasattr(type(fit), "_ml_optimum"):
-        return Compared(fit._ml_optimum, fit._y, fit.formula, fit.n_dropped)
+        dispersion = ":".join(fit._optimum.design.dispersion)
+        formula = f"{fit.formula}, dispformula = ~{dispersion}" if dispersion else fit.formula
+        return Compared(fit._ml_optimum, fit._y, formula, fit.n_dropped)
     from multanova.rbase import LinearModel
 
     if not isinstance(fit, LinearModel):
