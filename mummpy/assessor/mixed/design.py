@@ -9,14 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from multanova._factorisations import interruptible
 from multanova.errors import InputError
-from multanova.formula import Factor, distinct_numbers
+from multanova.formula import Factor, check_memory, distinct_numbers
 from mummpy.assessor._design import Panel
 from mummpy.assessor.mixed.reml import CrossProducts, cross_products
 from mummpy.inference.hypotheses import sequential_factor
 from mummpy.inference.satterthwaite import error_axes
 
 _MOST_COLUMNS, _MOST_ENTRIES = 4000, 10**8
+_COPIES_OF_ROWS, _SQUARE_MATRICES = 5, 24
 
 
 class Grouping(NamedTuple):
@@ -89,7 +91,8 @@ class PanelDesign:
 
     def sums(self) -> CrossProducts:
         *crossed, last = self.random
-        return cross_products(self.columns, last.codes, len(self.assign), [term.size for term in crossed])
+        arguments = self.columns, last.codes, len(self.assign), [term.size for term in crossed]
+        return interruptible(self.columns.shape, cross_products, *arguments)
 
 
 def _grouping(label: str, *factors: Factor) -> Grouping:
@@ -154,6 +157,8 @@ def check_size(panel: Panel, width: int) -> None:
             "many for the mixed route. Check that no id column is given as a factor, or use mumm(), whose "
             "slopes are random."
         )
+    peak = 8 * width * (_COPIES_OF_ROWS * len(panel.y) + _SQUARE_MATRICES * width)
+    check_memory(peak, f"The mixed route has {width:,} effects for {len(panel.y):,} scores.")
 
 
 def panel_design(
@@ -175,7 +180,7 @@ def panel_design(
     scale = math.sqrt(deviations @ deviations / len(deviations)) or 1.0
     x = panel.product_effects / scale
     fixed = np.hstack([by_product[product], loadings[assessor] * x[product, None]])
-    factor, kept = sequential_factor(fixed.T @ fixed)
+    factor, kept = sequential_factor(interruptible(fixed.shape, np.matmul, fixed.T, fixed))
     baseline = np.zeros(len(factor))
     baseline[: len(rows)] = np.linalg.solve(by_product[:, kept[: by_product.shape[1]]], x)
     indicators = [term.codes[:, None] == np.arange(term.size) for term in random[:-1]]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from multanova._factorisations import interruptible
 from mummpy.inference.satterthwaite import Satterthwaite, error_axes
 
 _MOST_ITERATIONS, _MOST_HALVINGS = 100, 25
@@ -178,6 +179,10 @@ def _bounded_step(
 
 def fit_reml(sums: CrossProducts, present: np.ndarray, start: np.ndarray) -> RemlFit:
     """The variances that are not `present` stay zero. The response should have a variance near 1."""
+    return interruptible(sums.products.shape[1:], _descend, sums, present, start)
+
+
+def _descend(sums: CrossProducts, present: np.ndarray, start: np.ndarray) -> RemlFit:
     point = RemlPoint(sums, present * start)
     for iteration in range(_MOST_ITERATIONS):
         gradient, expected, hessian = point.derivatives()
