@@ -134,6 +134,24 @@ class FFManova(Manova5050, Fit):
             [row | {"df.residual": self.df.iloc[-1], "nobs": self.nobs, "n.dropped": self.n_dropped}]
         )
 
+    def update(self, formula: Any = None, **changes: Any) -> Any:
+        """Fit again with some arguments changed. In `formula`, a dot stands for the old side."""
+        source = self._source_fit()
+        if source is None or (formula is None and "subset" not in changes):
+            return super().update(formula, **changes)
+        rows = {name: changes.pop(name) for name in ("data", "subset") if name in changes}
+        return vars(self)["_made_by"].repeated(None, {"formula": source.update(formula, **rows), **changes})
+
+    def _source_fit(self) -> Fit | None:
+        """The earlier fit that gave this one its formula and its rows."""
+        call = vars(self).get("_made_by")
+        source = call.arguments.get("formula") if call and call.data is None else None
+        return source if isinstance(source, Fit) else None
+
+    def _data_rows(self, labels: pd.Index) -> pd.DataFrame:
+        source = self._source_fit()
+        return super()._data_rows(labels) if source is None else source._data_rows(labels)
+
     def to_string(self, digits: int = 4) -> str:
         """The table that `print` shows, with at least this many significant digits."""
         return report_text(_report.print_report(self, check_count("digits", digits)))

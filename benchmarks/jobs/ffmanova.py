@@ -58,9 +58,9 @@ def many_levels() -> dict[str, Any]:
     }
 
 
-def whole_fit(*arguments: Any, **options: Any) -> Any:
+def whole_fit(formula: str, d: Any, **options: Any) -> Any:
     """R also labels the model and computes its norm, which we leave until they are read."""
-    fit = ffmanova(*arguments, verbose=False, rng=1, **options)
+    fit = ffmanova(formula, d, verbose=False, rng=1, **options)
     for part in fit.ffModel, fit.ffModel.xObj:
         for name in part.keys():  # noqa: SIM118
             getattr(part, name)
@@ -149,7 +149,7 @@ JOBS = [
     *(
         Job(
             f"{fit.__name__}: memory with a model matrix of 160 MB (simulated)",
-            ours=lambda d, fit=fit: fit("y ~ g", d),  # type: ignore[misc]
+            ours=lambda d, fit=fit: fit("y ~ g", d),
             data=many_levels,
             once=True,
             max_megabytes=320,

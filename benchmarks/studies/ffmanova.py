@@ -37,8 +37,8 @@ def rejections(data: dict[str, object], formula: str, term: str) -> np.ndarray:
     hypothesis = fit.ffModel.hypObs[fit.termNames.tolist().index(term)]
     runs = zip(*(np.hsplit(rows, rows.shape[1] // RESPONSES) for rows in (hypothesis, errors)), strict=True)
     tests = [
-        (ffmanovatest(*run, stand=True).pA, rotationtest(*run, 39, dispsim=False, rng=seed).pAdjusted.min())
-        for seed, run in enumerate(runs)
+        (ffmanovatest(H, E, stand=True).pA, rotationtest(H, E, 39, dispsim=False, rng=seed).pAdjusted.min())
+        for seed, (H, E) in enumerate(runs)
     ]
     return np.array(tests) <= 0.05
 

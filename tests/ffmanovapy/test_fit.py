@@ -163,3 +163,11 @@ print([name for name in unused.split() if name in sys.modules])
 """
     printed = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout
     assert printed.splitlines()[-1] == b"[]"
+
+
+def test_a_fit_made_from_lm_is_updated_and_augmented_through_it():
+    fit = ffmanova(lm(MODEL, TV))
+    changed = fit.update(". ~ . - TVset:Picture", subset="Assessor != 7", stand=False)
+    expected = ffmanova("cbind(Noise, Depth) ~ TVset + Picture", TV[TV.Assessor != "7"], stand=False)
+    assert_same_tests(changed, expected)
+    assert changed.augment().equals(expected.augment())

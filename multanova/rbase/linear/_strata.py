@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from multanova._factorisations import column_squares, thin_qr, triangle
-from multanova.formula import Factor, ModelFrame, cross
+from multanova._factorisations import column_squares, interruptible, thin_qr, triangle
+from multanova.formula import Factor, ModelFrame, check_memory, cross
 from multanova.rbase.linear._least_squares import ALIAS_TOLERANCE, independent_columns
 
 GRAND_MEAN, WITHIN = "(Intercept)", "Within"
 # A mean square whose weight is a smaller share than this has no part in a variance.
 _NO_WEIGHT = 1e-9
+_CROSSED_COPIES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class ErrorStratum:
 
     def basis_of(self, basis: np.ndarray) -> np.ndarray:
         """An orthonormal basis of the part that an orthonormal `basis` has in this stratum."""
-        vectors, cosines, _ = np.linalg.svd(self.project(basis), full_matrices=False)
+        vectors, cosines, _ = interruptible(basis.shape, np.linalg.svd, self.project(basis), False)
         return np.asarray(vectors[:, cosines > ALIAS_TOLERANCE])
 
     def squares_of(self, units: Any) -> float:
@@ -115,15 +116,22 @@ def _crossed_basis(factors: Sequence[Factor]) -> Any:
     for rows in np.split(order, np.cumsum(np.bincount(groups))[:-1]):
         codes = np.array([np.unique(factor.codes[rows], return_inverse=True)[1] for factor in factors])
         if (layout := codes.tobytes()) not in by_layout:
-            indicators = np.hstack(
-                [each[:, None] == np.arange(each.max() + 1) for each in codes], dtype=float
+            shape = (len(rows), int(np.sum(codes.max(axis=1) + 1)))
+            check_memory(
+                _CROSSED_COPIES * 8 * shape[0] * shape[1],
+                f"Error() crosses {shape[1]:,} levels in {shape[0]:,} rows.",
             )
-            basis, upper = thin_qr(indicators)
-            by_layout[layout] = basis @ thin_qr(upper[:, independent_columns(upper)])[0]
+            by_layout[layout] = interruptible(shape, _basis_of_levels, codes)
         blocks.append(by_layout[layout])
     if len(blocks) == 1:
         return blocks[0]
     return csr_array(block_diag(blocks, format="csr"))[np.argsort(order)]
+
+
+def _basis_of_levels(codes: np.ndarray) -> np.ndarray:
+    indicators = np.hstack([each[:, None] == np.arange(each.max() + 1) for each in codes], dtype=float)
+    basis, upper = thin_qr(indicators)
+    return np.asarray(basis @ thin_qr(upper[:, independent_columns(upper)])[0])
 
 
 class VarianceComponents(NamedTuple):
