@@ -50,6 +50,7 @@ nav:
       - differences/ffmanova.md
       - differences/lmdme.md
       - differences/rbase.md
+      - differences/files.md
       - differences/mam.md
       - differences/biadditive.md
   - Using it:

@@ -14,6 +14,7 @@ import pandas as pd
 import pytest
 
 from multanova import InputError, MultanovaWarning
+from multanova.datasets import load_TVbo
 from multanova.rbase.files import ExpressionSet, read_csv, read_rdata, read_table
 from r_parity._r_session import RFailedError, r_session
 from r_parity._values import plain
@@ -23,7 +24,7 @@ pytestmark = pytest.mark.live
 # Both sides take an object apart into all its numbers and all its texts, in one order.
 LEAVES = """
 leaves <- function(x) {
-  if (isS4(x) && typeof(x) == "S4") {
+  if (typeof(x) == "S4") {
     package <- attr(class(x), "package")
     if (!is.null(package) && !requireNamespace(package, quietly = TRUE)) return(list())
     each <- function(...) do.call(c, lapply(list(...), leaves))
@@ -32,7 +33,9 @@ leaves <- function(x) {
       if (is.environment(Biobase::assayData(x))) names <- sort(names, method = "radix")
       names <- names[order(names != "exprs")]
       assays <- lapply(names, Biobase::assayDataElement, object = x)
-      return(each(lapply(assays, unname), Biobase::pData(x), Biobase::fData(x)))
+      features <- Biobase::fData(x)
+      if (!is.null(rownames(assays[[1]]))) attr(features, "row.names") <- rownames(assays[[1]])
+      return(each(lapply(assays, unname), Biobase::pData(x), features))
     }
     if (is(x, "SummarizedExperiment")) {
       assays <- lapply(unname(as.list(SummarizedExperiment::assays(x))), function(a) unname(as.matrix(a)))
@@ -43,7 +46,11 @@ leaves <- function(x) {
     if (is(x, "Rle")) return(leaves(S4Vectors::decode(x)))
     return(if (class(x) %in% c("dgeMatrix", "dgCMatrix", "dgTMatrix")) leaves(as.matrix(x)) else list())
   }
-  if (inherits(x, "POSIXlt")) x <- as.POSIXct(x)
+  if (inherits(x, "POSIXlt")) {
+    # Without a zone R takes this machine's, and we keep the clock's reading.
+    zoned <- nzchar(c(attr(x, "tzone"), "")[1])
+    x <- if (zoned) as.POSIXct(x) else as.POSIXct(format(x, "%F %T"), "UTC", "%F %T")
+  }
   if (is.data.frame(x)) {
     rows <- attr(x, "row.names")
     columns <- lapply(unclass(x), function(column) {
@@ -185,3 +192,23 @@ def test_text_files():
     print(dict(outcomes))
     assert not differing, "\n".join(differing)
     assert outcomes
+
+
+@pytest.mark.parametrize(
+    ("package", "code"),
+    [
+        ("stats", "glm(Cutting ~ TVset, data = d)"),
+        ("lme4", "lmer(Cutting ~ TVset + (1|Assessor), d)"),
+        ("mumm", "mumm(Cutting ~ TVset + (1|Assessor) + mp(Assessor, TVset), d)"),
+        ("ggplot2", "ggplot(d, aes(TVset, Cutting)) + geom_boxplot() + facet_wrap(~Picture)"),
+    ],
+)
+@pytest.mark.parametrize("options", ["version = 2", "version = 3", "ascii = TRUE"])
+def test_a_workspace_with_a_model(package, code, options, tmp_path):
+    session, file = r_session(), tmp_path / "work.RData"
+    if not session.version(package):
+        pytest.skip(f"R lacks {package}")
+    session.prepare([package], {"d": load_TVbo(), "file": str(file)})
+    session.evaluate(f"model <- {code}; save(model, d, file = file, compress = FALSE, {options})")
+    with pytest.warns(MultanovaWarning, match="model"):
+        pd.testing.assert_frame_equal(read_rdata(file)["d"], load_TVbo())

@@ -91,7 +91,7 @@ def data_frame(lines: list[Line], options: ReadOptions) -> pd.DataFrame:
     frame.columns = pd.Index([names[k] for k in kept])
     if options.notes and not options.quiet:
         notes = options.notes[:_MOST_NOTES] + ["and more"] * (len(options.notes) > _MOST_NOTES)
-        warn(f"{options.name} was read so: {'; '.join(notes)}. (quiet=True hides this note.)")
+        warn(f"{options.name} was read as follows: {'; '.join(notes)}. (quiet=True hides this note.)")
     return frame
 
 

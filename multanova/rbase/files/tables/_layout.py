@@ -174,8 +174,8 @@ def _below_the_header(header: Line, body: list[Line], options: ReadOptions) -> t
             header = second
         else:
             options.notes.append(
-                f"{options.place(second.number)} left out as a row of units ({_listed(below)}); if it holds "
-                f"the column names, give skip={second.number - 1}"
+                f"{options.place(second.number)} left out as a row of units, {_listed(below)} (if it holds "
+                f"the column names, give skip={second.number - 1})"
             )
     if numeric and _names_numbers(header, numeric):
         repeats = [line.number for line in body if line.cells == header.cells]

@@ -17,7 +17,7 @@ class StoredDate(str):
 
 
 _WORDS = r"(?i:inf|infinity|nan)"
-_PLAIN_CHARACTERS = re.compile(r"[0-9eE+\-. \t]*")
+_PLAIN_CHARACTERS = re.compile(r"[0-9eE+\-\t]*")
 _HEXADECIMAL = re.compile(r"\s*[+-]?0[xX][0-9a-fA-F]+\s*")
 _ANY_NUMBER = re.compile(rf"[+−-]?(?:[.,]?\d[\d.,]*(?<!,)(?:[eE][+-]?\d+)?|{_WORDS})")
 _GROUPERS = " '’"
@@ -46,9 +46,9 @@ def number(cell: str, dec: str, groupers: str = "") -> float | None:
 
 def numbers(cells: Collection[str], dec: str, groupers: str = "") -> np.ndarray | None:
     """None unless every cell is a number."""
-    if dec == "." and not groupers and _PLAIN_CHARACTERS.fullmatch("".join(cells)):
+    if _PLAIN_CHARACTERS.fullmatch("".join(cells).replace(dec, "")):
         try:
-            return np.fromiter(map(float, cells), float, len(cells))
+            return np.array([float(cell.replace(dec, ".")) for cell in cells])
         except ValueError:
             return None
     values = []

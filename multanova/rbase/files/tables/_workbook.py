@@ -2,9 +2,12 @@
 
 import datetime
 import io
+import re
 import unicodedata
 import warnings
+import zipfile
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -17,6 +20,10 @@ from multanova.rbase.files.tables._fields import Line
 from multanova.rbase.files.tables._frame import data_frame
 from multanova.rbase.files.tables._numbers import StoredDate, StoredNumber
 from multanova.rbase.files.tables._options import ReadOptions, read_options
+
+_MERGED_WITHIN_COLUMN = re.compile(rb'mergeCell ref="(([A-Z]+)[0-9]+:\2[0-9]+)"')
+# A formula that gives the empty text has been calculated, and its cell says t="str".
+_UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 
 
 @public
@@ -42,62 +49,90 @@ def read_excel(file: Any, sheet: int | str = 0, **options: Any) -> pd.DataFrame:
     content, settings.name = read_source(file)
     settings.is_workbook = True
     settings.infers_dec = settings.infer and settings.dec == "." and not settings.thousands
-    page = _chosen_sheet(_load(content, settings.name, values=False), sheet, settings)
-    formulas = [cell.coordinate for row in page.iter_rows() for cell in row if cell.data_type == "f"]
-    if formulas:
-        page = _load(content, settings.name, values=True)[page.title]
-        if all(page[place].value is None and page[place].data_type == "n" for place in formulas):
-            raise InputError(
-                f"{settings.name} has formulas that were never calculated, first in {formulas[0]}. Open it "
-                "in a spreadsheet program and save it."
-            )
-    rows = [list(map(_cell_text, row)) for row in page.iter_rows(min_row=1, min_col=1, values_only=True)]
-    if settings.infer:
-        _fill_merged_rows(rows, page, settings)
-    lines = [Line(number, cells if any(cells) else []) for number, cells in enumerate(rows, 1)]
-    return data_frame(lines[settings.skip :], settings)
-
-
-def _load(content: bytes | str, name: str, values: bool) -> Any:
-    import openpyxl
-
     if isinstance(content, str) or not content.startswith(b"PK"):
         kind = isinstance(content, bytes) and kind_of_content(content)
-        raise InputError(f"{name} is {kind or 'not an .xlsx workbook. Read a text file with read_csv'}.")
+        raise InputError(
+            f"{settings.name} is {kind or 'not an .xlsx workbook. Read a text file with read_csv'}."
+        )
     try:
         # openpyxl warns of styles and extensions that it drops, none of which are data.
         with warnings.catch_warnings(action="ignore", category=UserWarning):
-            return openpyxl.load_workbook(io.BytesIO(content), data_only=values, keep_links=False)
-    except MemoryError:
+            title, rows = _chosen_sheet(content, sheet, settings)
+        markup = _markup(content, title)
+    except (InputError, MemoryError):
         raise
     # It has no error of its own: damage surfaces as any of a dozen built-in ones.
     except Exception as error:
         raise InputError(
-            f"{name} is damaged, or is not an .xlsx workbook (.ods and .xlsb are not read). Save it as .xlsx."
+            f"{settings.name} is damaged, or is not an .xlsx workbook (.ods and .xlsb are not read). Save it "
+            "as .xlsx."
         ) from error
+    if uncalculated := _UNCALCULATED.search(markup):
+        raise InputError(
+            f"{settings.name} has formulas that were never calculated, first in {uncalculated[1].decode()}. "
+            "Open it in a spreadsheet program and save it."
+        )
+    if settings.infer:
+        _fill_merged_rows(rows, markup, settings)
+    lines = [Line(number, cells if any(cells) else []) for number, cells in enumerate(rows, 1)]
+    return data_frame(lines[settings.skip :], settings)
 
 
-def _chosen_sheet(book: Any, sheet: Any, options: ReadOptions) -> Any:
+def _chosen_sheet(content: bytes, sheet: Any, options: ReadOptions) -> tuple[str, list[list[str]]]:
+    import openpyxl
+
+    # Only this mode passes over the broken links to drawings that R's openxlsx writes.
+    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
     pages = {page.title: page for page in book.worksheets}
     if isinstance(sheet, str):
         if sheet not in pages:
             raise InputError(f"{options.name} has no sheet {sheet!r}. {suggestion(sheet, pages)}")
-        return pages[sheet]
+        return sheet, _rows(pages[sheet])
     if isinstance(sheet, bool) or not isinstance(sheet, int | np.integer) or not 0 <= sheet < len(pages):
         raise InputError(
             f"sheet must be a name or a position from 0, not {sheet!r}. {options.name} has {list(pages)}."
         )
-    page = book.worksheets[sheet]
-    tables = [other for other in book.worksheets if other.max_row > 1 and other.max_column > 1]
-    if sheet == 0 and options.infer and tables and page not in tables:
-        if any(isinstance(value, int | float) for row in page.values for value in row):
-            options.notes.append(f"sheet={page.title!r}, though {tables[0].title!r} looks more like a table")
-        else:
-            options.notes.append(f"sheet={tables[0].title!r}, since {page.title!r} holds no table")
-            return tables[0]
-    elif sheet and options.infer:
-        options.notes.append(f"sheet={page.title!r}, since positions count from 0")
-    return page
+    title = list(pages)[sheet]
+    rows = _rows(pages[title])
+    if options.infer and sheet:
+        options.notes.append(f"sheet={title!r}, since positions count from 0")
+    elif options.infer and not _holds_data(rows):
+        for other, page in pages.items():
+            if _holds_data(found := _rows(page)):
+                options.notes.append(f"sheet={other!r}, since {title!r} holds no table")
+                return other, found
+    return title, rows
+
+
+def _rows(page: Any) -> list[list[str]]:
+    """All equally long. The size that a sheet states is often wrong, and counts styled cells."""
+    page.reset_dimensions()
+    rows = [list(map(_cell_text, row)) for row in page.iter_rows(values_only=True)]
+    for row in rows:
+        while row and not row[-1]:
+            row.pop()
+    while rows and not rows[-1]:
+        rows.pop()
+    width = max(map(len, rows), default=0)
+    return [row + [""] * (width - len(row)) for row in rows]
+
+
+def _holds_data(rows: list[list[str]]) -> bool:
+    is_table = sum(sum(map(bool, row)) > 1 for row in rows) > 1
+    return is_table or any(isinstance(cell, StoredNumber) for row in rows for cell in row)
+
+
+def _markup(content: bytes, title: str) -> bytes:
+    """The sheet's XML, for the two things that openpyxl does not tell in its read-only mode."""
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    sheets, links = (
+        ElementTree.fromstring(archive.read(part))
+        for part in ("xl/workbook.xml", "xl/_rels/workbook.xml.rels")
+    )
+    sheet = next(each for each in sheets.iterfind(".//{*}sheet") if each.get("name") == title)
+    key = next(value for name, value in sheet.items() if name.endswith("}id"))
+    target = next(link.attrib["Target"] for link in links if link.get("Id") == key)
+    return archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
 
 
 def _cell_text(value: Any) -> str:
@@ -112,12 +147,16 @@ def _cell_text(value: Any) -> str:
     return unicodedata.normalize("NFC", str(value))
 
 
-def _fill_merged_rows(rows: list[list[str]], page: Any, options: ReadOptions) -> None:
+def _fill_merged_rows(rows: list[list[str]], markup: bytes, options: ReadOptions) -> None:
     """A block that spans columns is a title or a group name, and stays in its corner."""
-    blocks = [block for block in page.merged_cells.ranges if block.min_col == block.max_col]
-    for block in blocks:
-        for row in rows[block.min_row : block.max_row]:
-            row[block.min_col - 1] = rows[block.min_row - 1][block.min_col - 1]
-    if blocks:
-        first = min(blocks, key=lambda block: (block.min_row, block.min_col))
-        options.notes.append(f"merged cells given to each of their rows, first {first.coord}")
+    from openpyxl.utils import range_boundaries
+
+    filled = []
+    for block in _MERGED_WITHIN_COLUMN.finditer(markup):
+        column, first, _, last = range_boundaries(block[1].decode())
+        if first <= len(rows) and column <= len(rows[0]):
+            filled.append((first, block[1].decode()))
+            for row in rows[first:last]:
+                row[column - 1] = rows[first - 1][column - 1]
+    if filled:
+        options.notes.append(f"merged cells given to each of their rows, first {min(filled)[1]}")

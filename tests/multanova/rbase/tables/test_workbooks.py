@@ -1,5 +1,6 @@
 import datetime
 import io
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -94,3 +95,18 @@ def test_sheets_by_name_and_position():
 def test_the_cause_is_named(file, options, message):
     with pytest.raises(InputError, match=message):
         read_excel(file, **options)
+
+
+def test_a_broken_link_to_a_drawing_and_a_wrong_size_do_no_harm():
+    """R's openxlsx writes both."""
+    source, file = zipfile.ZipFile(workbook(data=rows_of(CHEESE))), io.BytesIO()
+    kind = "http://schemas.openxmlformats.org/officeDocument/2006/relationships/drawing"
+    with zipfile.ZipFile(file, "w") as changed:
+        for name in source.namelist():
+            changed.writestr(name, source.read(name).replace(b'ref="A1:G25"', b'ref="A1"'))
+        changed.writestr(
+            "xl/worksheets/_rels/sheet1.xml.rels",
+            '<Relationships xmlns="http://schemas.openxmlformats.org/package/2006/relationships">'
+            f'<Relationship Id="rId1" Type="{kind}" Target="../drawings/drawing1.xml"/></Relationships>',
+        )
+    assert_frame_equal(read_excel(io.BytesIO(file.getvalue())), CHEESE, check_dtype=False)
