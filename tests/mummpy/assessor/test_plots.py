@@ -5,7 +5,9 @@ from numpy.testing import assert_allclose
 
 from multanova import InputError
 from mummpy import coverage_study, mam
+from mummpy._plots.heat_maps import _outline
 from tests.mummpy.assessor.panels import long_frame, simulated_scores, tvbo
+from tests.plot_checks import assert_legend_clear
 
 
 def texts(labels):
@@ -76,3 +78,41 @@ def test_coverage_against_the_size_of_the_difference(fit):
     for method, line in zip(study.coverage, study.plot().lines[1:], strict=True):
         points = np.column_stack([study.differences.abs(), study.coverage[method]])
         assert_allclose(line.get_xydata(), points)
+
+
+def test_the_overview_of_attributes_draws_the_three_p_values(fit):
+    axes = fit.plot()
+    expected = np.array([table["Pval"].iloc[1:4] for table in fit.anova.values()]).clip(1e-8)
+    assert_allclose(np.transpose([line.get_xdata() for line in axes.lines[:3]]), expected)
+    assert_legend_clear(axes)
+    points = fit.plot(attr="Depth", which=1).collections[0].get_offsets()
+    assert_allclose(points, np.column_stack([fit.fitted["Depth"], fit.residuals["Depth"]]))
+
+
+@pytest.fixture(scope="module")
+def large_fit():
+    data = long_frame(simulated_scores(1, (15, 25, 2))).sample(frac=0.95, random_state=1)
+    return mam("y", "Product", "Assessor", data.assign(Product=data["Product"].map("Recipe {:02}".format)))
+
+
+def test_many_products_are_compared_in_a_matrix(large_fit):
+    axes, table = large_fit.plot_pairwise(adjust="tukey"), large_fit.pairwise(adjust="tukey")
+    rows, columns = texts(axes.get_yticklabels()), texts(axes.get_xticklabels())
+    assert [columns[0], *rows] == large_fit.coef()["y"].sort_values().index.tolist()
+    cells, (numbers,) = axes.images[0].get_array(), axes.collections
+    assert cells.count() == len(numbers.get_paths()) == 300
+    for (column, row), outline in zip(numbers.get_offsets().astype(int), numbers.get_paths(), strict=True):
+        pair = table.loc[" - ".join(sorted([rows[row], columns[column]]))]
+        assert cells[row, column] == pytest.approx(abs(pair["estimate"]))
+        text = f"{cells[row, column]:.1f}" + "*" * bool(pair["lower"] > 0 or pair["upper"] < 0)
+        assert_allclose(outline.vertices, _outline(text).vertices)
+
+
+def test_fifteen_assessors_get_a_named_line_each(large_fit):
+    axes = large_fit.plot_regression_lines(points=False)
+    slopes = [np.polyfit(*line.get_xydata()[:2].T, 1)[0] for line in axes.lines[:-1:2]]
+    assert_allclose(slopes, large_fit.performance["y"]["scaling"])
+    assert len({(line.get_color(), line.get_linestyle()) for line in axes.lines[:-1:2]}) == 15
+    assert_legend_clear(axes)
+    chosen = large_fit.plot_regression_lines(large_fit.performance["y"].index == "3")
+    assert texts(chosen.get_legend().get_texts()) == ["3", "consensus"]
