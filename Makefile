@@ -5,7 +5,7 @@ PINS ?= pandas>=3
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-nojit test-gate-shut test-install test-live lint docs parity bench
+.PHONY: demo test test-nojit test-gate-shut test-install test-live lint docs docs-refresh parity bench
 
 demo: $(VENV)/.base
 	$(BIN)/python docs/examples/demo.py
@@ -24,7 +24,7 @@ test-install: $(VENV)/.test
 	$(BIN)/python -m pytest -q -m install tests/install
 
 test-live: $(VENV)/.rpy2 $(VENV)/.test
-	$(BIN)/python -m pytest -q -m live tests/r_parity/test_live_runner.py
+	$(BIN)/python -m pytest -q -m live tests/r_parity
 
 lint: $(VENV)/.dev $(VENV)/.test
 	$(BIN)/ruff check .
@@ -32,7 +32,11 @@ lint: $(VENV)/.dev $(VENV)/.test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-docs: $(VENV)/.dev
+docs-refresh: $(VENV)/.dev $(VENV)/.test
+	$(BIN)/python -m docs.refresh
+
+docs: $(VENV)/.dev $(VENV)/.test
+	$(BIN)/python -m docs.refresh --check
 	$(BIN)/mkdocs build --strict
 
 parity: $(VENV)/.rpy2 $(VENV)/.test

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lmdmepy.joint import _plots
+from multanova._factorisations import interruptible
 from multanova._public import public
 from multanova.errors import InputError
 from multanova.plotting import Graphics
@@ -97,7 +98,7 @@ def term_components(
         decomposed = error + (coefficients if columns is None else coefficients @ columns.T)
     elif columns is not None:
         decomposed = coefficients @ np.transpose(np.linalg.qr(columns, mode="r"))
-    vectors, sizes, _ = np.linalg.svd(decomposed, full_matrices=False)
+    vectors, sizes, _ = interruptible(decomposed.shape, np.linalg.svd, decomposed, False)
     if not sizes[0] > 0:
         raise InputError(f"The effect of {term} is zero in every variable, so it has no components.")
     kept = sizes > _NEGLIGIBLE * sizes[0]

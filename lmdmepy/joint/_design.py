@@ -8,24 +8,31 @@ import numpy as np
 import pandas as pd
 
 from multanova._arguments import suggestion
+from multanova._factorisations import interruptible, thin_qr, triangle
 from multanova.errors import InputError, UnknownFieldError
 from multanova.formula import Factor, ModelFrame, Numeric, check_memory
 
 INTERCEPT, RESIDUALS = "(Intercept)", "Residuals"
 _ALIASED = 1e-7
-_PEAK_COPIES = 7
+_PEAK_COPIES = 5
 # Beyond these the dense algebra takes minutes, and an id column is the usual cause.
 _MOST_COLUMNS, _MOST_CROSSED_LEVELS = 2000, 500
 
 
 def orthonormal_basis(columns: np.ndarray) -> np.ndarray:
-    """Of the span of columns whose entries are about 1 in size."""
-    vectors, sizes, _ = np.linalg.svd(columns, full_matrices=False)
-    return vectors[:, sizes > _ALIASED]
+    """Of the span of columns whose entries are about 1 in size. A large matrix is overwritten."""
+    return interruptible(columns.shape, _basis, columns)
+
+
+def _basis(columns: np.ndarray) -> np.ndarray:
+    basis, upper = thin_qr(columns)
+    vectors, sizes, _ = np.linalg.svd(upper, full_matrices=False)
+    return basis if np.all(sizes > _ALIASED) else basis @ vectors[:, sizes > _ALIASED]
 
 
 def outside(basis: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    return np.asarray(columns - basis @ (basis.T @ columns))
+    along = basis @ (basis.T @ columns)
+    return np.asarray(np.subtract(columns, along, out=along))
 
 
 def indicators(codes: np.ndarray) -> np.ndarray:
@@ -85,12 +92,19 @@ class JointDesign:
         return np.delete(self.matrix, self.fixed[term].columns, axis=1)
 
     @cached_property
+    def coordinates(self) -> np.ndarray:
+        """The model matrix in an orthonormal basis of its span: the same cross-products in few rows."""
+        return interruptible(self.matrix.shape, triangle, self.matrix)
+
+    @cached_property
     def unique_bases(self) -> dict[str, np.ndarray]:
-        """For each term, an orthonormal basis of what it adds to all the others."""
-        parts = {term: self.matrix[:, self.fixed[term].columns] for term in self.tested}
-        return {
-            t: orthonormal_basis(outside(orthonormal_basis(self.without(t)), x)) for t, x in parts.items()
-        }
+        """For each term, an orthonormal basis, in `coordinates`, of what it adds to all the others."""
+        bases = {}
+        for term in self.tested:
+            columns = self.fixed[term].columns
+            others = orthonormal_basis(np.delete(self.coordinates, columns, axis=1))
+            bases[term] = orthonormal_basis(outside(others, self.coordinates[:, columns]))
+        return bases
 
     def confounded(self) -> list[str]:
         """The terms whose effect cannot be told from those of the others."""
@@ -206,7 +220,7 @@ def _coded(
 def _check_random_terms(design: JointDesign) -> None:
     if not design.random:
         return
-    fixed = orthonormal_basis(design.matrix)
+    fixed = orthonormal_basis(design.matrix.copy())
     groupings = list(design.random.items())
     for position, (label, factor) in enumerate(groupings):
         if len(factor.levels) == len(factor):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmdmepy.joint._design import RESIDUALS, JointDesign, indicators
+from multanova._factorisations import interruptible, thin_qr, triangle
 from multanova.kernel.asca.reml import FITTED, NOT_ESTIMABLE, fit_variables
 from multanova.parallel import thread_count, thread_map
 
@@ -42,7 +43,7 @@ class Estimates:
 
 def estimate(values: np.ndarray, matrix: np.ndarray, groupings: Sequence[np.ndarray]) -> Estimates:
     """`values` are variables x samples, and `matrix` has full rank."""
-    basis, triangle = np.linalg.qr(matrix)
+    basis, upper = interruptible(matrix.shape, thin_qr, matrix.copy())
     count, (n, p) = len(values), matrix.shape
     crossed = [indicators(codes) for codes in groupings[1:]]
     widths = [block.shape[1] for block in crossed]
@@ -55,7 +56,7 @@ def estimate(values: np.ndarray, matrix: np.ndarray, groupings: Sequence[np.ndar
         variances[:, 0] = np.sum((values - coefficients @ basis.T) ** 2, axis=1) / (
             n - p if n > p else np.nan
         )
-    columns = np.ascontiguousarray(np.hstack([*crossed, basis]))
+    columns = np.ascontiguousarray(np.hstack([*crossed, basis]) if crossed else basis)
     terms = np.repeat([*range(1, len(groupings)), -1], [*widths, p])
 
     def fit(part: np.ndarray) -> None:
@@ -70,9 +71,7 @@ def estimate(values: np.ndarray, matrix: np.ndarray, groupings: Sequence[np.ndar
     for array in (coefficients, effects, variances):
         array[status == NOT_ESTIMABLE] = np.nan
     *others, fixed = np.split(coefficients, np.cumsum(widths), axis=1)
-    return Estimates(
-        fixed @ np.linalg.inv(triangle).T, [effects, *others][: len(groupings)], variances, status
-    )
+    return Estimates(fixed @ np.linalg.inv(upper).T, [effects, *others][: len(groupings)], variances, status)
 
 
 def sums_of_squares(design: JointDesign, values: np.ndarray, estimates: Estimates) -> dict[str, np.ndarray]:
@@ -83,7 +82,8 @@ def sums_of_squares(design: JointDesign, values: np.ndarray, estimates: Estimate
     """
     beta, groupings = estimates.coefficients, design.groupings
     sums = {
-        t: np.sum((beta @ (design.matrix.T @ basis)) ** 2, axis=1) for t, basis in design.unique_bases.items()
+        t: np.sum((beta @ (design.coordinates.T @ basis)) ** 2, axis=1)
+        for t, basis in design.unique_bases.items()
     }
     missing = np.isnan(values)
     incomplete = np.flatnonzero(missing.any(axis=1) & estimates.usable)
@@ -116,4 +116,4 @@ def filled(values: np.ndarray, matrix: np.ndarray, groupings: Sequence[np.ndarra
 
 def cross_product_root(values: np.ndarray) -> np.ndarray:
     """Samples x at most as many columns, with the cross-products of all variables: it stands in for them."""
-    return np.transpose(np.linalg.qr(values, mode="r") if len(values) > values.shape[1] else values)
+    return (interruptible(values.shape, triangle, values) if len(values) > values.shape[1] else values).T

@@ -64,12 +64,13 @@ def permutation_test(
     root = cross_product_root(values - values.mean(axis=1, keepdims=True))
     if not root.any():
         raise InputError("Every gene is constant, so there is no variation to test.")
-    full = orthonormal_basis(joint.matrix)
     strata = [term_stratum(joint, term, np.empty(0), experiment.samples) for term in joint.tested]
     p_values, notes = term_p_values(joint, strata, lambda _: root, count, stream, n_jobs)
-    sums = np.array([np.sum((basis.T @ root) ** 2) for basis in joint.unique_bases.values()])
-    intercept = np.linalg.lstsq(joint.matrix, root, rcond=1e-9)[0][0]
-    total, residual_df = float(np.sum((root - intercept) ** 2)), len(full) - full.shape[1]
+    full = orthonormal_basis(joint.matrix.copy())
+    coefficients = np.linalg.lstsq(full.T @ joint.matrix, full.T @ root, rcond=1e-9)[0]
+    explained = joint.coordinates @ coefficients
+    sums = np.array([np.sum((basis.T @ explained) ** 2) for basis in joint.unique_bases.values()])
+    total, residual_df = float(np.sum((root - coefficients[0]) ** 2)), len(full) - full.shape[1]
     facts = {
         "total_SS": total,
         "residual_SS": float(np.sum(outside(full, root) ** 2)) if residual_df else 0.0,
