@@ -9,6 +9,7 @@ hooks: [docs/hooks/mathematics.py, docs/hooks/tables.py]
 exclude_docs: |
   hooks/
   refresh/
+  /__init__.py
   __pycache__/
 validation:
   omitted_files: warn

@@ -61,6 +61,6 @@ def test_case_agrees_with_what_r_recorded_and_a_wrong_result_would_not(case, rec
         assert case.two_sided, "A case with OBJECTIVE or RSS needs two_sided=TwoSided(...)."
         assert AT_PARAMETERS in theirs, "Record the case again."
     # Counts and labels are often right in a wrong fit, so they stay as they are where there is more.
-    measured = [field for field, tolerance in case.fields.items() if tolerance.limit > 0]
+    measured = [field for field, tolerance in case.fields.items() if tolerance.limit > 0 and theirs[field]]
     wrong = functools.partial(spoiled, bounds or measured or case.fields)
     assert not compare(case, data, ours, theirs, case.thin, read=wrong).passed
