@@ -86,7 +86,9 @@ def _draw(
 ) -> None:
     order, is_long = np.argsort(x), len(x) > _MOST_TICKS
     x, y = x[order], np.asarray(y)[order]
-    style = graphics.line(series, 2.0 if is_long else 4.5, marker="" if is_long and joined else None)
+    style = graphics.line(
+        series, 2.0 if is_long else 4.5 if bars is None else 3.0, marker="" if is_long and joined else None
+    )
     axes.plot(x, y, linestyle="-" if joined else "none", linewidth=1.0, label=plain(label), **style)
     if bars is not None:
         low, high = y - np.asarray(bars)[order], y + np.asarray(bars)[order]
@@ -94,6 +96,8 @@ def _draw(
             axes.fill_between(x, low, high, color=style["color"], alpha=0.25, linewidth=0)
         else:
             axes.vlines(x, low, high, color=style["color"], linewidth=0.4 if is_long else 1.0)
+        if not is_long:
+            axes.scatter([*x, *x], [*low, *high], s=25, marker="_", color=style["color"], linewidths=0.8)
 
 
 def _add_effect_axis(panel: Axes, drawn: DrawnVector, term: ModelTerm) -> None:

@@ -285,7 +285,7 @@ class Gemanova(Fit):
         """
         style, estimate = Graphics.read(self.plot, graphics), self._estimate
         if which is not None:
-            residuals = pd.Series(estimate.residuals, self._design.observations.value_labels())
+            residuals = self._design.observations.named(estimate.residuals)
             return plot_diagnostics(estimate.fitted, residuals, style, which, ax)
         quantile = 0.0 if level is None else t_quantile(check_level("level", level), self.df_residual)
         covariance = None if level is None else self._covariance

@@ -1,6 +1,7 @@
-"""GEMANOVA on the simulated beef design, beside gnm and tensorly."""
+"""GEMANOVA on simulated designs and on the real arrays that tensorly ships, beside gnm and tensorly."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,11 @@ import pandas as pd
 
 from benchmarks._job import Job, Python, R
 from gemanovapy import CrossValidation, Gemanova, crossvalidate, gemanova, gemanova_array, simulate_beef, step
+from multanova import MultanovaWarning
 
 FACTORS = ["storage", "temp", "light", "oxygen", "muscle"]
 EQUATION_10 = "colour ~ Mult(storage, temp, light, oxygen) + muscle"
 ONE_PRODUCT = f"colour ~ -1 + Mult({', '.join(FACTORS)})"
-TWO_PRODUCTS = f"colour ~ -1 + instances(Mult({', '.join(FACTORS)}), 2)"
 STARTS = 4
 
 GNM_SETUP = f"""
@@ -50,17 +51,24 @@ def scattered_cells() -> dict[str, Any]:
     return {"sparse": cells(100, 100, 100, 100), "dense": cells(370, 10, 10, 10)}
 
 
+def real_array(name: str) -> np.ndarray:
+    from tensorly import datasets
+
+    if name == "serology":
+        return np.array(datasets.load_covid19_serology().tensor, dtype=float)
+    if name == "kinetic fluorescence":
+        return np.array(datasets.load_kinetic().tensor, dtype=float)
+    return np.array(datasets.load_indian_pines().tensor[:50, :50], dtype=float)
+
+
 def tensorly_rss(X: np.ndarray, rank: int) -> float:
-    """The best of as many random starts, with tensorly's own limit on iterations."""
+    """The best of as many random starts, with tensorly's own limit of 100 iterations."""
     from tensorly import cp_to_tensor
     from tensorly.decomposition import parafac
 
     observed = ~np.isnan(X)
-    filled = np.where(observed, X, np.nanmean(X))
-    fits = (
-        parafac(filled, rank, init="random", mask=observed.astype(float), random_state=seed)
-        for seed in range(STARTS)
-    )
+    filled, mask = np.where(observed, X, np.nanmean(X)), None if observed.all() else observed.astype(float)
+    fits = (parafac(filled, rank, init="random", mask=mask, random_state=seed) for seed in range(STARTS))
     return min(float(np.nansum((X - cp_to_tensor(fit)) ** 2)) for fit in fits)
 
 
@@ -77,6 +85,40 @@ def against_tensorly(rank: int) -> Job:
         target=20,
         check=no_worse,
     )
+
+
+def on_real_array(name: str, shape: str, rank: int, missing: float = 0.0, is_degenerate: bool = False) -> Job:
+    def data() -> dict[str, Any]:
+        X = real_array(name)
+        return {"X": np.where(np.random.default_rng(1).random(X.shape) < missing, np.nan, X)}
+
+    def ours(X: np.ndarray) -> Gemanova:
+        with warnings.catch_warnings(action="ignore", category=MultanovaWarning):
+            return gemanova_array(X, rank, rng=1)
+
+    notes = f", {missing:.0%} missing" * bool(missing) + ", flagged as degenerate" * is_degenerate
+    return Job(
+        f"gemanova_array: {name}, {shape}, rank {rank}{notes}",
+        data=data,
+        ours=ours,
+        rival=Python(f"tensorly, {STARTS} starts", lambda X: tensorly_rss(X, rank)),
+        target=1 if is_degenerate else 2,
+        check=lambda fit, rss: no_worse(fit, rss) and (fit.degenerate or not is_degenerate),
+        rounds=3 if name == "serology" else 2,
+    )
+
+
+def five_factors() -> dict[str, Any]:
+    """A simulated 4 x 3 x 3 x 2 x 2 factorial: three products, a main effect and noise."""
+    generator, shape = np.random.default_rng(2), (4, 3, 3, 2, 2)
+    codes = np.indices(shape).reshape(5, -1)
+
+    def effect(factor: int, mean: float = 0.0, sd: float = 1.0) -> np.ndarray:
+        return generator.normal(mean, sd, shape[factor])[codes[factor]]
+
+    y = 10 * np.prod([effect(factor, 1, 0.3) for factor in range(5)], axis=0) + 2 * effect(0) * effect(1)
+    y += effect(2) + 1.5 * effect(1) * effect(3) * effect(4, 1) + generator.normal(0, 0.5, 144)
+    return {"d": pd.DataFrame(codes.T, columns=FACTORS).assign(colour=y)}
 
 
 def leave_one_out(label: str, refit: str, every: int) -> Job:
@@ -118,8 +160,14 @@ JOBS = [
         target=20,
         check=no_worse,
     ),
-    against_tensorly(1),
     against_tensorly(2),
+    on_real_array("serology", "438 x 6 x 11", 2),
+    on_real_array("serology", "438 x 6 x 11", 3, is_degenerate=True),
+    on_real_array("serology", "438 x 6 x 11", 4, missing=0.1),
+    on_real_array("kinetic fluorescence", "64 x 12 x 10 x 60", 3),
+    on_real_array("kinetic fluorescence", "64 x 12 x 10 x 60", 5, missing=0.1),
+    on_real_array("a corner of Indian Pines", "50 x 50 x 200", 2, missing=0.1),
+    on_real_array("a corner of Indian Pines", "50 x 50 x 200", 5),
     leave_one_out(f"gnm from {STARTS} starts", f"best_of({STARTS}, d[-i, ])", every=12),
     # gnm's cheapest way, though such a start has seen the value that it is to predict.
     leave_one_out(
@@ -128,15 +176,11 @@ JOBS = [
         every=1,
     ),
     Job(
-        "crossvalidate: simulated beef, over-fitted with two products",
-        data=table,
-        ours=lambda d: crossvalidate(gemanova(TWO_PRODUCTS, d, rng=1)),
-    ),
-    Job(
-        "step: simulated beef, from one product",
-        data=table,
+        "step: a simulated factorial of 144 rows and five factors",
+        data=five_factors,
         ours=lambda d: step(ONE_PRODUCT, d, rng=1),
-        once=True,
+        max_seconds=2,
+        check=lambda chosen, _: chosen.path["rmsecv"].iloc[-1] < 1.1 * 0.5,
     ),
     Job(
         "gemanova: 20,000 rows in an array of 100 million cells",

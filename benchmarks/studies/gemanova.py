@@ -55,8 +55,8 @@ def main() -> None:
     is_cell = np.asarray(covered.index.str.startswith("cell"))
     for name, shares in ("effects", covered[~is_cell]), ("cells", covered[is_cell]):
         print(f"Coverage of {len(shares)} {name}, 2,000 data sets: {shares.min():.1%} to {shares.max():.1%}")
-    print("F tests at 5%, 2,000 data sets:", (f_test_p_values(2000) <= 0.05).mean(), sep="\n")
-    print("Permutation tests at 5%, 1,000 data sets:", (permutation_p_values(1000) <= 0.05).mean(), sep="\n")
+    print("F tests at 5%, 1,000 data sets:", (f_test_p_values(1000) <= 0.05).mean(), sep="\n")
+    print("Permutation tests at 5%, 500 data sets:", (permutation_p_values(500) <= 0.05).mean(), sep="\n")
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from multanova.results import dropped_note
 
 # The factor whose levels are the columns of a response matrix.
 RESPONSE = "response"
+_MOST_NAMED = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,15 +80,17 @@ class ResponseValues:
         """In the data, of the rows that `labelled` gives."""
         return np.asarray(self.rows[self.starts_row()])
 
-    def value_labels(self) -> pd.Index:
-        """A name for each value: its row and, in a matrix, its column; in an array, its levels."""
+    def named(self, residuals: np.ndarray) -> pd.Series:
+        """With a label for the largest: the row and, in a matrix, the column; in an array, the levels."""
         if self.shape is None and not self.is_matrix:
-            return self.labels
-        table = self.long_table()
-        parts = (
-            [self.labels, table[RESPONSE]] if self.is_matrix else [column for _, column in table.items()][:-1]
-        )
-        return pd.MultiIndex.from_arrays(parts)
+            return pd.Series(residuals, self.labels)
+        labels = np.full(len(residuals), "", dtype=object)
+        for k in np.argsort(-np.abs(residuals))[:_MOST_NAMED]:
+            levels = {name: factor.levels[factor.codes[k]] for name, factor in self.factors.items()}
+            labels[k] = (
+                f"{self.labels[k]}, {levels[RESPONSE]}" if self.is_matrix else ", ".join(levels.values())
+            )
+        return pd.Series(residuals, pd.Index(labels, dtype=object))
 
     def long_table(self) -> pd.DataFrame:
         """A row for each value, with its factors."""

@@ -25,6 +25,8 @@ _SHARE_OF_NEIGHBOURS, _PERTURBATIONS_OF_A_DRAW = 0.2, 10
 # A large degenerate fit is left once the steps between two checks gain less than this share of the RSS.
 _STALLED = 1e-5
 _MOST_APPROXIMATE_STEPS = 300
+# A larger array gets fewer starts, and leaves the poor ones sooner.
+_MOST_CELLS_FOR_ALL_STARTS = 10_000
 
 
 class ResponseUnits(NamedTuple):
@@ -90,20 +92,20 @@ def search(
         patience: as for `minimise`.
     """
     cells = _CellSearch(model, response, weights, max_steps, patience)
-    if _goes_by_array(model):
-        return _search_array(cells, draws, is_degenerate, advance)
+    if _races(model):
+        return _race(cells, draws, is_degenerate, advance)
     return cells.polished(cells.explore(draws, advance), is_degenerate)
 
 
 def search_length(model: ProductModel, n_draws: int) -> int:
     """The most that `search` can advance."""
-    if _goes_by_array(model):
+    if _races(model):
         return 2 * (ROUNDS * n_draws + len(OFFSETS))
     return n_draws * (7 + _PERTURBATIONS_OF_A_DRAW) + len(OFFSETS)
 
 
-def _goes_by_array(model: ProductModel) -> bool:
-    return not is_small(model) and is_array(model)
+def _races(model: ProductModel) -> bool:
+    return model.n_cells > _MOST_CELLS_FOR_ALL_STARTS and not is_small(model) and is_array(model)
 
 
 def quick_search(
@@ -119,7 +121,7 @@ def quick_search(
 
     It goes on to the other starts of `search` only while the RSS is above `goal`, in standard units too.
     """
-    if _goes_by_array(model):
+    if _races(model):
         return search(model, response, weights, draws, max_steps)
     cells = _CellSearch(model, response, weights, max_steps, SHORT_PATIENCE)
     starts = all_starts(model, cells.response, weights, draws)
@@ -131,7 +133,7 @@ def quick_search(
 
 
 class _CellSearch:
-    """The search that visits only the observed cells."""
+    """The thorough search, from starts that sweeps over the observed cells prepare."""
 
     def __init__(
         self,
@@ -145,7 +147,13 @@ class _CellSearch:
         self.units = choose_units(model, response, weights)
         self.response = self.units.standardise(np.where(weights > 0, response, self.units.offset))
         self._negligible = _NEGLIGIBLE_RSS * float(weights.sum())
-        self._minimise = functools.partial(minimise, model, self.response, weights, patience=patience)
+        self._minimise: Callable[..., Ending] = functools.partial(
+            minimise, model, self.response, weights, patience=patience
+        )
+        if not is_small(model) and not _races(model) and is_array(model):
+            array = ArraySearch(model, self.response, weights)
+            if array.has_exact_steps:
+                self._minimise = functools.partial(array.minimise, patience=patience)
         self._ends: list[float] = []
         self.best = Ending(math.inf, 0, False, np.zeros(model.size))
 
@@ -180,7 +188,7 @@ class _CellSearch:
         return Minimum(self.units, parameters, rss, steps, converged, *counts, settled)
 
     def polished(self, found: Minimum, is_degenerate: Callable[[np.ndarray], bool]) -> Minimum:
-        at_once = MOST_STEPS if is_small(self.model) else _STEPS_BETWEEN_CHECKS
+        at_once = MOST_STEPS if is_small(self.model) else _STEPS_OF_A_TRIAL
         while not found.converged and found.steps < self.max_steps:
             before = found.rss
             rss, more, converged, _ = self._minimise(
@@ -205,7 +213,7 @@ def _is_settled(ends: list[float], n_agreeing: int) -> bool:
     return n_agreeing >= AGREEING_SHARE * len(ends) and all(rss > limit for rss in others)
 
 
-def _search_array(
+def _race(
     cells: _CellSearch,
     draws: np.ndarray,
     is_degenerate: Callable[[np.ndarray], bool],

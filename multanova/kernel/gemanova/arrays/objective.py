@@ -31,11 +31,11 @@ class ArrayObjective:
         self._weighted = (response * weights).reshape(shape[0], -1)
         self.total = float(np.vdot(self._weighted, response))
         self._mean_weight = float(weights.mean())
-        is_complete = bool(weights.min() == weights.max())
-        self._weights = None if is_complete else weights.reshape(shape[0], -1)
+        self.is_complete = bool(weights.min() == weights.max())
+        self._weights = None if self.is_complete else weights.reshape(shape[0], -1)
         self._array = response
         self.has_exact_steps = exact.is_affordable(shape, n_terms)
-        self.is_patchy = not is_complete and _is_patchy(weights)
+        self.is_patchy = not self.is_complete and _is_patchy(weights)
 
         n_columns, self._lower = self._weighted.shape[1], np.tril_indices(n_terms)
         self._products = np.empty((n_terms, n_columns))

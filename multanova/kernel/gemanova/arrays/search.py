@@ -45,28 +45,33 @@ class ArrayDescent:
         self.rss = objective.project(factors)
         self._descent = objective.descent(factors)
         self._damping, self._promised = _FIRST_DAMPING, math.inf
-        self._is_exact = self._is_newton = False
+        self.n_cheap_steps = _STEPS_OF_GRACE if objective.is_patchy else _MOST_CHEAP_STEPS
+        self._is_newton = False
         self.steps, self.pace, self.converged = 0, 0.0, False
 
-    def run(self, max_steps: int, tolerance: float = _TOLERANCE, rival: float = math.inf) -> None:
+    def run(
+        self,
+        max_steps: int,
+        tolerance: float = _TOLERANCE,
+        rival: float = math.inf,
+        patience: int = _STEPS_TO_CATCH_UP,
+    ) -> None:
         """Stop at `max_steps` in all, when gains fall below `tolerance`, or `rival` is out of reach."""
         while self.steps < max_steps and not self.converged:
             self._step()
             if tolerance > _TOLERANCE and max(self.pace, self._promised) < tolerance * self.rss:
                 break
-            if self.steps >= _STEPS_OF_GRACE and self.rss - _STEPS_TO_CATCH_UP * self.pace > rival:
+            if self.steps >= _STEPS_OF_GRACE and self.rss - patience * self.pace > rival:
                 break
 
     def _step(self) -> None:
         objective, rounding = self._objective, ROUNDING * self._objective.total
         self.steps += 1
         step_by: StepByDamping = functools.partial(objective.step, self.factors, self._descent)
-        if objective.has_exact_steps and self.steps > (
-            _STEPS_OF_GRACE if objective.is_patchy else _MOST_CHEAP_STEPS
-        ):
-            if not self._is_exact:
+        if objective.has_exact_steps and self.steps > self.n_cheap_steps:
+            if self.steps == self.n_cheap_steps + 1 > 1:
                 # The damping has been making up for the cheap steps' error.
-                self._is_exact, self._damping = True, self._damping / 30
+                self._damping /= 30
             step_by = objective.exact_steps(self.factors, self._descent, self._is_newton)
         while self._damping < _MOST_DAMPING:
             step = step_by(self._damping)
@@ -121,6 +126,20 @@ class ArraySearch:
 
     def ending(self, descent: ArrayDescent) -> Ending:
         return Ending(descent.rss, descent.steps, descent.converged, descent.factors.ravel()[self._places])
+
+    def minimise(
+        self, parameters: np.ndarray, max_steps: int, rival: float = math.inf, *, patience: int
+    ) -> Ending:
+        """As `newton.minimise`. It needs `has_exact_steps`."""
+        descent = self.start_at(parameters)
+        descent.n_cheap_steps = _STEPS_OF_GRACE if self._objective.is_complete else 0
+        descent.run(max_steps, rival=rival, patience=patience)
+        ending = self.ending(descent)
+        parameters[:] = ending.parameters
+        # Compared with other ends to six digits, the RSS must not be a difference.
+        response, weights = self._cells
+        residuals = response - self._model.term_values(parameters).sum(axis=0)
+        return ending._replace(rss=float(weights @ residuals**2))
 
     def trials(
         self, draws: np.ndarray, max_steps: int, advance: Callable[[int], object]
