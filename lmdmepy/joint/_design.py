@@ -14,7 +14,7 @@ from multanova.formula import Factor, ModelFrame, Numeric, check_memory
 
 INTERCEPT, RESIDUALS = "(Intercept)", "Residuals"
 _ALIASED = 1e-7
-_PEAK_COPIES = 5
+_PEAK_COPIES = 7
 # Beyond these the dense algebra takes minutes, and an id column is the usual cause.
 _MOST_COLUMNS, _MOST_CROSSED_LEVELS = 2000, 500
 
