@@ -40,11 +40,12 @@ class Outcome:
         lines = "".join(piece.text for piece in self.shown).splitlines()
         return "\n".join(line.rstrip() for line in lines).strip("\n")
 
-    def write(self, text: str) -> None:
+    def write(self, text: str) -> int:
         if self.shown and self.shown[-1].html is None:
             self.shown[-1].text += text
         else:
             self.shown.append(Shown(text))
+        return len(text)
 
     def flush(self) -> None:
         pass

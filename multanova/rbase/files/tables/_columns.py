@@ -100,7 +100,7 @@ class ColumnReader:
         return np.array([np.nan if cell in missing else str(cell) for cell in cells], dtype=object)
 
     def _loses_digits(self, name: str, cells: Sequence[str], values: np.ndarray) -> bool:
-        large = (cells[row] for row in np.flatnonzero(np.abs(values) >= _EXACT_WHOLE_NUMBERS))
+        large = (cells[row] for row in np.flatnonzero(np.abs(values) >= _EXACT_WHOLE_NUMBERS).tolist())
         lost = next((cell for cell in large if cell.isdigit() and int(cell) != int(float(cell))), None)
         options = self._options
         if lost and options.numerals != "no.loss" and (options.infer or options.numerals == "warn.loss"):

@@ -72,17 +72,16 @@ def _guessed(content: bytes, name: str, notes: list[str]) -> str:
         notes.append(f"UTF-8, but for {n_strays} byte(s) that were read as cp1252")
         return _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) & 255]).decode("cp1252", "replace"), text)
     # A table is mostly digits, which would drown the few words that tell the encoding.
-    fields = dict.fromkeys(field for field in re.split(rb'[,;\t\r\n"]', content) if not field.isascii())
-    sample = b" ".join(list(fields)[:_MOST_FIELDS_SAMPLED])
+    fields: list[bytes] = re.split(rb'[,;\t\r\n"]', content)
+    distinct = list(dict.fromkeys(field for field in fields if not field.isascii()))
+    sample = b" ".join(distinct[:_MOST_FIELDS_SAMPLED])
     latin = next((page for page in _LATIN_PAGES if _reads_as_latin(sample, page)), None)
     guesses = [latin] if latin else _detected(sample)
     if not guesses:
         raise InputError(
             f"{name} is not in UTF-8, and its encoding cannot be told. Name it, as in fileEncoding='cp1252'."
         )
-    first, *others = [
-        f"{page!r} gives {next(iter(fields)).decode(page, 'replace')[:30]!r}" for page in guesses
-    ]
+    first, *others = [f"{page!r} gives {distinct[0].decode(page, 'replace')[:30]!r}" for page in guesses]
     notes.append(f"fileEncoding= is a guess: {first}" + (f" (whereas {', '.join(others)})" if others else ""))
     return _strictly(content, guesses[0], name)
 

@@ -82,7 +82,7 @@ def data_frame(lines: list[Line], options: ReadOptions) -> pd.DataFrame:
     kept = [k for k, kind in enumerate(classes) if kind != "NULL" and k != labelling]
     stays_text = _stays_text(written, names, options)
     read = ColumnReader(grid.lines, options).read(
-        *([each[k] for k in kept] for each in (names, columns, classes))
+        [names[k] for k in kept], [columns[k] for k in kept], [classes[k] for k in kept]
     )
     for position, k in enumerate(kept):
         if read[position].dtype == object and classes[k] is None and not stays_text[k]:

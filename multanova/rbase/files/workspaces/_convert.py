@@ -170,7 +170,7 @@ def _pairs(node: RObject) -> list[tuple[str, RObject]]:
 def _assays(node: RObject) -> list[tuple[str, RObject]]:
     """Older versions of SummarizedExperiment keep the list in an environment."""
     held = dict(node.attributes[".xData"].value) if ".xData" in node.attributes else node.attributes
-    return _pairs(held.get(".->data", held.get("data", node)).attributes["listData"])
+    return _pairs(held[".->data" if ".->data" in held else "data"].attributes["listData"])
 
 
 def _dense(slots: dict[str, RObject]) -> np.ndarray:
