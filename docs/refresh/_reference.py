@@ -37,8 +37,8 @@ def reference_page(name: str) -> str:
 
     own = sorted(exported.keys() - shared, key=lambda key: (*rank(key), key))
     parts = [
+        f"# {module_names[0] if len(modules) == 1 else name}",
         "<!-- Written by `python -m docs.refresh` from the docstrings. -->",
-        f"# {', '.join(module_names)}",
         _prose(inspect.getdoc(modules[0]) or ""),
         " · ".join(f"[`{key}`](#{_anchor(key, exported[key])})" for key in own),
     ]
