@@ -19,7 +19,8 @@ def panels(axes):
 
 def drawn(axes):
     figure = panels(axes)[0].figure
-    figure.draw_without_rendering()
+    if figure.stale:
+        figure.draw_without_rendering()
     return figure
 
 
@@ -58,25 +59,33 @@ def assert_legend_clear(axes, required=True):
         assert not any(box.overlaps(panel.bbox) for panel in figure.axes), "the legend covers a panel"
 
 
-def assert_obeys_graphics(draw, without=()):
-    """`draw(**graphics)` makes a new plot. `without` names arguments that it takes but has no use for."""
+def assert_obeys_graphics(draw, without=(), check=lambda axes: None):
+    """`draw(**graphics)` makes a new plot. `without` names arguments that it takes but has no use for.
+
+    `check` gets the plot with its usual styles.
+    """
     texts = {"main": "_M $x$", "xlab": r"X $\nope{$", "ylab": "Y <b>"}
     limits = {"xlim": (0.25, 7.5), "ylim": (0.5, 9.25)}
     axes = draw(**texts, **limits)
-    found = all_text(axes)
+    found = [as_read(text) for text in panels(axes)[0].figure.findobj(Text) if _is_literal(text)]
     for name, text in texts.items():
         assert name in without or any(text in line for line in found), f"{name} is not shown"
     for name, ends in limits.items():
         used = [getattr(panel, f"get_{name}")() for panel in panels(axes)]
         assert name in without or any(np.allclose(pair, ends) for pair in used), f"{name} is not used"
     plt.close(panels(axes)[0].figure)
-    usual = _styles(draw())
+    check(axes := draw())
+    usual = _styles(axes)
     changed = _styles(draw(col="tomato3", pch=11, cex=1.7))
     assert "col" in without or to_rgb("#CD4F39") in changed["col"], "col is not used"
     assert "pch" in without or changed["pch"] - usual["pch"], "pch is not used"
     assert "cex" in without or changed["cex"] - usual["cex"], "cex is not used"
     with pytest.raises(ArgumentError, match="xlabb"):
         draw(xlabb="x")
+
+
+def _is_literal(text):
+    return text.get_visible() and "$" not in text.get_text().replace(r"\$", "")
 
 
 def _styles(axes):

@@ -76,7 +76,7 @@ def plot_diagnostics(
             _draw_quartile_line(axes, scaled)
         else:
             x, y, titles = means, np.sqrt(np.abs(scaled)), (across, "Root of |standardized residuals|")
-        _draw_points(axes, x, y, table, graphics)
+        _draw_points(axes, x, y, table, graphics.for_rows(table.index))
         axes.set(title=_TITLES[number], xlabel=titles[0], ylabel=titles[1])
     return graphics.finish(grid[0] if len(grid) == 1 else grid)
 

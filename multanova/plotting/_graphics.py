@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from multanova._arguments import check_numbers
 from multanova._public import unknown_argument
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 GRAPHICAL_ARGUMENTS = ("main", "xlab", "ylab", "col", "pch", "cex", "xlim", "ylim")
+_RECYCLED = ("col", "pch", "cex")
 _ON_THE_AXES = "It takes main, xlab, ylab, col, pch, cex, xlim and ylim; set the rest on the axes it returns."
 _OTHERS_OF_R = dict.fromkeys(
     ("lty", "lwd", "las", "sub", "bg", "asp", "log", "bty", "font", "cex_axis", "cex_lab", "cex_main"),
@@ -38,6 +40,7 @@ class Graphics:
     cex: list[float] | None = None
     xlim: tuple[float, float] | None = None
     ylim: tuple[float, float] | None = None
+    _labels: Mapping[str, pd.Index] = field(default_factory=dict)
 
     @classmethod
     def read(cls, function: Callable[..., Any], given: Mapping[str, Any], **named: Any) -> Graphics:
@@ -46,7 +49,16 @@ class Graphics:
             if name not in GRAPHICAL_ARGUMENTS:
                 raise _unknown(function, name)
         values = {name: value for name, value in {**named, **given}.items() if value is not None}
-        return cls(**{name: _checked(name, value) for name, value in values.items()})
+        labels = {name: values[name].index for name in _RECYCLED if isinstance(values.get(name), pd.Series)}
+        return cls(**{name: _checked(name, value) for name, value in values.items()}, _labels=labels)
+
+    def for_rows(self, rows: pd.Index) -> Graphics:
+        """A column of the data goes by its labels, since the fit may have dropped some rows."""
+        chosen: dict[str, Any] = {}
+        for name, labels in self._labels.items():
+            if labels.is_unique and (positions := labels.get_indexer(rows)).min() >= 0:
+                chosen[name] = [getattr(self, name)[position] for position in positions]
+        return replace(self, **chosen)
 
     def colour(self, series: int = 0, default: Any = None) -> Any:
         if self.col:

@@ -37,7 +37,8 @@ def read_colours(col: Any) -> list[Any]:
 
     if isinstance(col, tuple) and is_color_like(col) and any(isinstance(c, float) and c < 1 for c in col):
         return [col]
-    if _is_factor(col) and None in map(_colour, pd.Categorical(col).categories):
+    # matplotlib would read the levels "1" and "w" as white.
+    if _is_factor(col) and not all(len(str(c)) > 1 and _colour(c) for c in pd.Categorical(col).categories):
         col = pd.Categorical(col).codes + 1
     given = _as_list("col", col)
     found = [_colour(colour) for colour in given]

@@ -84,6 +84,7 @@ def draw_biplot(
     view: BiplotView, polygon: bool, ellipses: list[np.ndarray] | None, ax: Axes | None, style: Graphics
 ) -> Axes:
     from matplotlib.collections import PolyCollection
+    from matplotlib.colors import to_rgba
 
     if polygon and view.grand_mean is not None:
         raise InputError("polygon=True needs two terms: fit rank=2 or more, and choose two in comps.")
@@ -100,7 +101,10 @@ def draw_biplot(
         ax.set_aspect("equal", adjustable="datalim")
     corners = _draw_winners(ax, view, style.colour(0)) if polygon else []
     for side, outlines in enumerate(ellipses or ()):
-        ax.add_collection(PolyCollection(list(outlines), color=style.colour(side), alpha=0.12, zorder=0.5))
+        fill, edge = (to_rgba(style.colour(side), alpha) for alpha in (0.04, 0.35))
+        ax.add_collection(
+            PolyCollection(list(outlines), facecolor=fill, edgecolor=edge, linewidth=0.6, zorder=0.5)
+        )
     ax.margins(0.1)
     for side, (levels, points) in enumerate(sides):
         # The farthest from the centre matter most.

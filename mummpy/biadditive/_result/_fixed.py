@@ -39,6 +39,8 @@ from mummpy.biadditive.inference._covariance import (
 )
 from mummpy.biadditive.optimiser._least_squares import FittedTable, additive_part, beyond_additive
 
+_CLEAR_OF_NOISE = 1.5
+
 
 @public
 @dataclass(repr=False, eq=False)
@@ -240,6 +242,15 @@ class BiadditiveFit(TwoWayFit):
         weights = 1.0 / self._relative_variances()
         return ParameterCovariance(self._cells, self._problem, self._model, self._terms(), weights, variance)
 
+    def _caveats(self) -> list[str]:
+        """For tables of standard errors. Noise alone gives a singular value of about σ (√I + √J)."""
+        cells = self._cells
+        of_a_cell = self.sigma * math.sqrt(cells.counts.size / cells.nobs)
+        noise = of_a_cell * sum(map(math.sqrt, self._model.interaction_shape(cells.shape)))
+        weak = [str(term) for term, size in self.singular_values.items() if size < _CLEAR_OF_NOISE * noise]
+        note = f"{', '.join(weak)}: not clear of the noise, so the standard errors are too small."
+        return [*[note] * bool(weak), *cells.footer]
+
     def _estimates(self) -> Iterator[tuple[str, int, Any]]:
         """Those of the mean, each with its term and side."""
         if self._model.constant:
@@ -267,7 +278,7 @@ class BiadditiveFit(TwoWayFit):
         covariance, tables = self._covariance(), Tables()
         for side, (name, table) in enumerate(self.coef().items(), ROWS):
             errors = {term: covariance.errors(term, side) for term in table if term != "sigma"}
-            tables[name] = titled(pd.DataFrame(errors, table.index), footer=self._cells.footer)
+            tables[name] = titled(pd.DataFrame(errors, table.index), footer=self._caveats())
         return tables
 
     def vcov(self) -> pd.DataFrame:
@@ -298,7 +309,7 @@ class BiadditiveFit(TwoWayFit):
             rows = rows.iloc[select_positions(parm, rows.index, "parm", "parameter")]
         estimates, reach = rows["estimate"].to_numpy(), quantile * rows["std.error"].to_numpy()
         table = {"estimate": estimates, "lower": estimates - reach, "upper": estimates + reach}
-        return titled(pd.DataFrame(table, rows.index), footer=self._cells.footer)
+        return titled(pd.DataFrame(table, rows.index), footer=self._caveats())
 
     def _score_ellipses(self, view: BiplotView, level: object) -> list[np.ndarray]:
         level = check_level("level", level)

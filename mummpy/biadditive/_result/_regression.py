@@ -50,9 +50,7 @@ class RegressionFit(BiadditiveFit):
         table = pd.DataFrame(
             {"slope": slopes, "SE": errors, "t": (slopes - 1.0) / errors, "DF": self.df_residual}
         )
-        return titled(
-            table.assign(Pval=f_tail(table["t"] ** 2, 1, self.df_residual)), footer=self._cells.footer
-        )
+        return titled(table.assign(Pval=f_tail(table["t"] ** 2, 1, self.df_residual)), footer=self._caveats())
 
     def summary(self) -> BiadditiveSummary:
         """The printed fit, with its sums of squares, every level's parameters and the tests of the slopes."""

@@ -13,7 +13,7 @@ from mummpy.biadditive._design._means import WeightedMeans
 from mummpy.biadditive._design._models import ASSESSOR
 from mummpy.biadditive.optimiser._least_squares import FittedTable, solve
 from mummpy.biadditive.optimiser._projector import Projector
-from mummpy.biadditive.optimiser._search import LocalOptimum, distinct_optima
+from mummpy.biadditive.optimiser._search import SearchEnd, distinct_optima
 
 _MOST_ROUNDS = 2000
 _SETTLED_VARIANCE = 1e-9
@@ -71,7 +71,7 @@ class _RowVariances:
         floor = self.cells.negligible + _COLLAPSED * np.median(variances) * self.unbounded
         return np.asarray(variances <= floor)
 
-    def alternate(self, table: np.ndarray, variances: np.ndarray) -> LocalOptimum:
+    def alternate(self, table: np.ndarray, variances: np.ndarray) -> SearchEnd:
         """Weighted least squares and the variances in turn. The parameters are the table, then those."""
         cells, parameters, settled = self.cells, None, False
         for _ in range(_MOST_ROUNDS):
@@ -84,13 +84,13 @@ class _RowVariances:
             table = projector.fitted(parameters)
             previous, variances = variances, self.variances(table, values)
             if self.collapsed(variances).any():
-                return LocalOptimum(-np.inf, False, np.column_stack([table, variances]))
+                return SearchEnd(-np.inf, False, np.column_stack([table, variances]))
             if settled := bool(np.abs(variances / previous - 1.0).max() < _SETTLED_VARIANCE):
                 break
         value = float((self.sizes + self.prior_df) @ np.log(variances))
-        return LocalOptimum(value, settled and converged, np.column_stack([table, variances]))
+        return SearchEnd(value, settled and converged, np.column_stack([table, variances]))
 
-    def favouring_each_row(self, table: np.ndarray, variances: np.ndarray) -> Iterator[LocalOptimum]:
+    def favouring_each_row(self, table: np.ndarray, variances: np.ndarray) -> Iterator[SearchEnd]:
         """The likelihood can have a maximum near each precise row, whose scores the columns then follow."""
         within = self.cells.cell_within.sum(axis=1) / self.sizes
         is_replicated = within > self.cells.negligible

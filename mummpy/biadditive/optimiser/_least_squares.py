@@ -10,7 +10,7 @@ from multanova.kernel.biadditive.starts import fill
 from mummpy.biadditive._design._means import WeightedMeans
 from mummpy.biadditive._design._models import AMMI, PRODUCT, TwoWayModel
 from mummpy.biadditive.optimiser._projector import Projector, shift_of
-from mummpy.biadditive.optimiser._search import LocalOptimum, distinct_optima, interruptibly
+from mummpy.biadditive.optimiser._search import SearchEnd, distinct_optima, interruptibly
 from mummpy.biadditive.optimiser._starts import profile_starts, scattered_starts
 
 # A single term that leaves less than this share of the interaction seldom has a rival, and needs few starts.
@@ -134,8 +134,8 @@ def _search(problem: WeightedMeans, model: TwoWayModel, rank: int) -> FittedTabl
 
 
 def _with_blocks(
-    problem: WeightedMeans, model: TwoWayModel, projector: Projector, optimum: LocalOptimum
-) -> tuple[LocalOptimum, np.ndarray]:
+    problem: WeightedMeans, model: TwoWayModel, projector: Projector, optimum: SearchEnd
+) -> tuple[SearchEnd, np.ndarray]:
     """The search took the adjusted means for independent. Fit the blocks and the table in turn from there."""
     parameters, table = optimum.parameters, projector.fitted(optimum.parameters)
     misfit = problem.misfit(table)
@@ -146,8 +146,8 @@ def _with_blocks(
         table, previous = projector.fitted(parameters), misfit
         misfit = problem.misfit(table)
         if previous - misfit <= _SETTLED_RSS * previous + problem.negligible:
-            return LocalOptimum(misfit, converged, parameters), table
-    return LocalOptimum(misfit, False, parameters), table
+            return SearchEnd(misfit, converged, parameters), table
+    return SearchEnd(misfit, False, parameters), table
 
 
 def infinite_shift_limit(problem: WeightedMeans, rank: int) -> FittedTable:

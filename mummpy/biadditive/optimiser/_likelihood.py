@@ -11,7 +11,7 @@ from multanova.kernel.biadditive.factor_analytic import FactorModel, allocate, d
 from multanova.kernel.biadditive.quasi_newton import CONVERGED, UNFINISHED, minimise
 from multanova.kernel.biadditive.starts import fill
 from mummpy.biadditive._design._cells import Cells
-from mummpy.biadditive.optimiser._search import LocalOptimum, distinct_optima, in_short_calls, start_generator
+from mummpy.biadditive.optimiser._search import SearchEnd, distinct_optima, in_short_calls, start_generator
 
 _STARTS_FOR_ONE_TERM, _STARTS_FOR_MORE = 8, 14
 _START_TOLERANCE, _FINAL_TOLERANCE = 1e-6, 1e-13
@@ -98,14 +98,14 @@ def maximise(
         cells.shape[0] ** 2 * (cells.shape[0] + size * (cells.shape[1] + 3 * size)) + 50 * size * values.size
     )
 
-    def optimise(start: np.ndarray, tolerance: float = _START_TOLERANCE) -> LocalOptimum:
+    def optimise(start: np.ndarray, tolerance: float = _START_TOLERANCE) -> SearchEnd:
         metric = _rough_metric(cells, covariance, start)
         for value, status in in_short_calls(  # noqa: B007
             lambda steps: minimise(problem, start, metric, state, tolerance, steps), _MOST_STEPS, work
         ):
             if status != UNFINISHED:
                 break
-        return LocalOptimum(value, status == CONVERGED, start)
+        return SearchEnd(value, status == CONVERGED, start)
 
     ends = map(optimise, _starts(cells, covariance, sigma))
     fewest = _STARTS_FOR_MORE if covariance.rank > 1 else _STARTS_FOR_ONE_TERM

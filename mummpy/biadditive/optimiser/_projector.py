@@ -17,7 +17,7 @@ from multanova.kernel.biadditive.projection import (
 )
 from multanova.kernel.biadditive.starts import decomposed_start
 from mummpy.biadditive._design._models import TwoWayModel
-from mummpy.biadditive.optimiser._search import LocalOptimum, in_short_calls
+from mummpy.biadditive.optimiser._search import SearchEnd, in_short_calls
 
 _STEPS_OF_A_START = 300
 # Of cells x (rank + 1)², which bounds the entries of a Newton step's largest matrix.
@@ -79,7 +79,7 @@ class Projector:
 
     def descend(
         self, start: np.ndarray, max_steps: int = _STEPS_OF_A_START, known: float = math.inf
-    ) -> LocalOptimum:
+    ) -> SearchEnd:
         """Follow `start`, which is overwritten, to a minimum of the weighted RSS."""
         arrays = self._telling_values, self._telling_roots, start, self._scratch, first_pace()
         for rss, ended in in_short_calls(  # noqa: B007
@@ -87,9 +87,9 @@ class Projector:
         ):
             if ended:
                 break
-        return LocalOptimum(rss, ended, start)
+        return SearchEnd(rss, ended, start)
 
-    def descents(self, starts: Iterable[np.ndarray]) -> Iterator[LocalOptimum]:
+    def descents(self, starts: Iterable[np.ndarray]) -> Iterator[SearchEnd]:
         """Where each start ends. Of those with the lowest value, only the first has exact parameters."""
         lowest = math.inf
         for start in starts:
@@ -105,7 +105,7 @@ class Projector:
         table = (fit.coefficients if coefficients is None else coefficients) @ fit.regressors + fit.offsets
         return self.turn(table)
 
-    def diverges(self, optimum: LocalOptimum) -> bool:
+    def diverges(self, optimum: SearchEnd) -> bool:
         """Whether it predicts values far beyond the observed ones."""
         return bool(np.abs(self.fitted(optimum.parameters)).max() > _DIVERGED * np.abs(self.values).max())
 

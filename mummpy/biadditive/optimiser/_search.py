@@ -20,7 +20,7 @@ _LARGE_STEP = 5e5
 _SECONDS_BETWEEN_LOOKS = 0.1
 
 
-class LocalOptimum(NamedTuple):
+class SearchEnd(NamedTuple):
     """Where one start ended; a lower `value` is better."""
 
     value: float
@@ -38,13 +38,13 @@ def start_generator() -> np.random.Generator:
 
 
 def distinct_optima(
-    ends: Iterable[LocalOptimum],
+    ends: Iterable[SearchEnd],
     starts: int | None,
     fewest: int,
     same: tuple[float, float],
     work_of_a_step: float = 0.0,
-    diverges: Callable[[LocalOptimum], bool] | None = None,
-) -> list[LocalOptimum]:
+    diverges: Callable[[SearchEnd], bool] | None = None,
+) -> list[SearchEnd]:
     """The distinct optima among the ends of `starts` starts, the best first (the earliest, in a tie).
 
     With `starts` None, `fewest` starts are run if they all agree. Each further optimum that turns up hints
@@ -54,7 +54,7 @@ def distinct_optima(
     A large search shows progress. It stops after a dozen starts if its best end `diverges`: such ends all
     differ, and none is of use.
     """
-    optima: list[LocalOptimum] = []
+    optima: list[SearchEnd] = []
     is_large, most = work_of_a_step > _LARGE_STEP, starts or _MOST_STARTS
     with progress(most, "Starts", is_large) as advance:
         for count, end in enumerate(itertools.islice(ends, most), 1):

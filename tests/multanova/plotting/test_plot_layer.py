@@ -25,12 +25,6 @@ POINTS = np.random.default_rng(0).normal(size=(100, 2))
 NAMES = [f"Genotype-{number:03d}-xy" for number in range(100)]
 
 
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    plt.close("all")
-
-
 def diagnostics(which=(1, 2), **graphics):
     return plot_diagnostics(*POINTS.T, Graphics.read(diagnostics, graphics), which)
 
@@ -100,6 +94,13 @@ def test_styles_are_recycled_over_the_points_of_a_single_series():
     circles, triangles = axes.collections
     np.testing.assert_array_equal(triangles.get_offsets(), POINTS[2::3])
     assert [to_hex(c) for c in circles.get_facecolor()[:3]] == ["#ff0000", "#0000ff", "#0000ff"]
+
+
+def test_a_column_of_the_data_colours_the_rows_that_were_fitted():
+    graphics = Graphics.read(diagnostics, {"col": pd.Series(["0", "1", "1", "0"], dtype="category")})
+    residuals = pd.Series([1.0, 2.0, 3.0], [1, 2, 3])
+    colours = plot_diagnostics(residuals, residuals, graphics, 1).collections[0].get_facecolor()
+    assert [to_hex(colour).upper() for colour in colours] == read_colours([2, 2, 1])
 
 
 def test_labels_keep_apart_when_the_figure_changes():

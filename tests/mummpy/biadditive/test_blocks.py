@@ -182,3 +182,13 @@ def test_the_prior_gives_the_mode_where_the_likelihood_has_no_maximum(has_blocks
 def test_a_prior_that_is_no_positive_number_is_refused(prior_df):
     with pytest.raises(InputError, match="prior_df must be"):
         fit("assessor_model", in_blocks(0), prior_df=prior_df)
+
+
+def test_incomplete_blocks_are_fitted_exactly():
+    data = in_blocks(1)
+    # Each replicate falls into two blocks, in another way.
+    halves = (data["row"] + data["rep"].str.len() * (data["row"] // 2)) % 3 == 0
+    data = data.assign(rep=data["rep"] + halves.astype(str), y=data["y"] + 2.0 * halves)
+    result = fit("ammi", data, block="rep")
+    assert result.rss == pytest.approx(slow_least_squares("ammi", data, 1, near=result)[0], rel=1e-9)
+    assert result.df_residual == 126 - 22 - 6 * 5

@@ -12,7 +12,7 @@ from scipy import optimize, stats
 
 from multanova import InputError, MultanovaWarning
 from mummpy.biadditive import AIC, BIC, coef, logLik, predict, summary
-from mummpy.biadditive.optimiser._search import LocalOptimum, distinct_optima
+from mummpy.biadditive.optimiser._search import SearchEnd, distinct_optima
 from tests.mummpy.biadditive.tables import (
     PARTS,
     beyond_main_effects,
@@ -237,7 +237,7 @@ def test_starts_that_disagree_bring_more_starts():
     ],
 )
 def test_the_number_of_starts(values, work, diverges, n_starts):
-    ends = iter([LocalOptimum(value, True, np.empty(0)) for value in values])
+    ends = iter([SearchEnd(value, True, np.empty(0)) for value in values])
     optima = distinct_optima(ends, None, 4, (0.0, 0.1), work, lambda _: diverges)
     assert len(values) - len(list(ends)) == n_starts
     assert optima[0].value == min(values)

@@ -72,3 +72,9 @@ def test_what_has_no_standard_error_gets_none():
     table[0, 1:] = np.nan
     with pytest.warns(MultanovaWarning, match="not identified"):
         assert fit("ammi", stacked(table)).standard_errors()["row"].isna().all(axis=None)
+
+
+def test_intervals_say_which_terms_are_too_weak_for_them():
+    data = stacked(simulated_table(0, (12, 8), (2.0,)))
+    assert "noise" not in str(fit("ammi", data).confint())
+    assert "\nPC2: not clear of the noise" in str(fit("ammi", data, 2).confint())
