@@ -59,6 +59,7 @@ nav:
       - formulas.md
       - input.md
       - results.md
+      - plots.md
       - base-r.md
       - running.md
   - Evidence:

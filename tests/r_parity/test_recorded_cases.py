@@ -1,4 +1,5 @@
 import functools
+import json
 from collections.abc import Mapping
 
 import numpy as np
@@ -6,7 +7,7 @@ import pandas as pd
 import pytest
 
 from multanova import DataUnavailableError
-from r_parity._case import case_data, load_cases, suite_files
+from r_parity._case import CASES_FOLDER, case_data, load_cases, suite_files
 from r_parity._recordings import AT_PARAMETERS, Recordings
 from r_parity._runner import compare, our_field, run_twin
 
@@ -64,3 +65,9 @@ def test_case_agrees_with_what_r_recorded_and_a_wrong_result_would_not(case, rec
     measured = [field for field, tolerance in case.fields.items() if tolerance.limit > 0 and theirs[field]]
     wrong = functools.partial(spoiled, bounds or measured or case.fields)
     assert not compare(case, data, ours, theirs, case.thin, read=wrong).passed
+
+
+def test_every_recording_carries_the_hash_of_its_data():
+    files = sorted(CASES_FOLDER.with_name("recorded").glob("*.jsonl"))
+    lines = ((file.stem, line) for file in files for line in file.read_text("utf-8").splitlines())
+    assert not {name for name, line in lines if "data" not in json.loads(line)}, "Record these again."
