@@ -48,7 +48,7 @@ class StoppingRule(NamedTuple):
 DEFAULT_RULE = StoppingRule()
 
 
-class LocalOptimum(NamedTuple):
+class SearchEnd(NamedTuple):
     value: float
     status: int
     iterations: int
@@ -180,12 +180,12 @@ class MixedLikelihood:
         gradient = self._vectors[GRADIENT].copy()
         return Descent(done.values.item(), done.records.item(0), done.points[0], gradient, done.metric)
 
-    def search(self, points: np.ndarray, rule: StoppingRule, same_pattern: float = 2.0) -> list[LocalOptimum]:
+    def search(self, points: np.ndarray, rule: StoppingRule, same_pattern: float = 2.0) -> list[SearchEnd]:
         """Descend from the rows of `points`, which are overwritten. By default none counts as a repeat."""
         done = self._run(SEARCH, points, None, rule, same_pattern=same_pattern)
         ends = zip(done.values.tolist(), done.records.tolist(), points, done.sd_errors, strict=True)
         return [
-            LocalOptimum(math.inf if math.isnan(value) else value, status, steps, evaluations, point, errors)
+            SearchEnd(math.inf if math.isnan(value) else value, status, steps, evaluations, point, errors)
             for value, (status, steps, evaluations), point, errors in ends
             if status != SKIPPED
         ]

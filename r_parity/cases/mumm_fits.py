@@ -1,6 +1,7 @@
 """mumm's fits: the objective at fixed parameters, the optimum, and the fields of the result."""
 
 import re
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,6 +11,7 @@ from multanova.rbase import lm
 from mummpy import lmer, lrt, mumm, ranef
 from r_parity import Case
 from r_parity import tolerances as tol
+from r_parity._own_data import MUMM_TWO_SIDED
 from r_parity.cases._mumm import MODEL, glucose, help_page_data, trial, tvbo, unbalanced
 
 # R's own standard errors are NaN for many boundary fits, so the units are those of a balanced design.
@@ -22,6 +24,11 @@ list(objective = fit$objective, fn = as.vector(fit$obj$fn(at)), gr = as.vector(f
      par_fix = fit$par_fix, fixed_error = sd(d$y) / sqrt(groups), variances = fit$sigmas^2,
      variance_error = (fit$sigmas^2 + ifelse(grepl("^mp ", names(fit$sigmas)), 1, sigma^2) / 8) / 2)
 """
+TWO_SIDED = replace(
+    MUMM_TWO_SIDED,
+    our_parameters=lambda result: MUMM_TWO_SIDED.our_parameters(result["fit"]),
+    our_objective=lambda result, par, **_: result["fit"].obj.fn(par),
+)
 
 
 def same_optimum(ours, theirs):
@@ -30,10 +37,11 @@ def same_optimum(ours, theirs):
 
 
 def our_fit(formula, cor, d):
-    fit = mumm(formula, d, cor)
+    fit = mumm(formula, d, cor, marginal=False)
     at = np.sin(np.arange(1, fit.df + 1)) / 2
     fields = {name: fit[name] for name in ("objective", "df", "nobs", "par_fix")}
     return fields | {
+        "fit": fit,
         "fn": fit.obj.fn(at),
         "gr": fit.obj.gr(at),
         "par_names": list(fit.par.index),
@@ -56,6 +64,7 @@ def fit_case(name, formula, data, cor=True):
             "par_fix": tol.ESTIMATE.per("fixed_error").when(same_optimum),
             "variances": tol.ESTIMATE.per("variance_error").when(same_optimum),
         },
+        two_sided=TWO_SIDED,
     )
 
 

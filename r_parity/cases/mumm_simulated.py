@@ -1,13 +1,14 @@
 """500 simulated designs: our optimum against R's mumm, and against a dense likelihood from many starts."""
 
 import functools
+import re
 
 import numpy as np
 import pandas as pd
 
 from multanova.rbase.random import Stream
 from mummpy import mumm
-from r_parity import Case
+from r_parity import Case, TwoSided
 from r_parity import tolerances as tol
 
 BATCH, N_BATCHES = 25, 20
@@ -35,12 +36,14 @@ dense_minimum <- function(d, groups, paired, starts = 12) {
   }
   gr <- function(p) { if (!identical(p, at)) fn(p); slope }
   means <- tapply(y, d$Product, mean)
-  ends <- sapply(seq_len(starts), function(start) {
+  ends <- lapply(seq_len(starts), function(start) {
     effects <- if (start %% 2) means else rnorm(J, sd = 0.2)
     p <- c(effects, runif(k, 0.1, 0.7), if (start %% 2) rnorm(1) else 3, rnorm(1, sd = 0.5), log(0.5))
-    nlminb(p, fn, gr, control = list(iter.max = 300, eval.max = 400))$objective
+    nlminb(p, fn, gr, control = list(iter.max = 300, eval.max = 400))
   })
-  min(ends) + n * (log(2 * pi) / 2 + log(unit))
+  best <- ends[[which.min(sapply(ends, `[[`, "objective"))]]
+  objective <- function(p) fn(p) + n * (log(2 * pi) / 2 + log(unit))
+  list(value = objective(best$par), par = best$par, objective = objective)
 }
 """
 # Every objective that R returns is a bound, converged or not, but for one kind: a variance has underflowed
@@ -58,10 +61,11 @@ fits <- lapply(seq_along(formulas), function(k) {
   groups <- lapply(lme4::findbars(f), all.vars)
   paired <- cors[[k]] && any(vapply(groups, identical, TRUE, "Assessor"))
   dense <- dense_minimum(d, groups, paired)
-  bound <- tryCatch(suppressWarnings(bound_of(mumm(f, d, cor = cors[[k]]), dense)), error = function(e) NA)
-  c(if (is.finite(bound)) bound else 1e301, dense)
+  bound <- tryCatch(suppressWarnings(bound_of(mumm(f, d, cor = cors[[k]]), dense$value)),
+                    error = function(e) NA)
+  c(dense, bound = if (is.finite(bound)) bound else 1e301)
 })
-list(objective = sapply(fits, `[`, 1), dense = sapply(fits, `[`, 2))
+list(objective = sapply(fits, `[[`, "bound"), dense = sapply(fits, `[[`, "value"))
 """
 
 
@@ -113,8 +117,45 @@ def batch_data(batch):
 
 def our_objectives(panels, formulas, cors):
     designs = zip(formulas, panels.groupby("design"), cors, strict=True)
-    objectives = np.array([mumm(formula, panel, cor).objective for formula, (_, panel), cor in designs])
-    return {"objective": objectives, "dense": objectives}
+    fits = [mumm(formula, panel, cor) for formula, (_, panel), cor in designs]
+    objectives = np.array([fit.objective for fit in fits])
+    return {"objective": objectives, "dense": objectives, "fits": fits}
+
+
+def intercept_labels(fit):
+    return re.findall(r"\(1 \| (.*?)\)", fit.formula)
+
+
+def dense_parameters(fit):
+    """For the standardised response: product means, intercepts' SDs, the slope's, its share in the
+    assessor's intercept, and log σ."""
+    y, sds, correlation = fit.data.y, fit.sigmas.copy(), np.nan_to_num(fit.est_cor.item())
+    means = fit.par_fix.iloc[0] + np.append(0, fit.par_fix.iloc[1:])
+    slope, shared = sds["mp Assessor:Product"], correlation * sds.get("Assessor", 0.0)
+    if correlation:
+        sds["Assessor"] *= np.sqrt(1 - correlation**2)
+    last = [slope, shared / y.std(), np.log(sds["Residual"] / y.std())]
+    return np.concatenate([(means - y.mean()) / y.std(), sds[intercept_labels(fit)] / y.std(), last])
+
+
+def objective_at(fit, dense):
+    y, labels, n_products = fit.data.y, intercept_labels(fit), len(fit.par_fix)
+    effects, (slope, shared, log_sigma) = y.std() * dense[:n_products], dense[-3:]
+    sds, tangent = pd.Series(np.abs(dense[n_products:-3]) + 1e-100, labels, float), []
+    if "transf_rho" in fit.par:
+        tangent = [np.sign(slope) * shared / sds["Assessor"]]
+        sds["Assessor"] = np.hypot(sds["Assessor"], shared)
+    all_sds = [*y.std() * sds[fit.sigmas.index[:-2]], abs(slope) + 1e-100, y.std() * np.exp(log_sigma)]
+    return fit.obj.fn([effects[0] + y.mean(), *effects[1:] - effects[0], *np.log(all_sds), *tangent])
+
+
+TWO_SIDED = TwoSided(
+    field="dense",
+    r_parameters="lapply(fits, function(fit) unname(fit$par))",
+    r_objective="mapply(function(fit, p) fit$objective(p), fits, par)",
+    our_parameters=lambda result: [*map(dense_parameters, result["fits"])],
+    our_objective=lambda result, par, **_: np.array([*map(objective_at, result["fits"], par)]),
+)
 
 
 CASES = [
@@ -125,6 +166,7 @@ CASES = [
         r=DENSE + COMPARISON,
         python=our_objectives,
         fields={"objective": tol.OBJECTIVE, "dense": tol.OBJECTIVE},
+        two_sided=TWO_SIDED,
     )
     for batch in range(N_BATCHES)
 ]
