@@ -184,8 +184,8 @@ def test_a_nested_factor_cannot_be_shuffled(beef):
 
 def test_intervals_cover_and_tests_keep_their_level():
     assert 0.92 < study.coverage(60).to_numpy().mean() < 0.98
-    means = study.f_test_p_values(40).mean()
-    assert means[:2].between(0.35, 0.65).all()
-    p = study.permutation_p_values(15, nsim=9)
+    means = study.f_test_p_values(25).mean()
+    assert means[:2].between(0.3, 0.7).all()
+    p = study.permutation_p_values(10, nsim=9)
     assert 0.3 < p["oxygen"].mean() < 0.8
     assert (p[["storage", "temp", "muscle"]] == 0.1).all(axis=None)

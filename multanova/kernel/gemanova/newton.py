@@ -7,7 +7,7 @@ import numpy as np
 from multanova.kernel.dense import leading_dot
 from multanova.kernel.gemanova.alternating import balance, fill_residuals, sweep, weighted_squares
 from multanova.kernel.gemanova.model import ParameterLayout, ProductModel
-from multanova.kernel.gemanova.steps import differentiate, fill_hessian, solve_damped
+from multanova.kernel.gemanova.steps import RssDerivatives, differentiate, fill_hessian, solve_damped
 from multanova.kernel.jit import kernel
 
 # In multiplications for each step. Up to this, `MOST_STEPS` of them take a fraction of a second.
@@ -87,12 +87,15 @@ def _newton_steps(
     size = len(parameters)
     tails, residuals = np.empty(layout.positions.shape), np.empty(len(response))
     step, trial, no_pulls = np.empty(size), np.empty(size), np.zeros(len(layout.positions))
+    at = RssDerivatives(
+        np.empty(tails.shape), np.empty(len(response)), np.empty(size), np.empty(size), np.empty(size)
+    )
     fill_residuals(layout, response, parameters, tails, residuals)
     rss = weighted_squares(residuals, weights)
     rounding = _SQUARED_ROUNDING * weighted_squares(response, weights)
     exact, damping, pace = near, 1e-5 if near else 1e-2, 0.0
     for steps in range(1, max_steps + 1):
-        at = differentiate(layout, weights, parameters, tails, residuals, exact)
+        differentiate(layout, weights, parameters, tails, residuals, exact, at)
         if len(hessian):
             fill_hessian(layout, weights, at, hessian)
         gain, promised, ended = 0.0, 0.0, False

@@ -38,7 +38,7 @@ class RssDerivatives(NamedTuple):
     diagonal: np.ndarray
 
 
-@kernel()
+@kernel(allocates=False)
 def differentiate(
     layout: ParameterLayout,
     weights: np.ndarray,
@@ -46,12 +46,17 @@ def differentiate(
     tails: np.ndarray,
     residuals: np.ndarray,
     exact: bool,
-) -> RssDerivatives:
-    """The derivatives at `parameters`, for which `tails` and `residuals` must be current."""
+    at: RssDerivatives,
+) -> None:
+    """Set the derivatives at `parameters`, for which `tails` and `residuals` must be current.
+
+    They are not returned, because numba crashes if Ctrl-C comes while it hands a named tuple to Python.
+    """
     positions, _, term_edges = layout
     n_cells, size = len(weights), len(parameters)
-    slopes, misfits = np.empty(positions.shape), np.empty(n_cells)
-    reciprocals, descent, diagonal = np.zeros(size), np.zeros(size), np.zeros(size)
+    slopes, misfits, reciprocals, descent, diagonal = at
+    for j in range(size):
+        reciprocals[j] = descent[j] = diagonal[j] = 0.0
     for term in range(len(term_edges) - 1):
         for i in range(n_cells):
             slopes[term_edges[term], i] = 1.0
@@ -68,7 +73,6 @@ def differentiate(
             reciprocals[j] = 1.0 / parameters[j]
         # A parameter that no cell informs then stays where it is.
         diagonal[j] += _SMALLEST_DIVISOR
-    return RssDerivatives(slopes, misfits, reciprocals, descent, diagonal)
 
 
 @kernel()
@@ -111,7 +115,7 @@ def fill_hessian(layout: Any, weights: Any, at: Any, hessian: Any) -> None:
 @overload(fill_hessian)
 def _fill_small_hessian(layout: Any, weights: Any, at: Any, hessian: Any) -> Any:
     def fill(layout: Any, weights: Any, at: Any, hessian: Any) -> None:
-        add_cells_to_hessian(layout, weights, at, hessian, np.int64(0), len(weights))
+        add_cells_to_hessian(layout, weights, at, hessian, np.int64(0), len(weights))  # type: ignore[arg-type]
 
     return fill
 

@@ -145,7 +145,8 @@ class ArraySearch:
         self, draws: np.ndarray, max_steps: int, advance: Callable[[int], object]
     ) -> list[ArrayDescent]:
         """Rounds of starts, until the lowest RSS has been met often enough. The best comes first."""
-        max_steps, done = min(max_steps, _STEPS_OF_A_TRIAL), []
+        max_steps = min(max_steps, _STEPS_OF_A_TRIAL)
+        done: list[ArrayDescent] = []
         for turn in range(ROUNDS):
             fresh = [self.start_at(parameters) for parameters in self._starts(draws, turn)]
             for descent in fresh:
