@@ -103,13 +103,15 @@ def difference_limits(
     disagreement_variances: Floats,
     disagreement_dfs: Floats,
     critical: CriticalValues,
-) -> tuple[Floats, Floats]:
+) -> Floats:
     """Lower and upper limits for `differences`, which has a row for each panel and a column for each pair.
 
     For each panel, `product_squares` is the sum of squares of its product means about their mean, and the
     variances are those of a difference under each mean square alone: 2 MS / IK.
     """
-    lower, upper = np.empty(differences.shape), np.empty(differences.shape)
+    # One array: Ctrl-C breaks numba's return of a tuple of arrays.
+    limits = np.empty((2, differences.shape[0], differences.shape[1]))
+    lower, upper = limits[0], limits[1]
     for panel in range(differences.shape[0]):
         scaling, disagreement = scaling_variances[panel], disagreement_variances[panel]
         df = disagreement_dfs[panel]
@@ -122,4 +124,4 @@ def difference_limits(
             lower[panel, column] = -_upper_limit(
                 _Pair(-difference, others, scaling, disagreement, df), critical
             )
-    return lower, upper
+    return limits
