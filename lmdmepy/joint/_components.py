@@ -9,7 +9,6 @@ import pandas as pd
 from lmdmepy.joint import _plots
 from multanova._factorisations import interruptible
 from multanova._public import public
-from multanova.errors import InputError
 from multanova.plotting import Graphics
 from multanova.rbase.statistics import leading_signs
 from multanova.results import Report, Result, vector_table
@@ -99,8 +98,6 @@ def term_components(
     elif columns is not None:
         decomposed = coefficients @ np.transpose(np.linalg.qr(columns, mode="r"))
     vectors, sizes, _ = interruptible(decomposed.shape, np.linalg.svd, decomposed, False)
-    if not sizes[0] > 0:
-        raise InputError(f"The effect of {term} is zero in every variable, so it has no components.")
     kept = sizes > _NEGLIGIBLE * sizes[0]
     vectors = vectors[:, kept] * leading_signs(vectors[:, kept])
     pure = coefficients.T @ vectors if columns is None else columns @ (coefficients.T @ vectors)

@@ -12,7 +12,7 @@ from multanova._factorisations import interruptible, thin_qr, triangle
 from multanova.errors import InputError, UnknownFieldError
 from multanova.formula import Factor, ModelFrame, Numeric, check_memory
 
-INTERCEPT, RESIDUALS = "(Intercept)", "Residuals"
+INTERCEPT, RESIDUALS, TOTAL = "(Intercept)", "Residuals", "(Total)"
 _ALIASED = 1e-7
 _PEAK_COPIES = 7
 # Beyond these the dense algebra takes minutes, and an id column is the usual cause.

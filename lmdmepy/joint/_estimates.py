@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmdmepy.joint._design import RESIDUALS, JointDesign, indicators
+from lmdmepy.joint._design import RESIDUALS, TOTAL, JointDesign, indicators
 from multanova._factorisations import interruptible, thin_qr, triangle
 from multanova.kernel.asca.reml import FITTED, NOT_ESTIMABLE, fit_variables
 from multanova.parallel import thread_count, thread_map
@@ -75,7 +75,7 @@ def estimate(values: np.ndarray, matrix: np.ndarray, groupings: Sequence[np.ndar
 
 
 def sums_of_squares(design: JointDesign, values: np.ndarray, estimates: Estimates) -> dict[str, np.ndarray]:
-    """By term and variable, over the observed values; "Total" is that of the data less the intercept.
+    """By term and variable, over the observed values; TOTAL is that of the data less the intercept.
 
     A fixed term has its type III sum of squares. A random term has the rise in the residual one when its
     predicted effects are left out.
@@ -99,7 +99,7 @@ def sums_of_squares(design: JointDesign, values: np.ndarray, estimates: Estimate
         predicted = ~missing * effects[:, codes]
         sums[label] = np.sum(predicted * (predicted + 2 * residuals), axis=1)
     sums[RESIDUALS] = np.sum(residuals**2, axis=1)
-    sums["Total"] = np.sum(np.where(missing, 0.0, values - beta[:, :1]) ** 2, axis=1)
+    sums[TOTAL] = np.sum(np.where(missing, 0.0, values - beta[:, :1]) ** 2, axis=1)
     return {term: np.where(estimates.usable, total, np.nan) for term, total in sums.items()}
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from lmdmepy._design import listing, read_experiment
-from lmdmepy.joint._design import JointDesign, joint_design
+from lmdmepy.joint._design import RESIDUALS, JointDesign, joint_design
 from lmdmepy.joint._estimates import estimate
 from lmdmepy.joint._result import AscaFit, standardised
 from multanova._arguments import check_flag
@@ -65,6 +65,8 @@ def asca(model: str, data: Any, design: Any = None, scale: bool = False, *, subs
 def _check_terms(joint: JointDesign) -> None:
     if not joint.tested and not joint.random:
         raise InputError('The model has no term. Name one, as in "~ time".')
+    if RESIDUALS in joint.fixed:
+        raise InputError(f"A term cannot be called {RESIDUALS}, which names the error. Rename the column.")
     if confounded := joint.confounded():
         raise InputError(
             f"The design cannot tell the effect of {' and '.join(confounded)} from the others. Drop one; "

@@ -12,7 +12,7 @@ from lmdmepy._design import Experiment
 from lmdmepy.joint import _plots, _report
 from lmdmepy.joint._bootstrap import AscaBootstrap, bootstrap_components
 from lmdmepy.joint._components import AscaComponents, term_components
-from lmdmepy.joint._design import INTERCEPT, RESIDUALS, JointDesign, joint_design
+from lmdmepy.joint._design import INTERCEPT, RESIDUALS, TOTAL, JointDesign, joint_design
 from lmdmepy.joint._estimates import Estimates, cross_product_root, filled, sums_of_squares
 from lmdmepy.joint._hypotheses import term_hypothesis
 from lmdmepy.joint._influence import carrier_note
@@ -30,6 +30,8 @@ from multanova.results import Fit, Report, Tables, readable, titled
 
 # Above this, the search for a sample that carries a term would cost more than the fit. `test` still does it.
 _MOST_SAMPLES_SCREENED = 600
+# An effect with a smaller percent of the variation is rounding error.
+_NO_PERCENT = 1e-20
 
 
 def standardised(experiment: Experiment, scale: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -115,7 +117,7 @@ class AscaFit(Fit):
         squares when its predicted effects are left out.
         """
         sums = self._sums.sum()
-        return (100 * sums.drop("Total") / sums["Total"]).rename("percent")
+        return (100 * sums.drop(TOTAL) / sums[TOTAL]).rename("percent")
 
     @property
     def variances(self) -> pd.DataFrame:
@@ -160,6 +162,11 @@ class AscaFit(Fit):
             "type", type.lower() if isinstance(type, str) else type, ("asca", "apca", "asca-e")
         )
         terms = self._design.summands(term)
+        if not self._varies(terms):
+            raise InputError(
+                f"The effect of {' + '.join(terms)} is the same in all samples, so it has no components. "
+                "Choose a term with a share in fit.percent."
+            )
         errors = [RESIDUALS, *(r for t in terms if t in self._design.tested for r in self._design.between(t))]
         error = np.nan_to_num(self._effect([name for name in dict.fromkeys(errors) if name not in terms]))
         points = self._design.points(terms).set_axis(self._experiment.samples)
@@ -246,7 +253,7 @@ class AscaFit(Fit):
 
     def tidy(self) -> pd.DataFrame:
         """A row for each variable and term, with the sum of squares and its percent of the variable's."""
-        sums, total = self._sums.drop(columns="Total"), self._sums["Total"].to_numpy()
+        sums, total = self._sums.drop(columns=TOTAL), self._sums[TOTAL].to_numpy()
         percent = 100 * sums.to_numpy() / np.where(total > 0, total, np.nan)[:, None]
         columns = {
             "variable": self._experiment.genes.to_flat_index().repeat(sums.shape[1]),
@@ -370,7 +377,10 @@ class AscaFit(Fit):
         return [self.plot, *(partial(AscaComponents.plot, self.pca(term)) for term in self._varying_terms())]
 
     def _varying_terms(self) -> list[str]:
-        return [term for term in self._design.tested if self.percent[term] > 1e-20]
+        return [term for term in self._design.tested if self._varies([term])]
+
+    def _varies(self, terms: list[str]) -> bool:
+        return bool(self.percent.reindex(terms).abs().sum() > _NO_PERCENT)
 
     def _stored(self) -> dict[str, Any]:
         """The fixed effects are stored by level, which does not depend on the basis that codes them."""

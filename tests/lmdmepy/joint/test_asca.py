@@ -163,3 +163,24 @@ def test_a_wrong_term_names_the_right_one():
         fit.bootstrap("(1|Assessor)")
     with pytest.raises(InputError, match="too many"):
         fit.bootstrap("TVset", ncomp=3)
+
+
+def test_a_term_may_be_called_total_but_not_residuals():
+    values, design = unbalanced(1)
+    fit, plain = (
+        asca("~ A + Total", values, design.assign(Total=design.age)),
+        asca("~ A + age", values, design),
+    )
+    assert list(fit.percent.index) == ["A", "Total", "Residuals"]
+    np.testing.assert_allclose(fit.test(9, rng=1).percent, plain.percent[:2])
+    with pytest.raises(InputError, match="Rename the column"):
+        asca("~ A + Residuals", values, design.assign(Residuals=design.B))
+
+
+@pytest.mark.parametrize("term", ["(Intercept)", "Picture", "TVset:Picture", "Residuals"])
+def test_rounding_errors_have_no_components(term):
+    values = np.outer([0.1, 0.7, 1.3], np.sqrt(TV.TVset.cat.codes.astype(float) + 2))
+    fit = asca("~ TVset * Picture", values, TV)
+    with pytest.raises(InputError, match="no components"):
+        fit.pca(term)
+    np.testing.assert_allclose(fit.pca(f"TVset + {term}").explained, [100])
