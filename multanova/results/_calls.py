@@ -12,7 +12,7 @@ import pandas as pd
 
 from multanova._public import Public, public, public_module
 from multanova.errors import InputError, user_frame
-from multanova.formula import from_foreign, updated_formula
+from multanova.formula import formula_text, from_foreign, updated_formula
 
 _SCALARS = (str, bytes, bool, int, float, slice, range, type(None), np.generic, np.random.Generator)
 _PLAIN_CONTENTS = (
@@ -38,6 +38,7 @@ def fitting(function: Public) -> Public:
         data = _table_among(arguments)
         # The caller may go on to sort the table, or replace its columns.
         rows = data.copy(deep=False) if isinstance(data, pd.DataFrame) else data
+        rows = dict(data) if isinstance(data, dict) else rows
         vars(fit)["_made_by"] = FitCall(module, function.__name__, arguments, rows)
         return fit
 
@@ -70,6 +71,11 @@ class FitCall:
             raise InputError(f"This fit was stored without its {lacking[0]}. Pass {lacking[0]}= to update().")
         return function(**self.arguments | changes)
 
+    def choices(self) -> list[str]:
+        """The arguments that are text or single numbers, as they were written."""
+        given = self.arguments.items()
+        return [f"{name} = {value}" for name, value in given if isinstance(value, str | int | float)]
+
     def __deepcopy__(self, memo: object) -> Self:
         return self
 
@@ -98,9 +104,11 @@ class _NotPlainError(Exception):
 
 
 def _plain(value: Any) -> Any:
-    """`value` as builtins, NumPy and pandas objects alone."""
-    if isinstance(value, _SCALARS):
+    """`value` as builtins, NumPy and pandas objects and results alone."""
+    if isinstance(value, _SCALARS) or hasattr(type(value), "_stored"):
         return value
+    if type(value).__module__.startswith("formulaic.formula"):
+        return formula_text(value)
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     if isinstance(value, Mapping):

@@ -1,6 +1,7 @@
 """Several likelihood fits side by side: `AIC(a, b)` and `anova(a, b)`."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ import pandas as pd
 from multanova.errors import InputError, warn
 from multanova.results._anova_table import AnovaTable, titled
 from multanova.results._calls import fit_names
+
+_ROUNDING = 1e-9
 
 
 def _log_likelihoods(fits: Sequence[Any]) -> list[Any]:
@@ -22,6 +25,15 @@ def _log_likelihoods(fits: Sequence[Any]) -> list[Any]:
     return [fit if isinstance(fit, float) else fit.logLik() for fit in fits]
 
 
+def _responses_differ(fits: Sequence[Any]) -> bool:
+    """The order of the rows, and those that na.exclude pads, do not count."""
+    sums = [np.ravel(fit.fitted() + fit.residuals()) for fit in fits if not isinstance(fit, float)]
+    responses = [np.sort(each[~np.isnan(each)]) for each in sums]
+    return any(
+        len(a) == len(b) and np.abs(a - b).max() > _ROUNDING * np.abs(a).max() for a, b in pairwise(responses)
+    )
+
+
 def criteria_table(name: str, fits: Sequence[Any], **options: Any) -> pd.DataFrame:
     """R's table of `AIC` or `BIC` for several fits.
 
@@ -30,6 +42,8 @@ def criteria_table(name: str, fits: Sequence[Any], **options: Any) -> pd.DataFra
     logs = _log_likelihoods(fits)
     if len({log.nobs for log in logs}) > 1:
         warn(f"The fits have different numbers of rows, so their {name}s do not compare. Fit the same rows.")
+    elif _responses_differ(fits):
+        warn(f"The fits have different responses, so their {name}s do not compare. Fit the same response.")
     if len({fit._restricted_to() if hasattr(fit, "_restricted_to") else None for fit in fits}) > 1:
         warn(
             f"{name}s from REML compare only fits by REML with the same fixed effects. Fit with REML=False, "

@@ -125,9 +125,15 @@ def _fill(sheet: Any, table: pd.DataFrame) -> None:
 
 
 def write_page(
-    title: str, summary: object, tables: Mapping[str, Any], plots: list[Callable[[], Any]], path: object
+    title: str,
+    choices: list[str],
+    summary: object,
+    tables: Mapping[str, Any],
+    plots: list[Callable[[], Any]],
+    path: object,
 ) -> None:
-    parts = [f"<h1>{as_text(title)}</h1>", report_html(blocks_of(summary)), *map(_picture, plots)]
+    parts = [f"<h1>{as_text(title)}</h1>", report_html([", ".join(choices), *blocks_of(summary)])]
+    parts += map(_picture, plots)
     for name, table in _flattened(tables):
         shown = " open" if len(table) <= _LONG_TABLE else ""
         parts.append(
@@ -145,11 +151,16 @@ def write_page(
 def _picture(plot: Callable[[], Any]) -> str:
     import matplotlib.pyplot as plt
 
-    with plt.ioff():
-        figure = np.ravel(np.asarray(plot(), dtype=object))[0].figure
+    earlier = set(plt.get_fignums())
     try:
+        with plt.ioff():
+            figure = np.ravel(np.asarray(plot(), dtype=object))[0].figure
         figure.savefig(buffer := io.BytesIO(), format="png", dpi=110)
+    except InputError as error:
+        # The tables of a fit without residuals are still worth having.
+        return report_html([f"A plot is left out. {error}"])
     finally:
-        plt.close(figure)
+        for number in set(plt.get_fignums()) - earlier:
+            plt.close(number)
     encoded = base64.b64encode(buffer.getvalue()).decode()
     return f'<p><img alt="A plot of the fit" src="data:image/png;base64,{encoded}"></p>'

@@ -58,9 +58,8 @@ class Fit(Result):
 
         fit: Any = self
         call: FitCall | None = vars(self).get("_made_by")
-        write_page(
-            call.function if call else type(self).__name__, fit.summary(), self._tables(), self._plots(), path
-        )
+        title, choices = (call.function, call.choices()) if call else (type(self).__name__, [])
+        write_page(title, choices, fit.summary(), self._tables(), self._plots(), path)
 
     def _tables(self) -> dict[str, Any]:
         """What a report holds, by title: DataFrames, Series, or dicts of them."""
@@ -80,6 +79,8 @@ class Fit(Result):
         """The caller's table at these rows; without columns where the fit has no table."""
         call: FitCall | None = vars(self).get("_made_by")
         data = from_foreign(call.data) if call else None
+        if isinstance(data, np.ndarray) and data.dtype.names:
+            data = {name: data[name] for name in data.dtype.names}
         if isinstance(data, Mapping):
             vectors = {name: value for name, value in data.items() if np.ndim(value) == 1}
             same_length = len({len(value) for value in vectors.values()}) == 1

@@ -190,7 +190,8 @@ class LinearModel(LeastSquaresFit):
         """
         for other in others:
             if not isinstance(other, LinearModel):
-                raise InputError(f"anova compares fits from lm or aov, not a {type(other).__name__}.")
+                fix = " To compare by likelihood, put that fit first." * hasattr(other, "_restricted_to")
+                raise InputError(f"anova compares fits from lm or aov, not a {type(other).__name__}.{fix}")
         if others:
             return comparison_table([model._fit for model in (self, *others)], test)
         if self._fit.n_responses > 1:

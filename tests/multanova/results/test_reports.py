@@ -3,6 +3,7 @@
 import re
 from html.parser import HTMLParser
 
+import matplotlib.pyplot as plt
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -10,6 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ffmanovapy import ffmanova
 from multanova import InputError, rbase
 from multanova.datasets import load_TVbo
 from multanova.results import Tables, titled
@@ -113,3 +115,14 @@ def test_any_text_can_name_a_sheet_and_fill_a_cell(tmp_path_factory, names):
         assert sheet["A3"].value == "Inf"
         if name.isprintable() and name.strip() and "_x" not in name:
             assert sheet["A2"].value == name
+
+
+def test_a_page_names_its_model_and_does_without_a_plot_that_cannot_be_drawn(tmp_path):
+    with pytest.warns(UserWarning, match="saturated"):
+        fit = ffmanova("cbind(Noise, Depth) ~ TVset * Picture", TV, subset="Assessor == 1 & Repeat == 0")
+    figures = plt.get_fignums()
+    fit.to_html(tmp_path / "fit.html")
+    text = "".join(Page((tmp_path / "fit.html").read_text("utf-8")).pieces)
+    assert "formula = cbind(Noise, Depth) ~ TVset * Picture, subset = Assessor == 1 & Repeat == 0" in text
+    assert "A plot is left out. This fit has no residuals" in text
+    assert plt.get_fignums() == figures
