@@ -184,6 +184,19 @@ def _strata(frame: ModelFrame) -> list[ErrorStratum]:
     return strata[1:]
 
 
+def _warn_of_slopes_in_error(frame: ModelFrame) -> None:
+    """Where a covariate in Error() would give each row a unit of its own, a random slope was meant."""
+    covariates = {name for names in frame.terms.term_variables for name in names}
+    for names in frame.terms.strata.term_variables if frame.terms.strata else ():
+        slopes = [name for name in names if name in covariates and isinstance(frame.variables[name], Numeric)]
+        slopes = [name for name in slopes if len(frame.factor(name).levels) > 2]
+        if slopes and len(frame.interaction(names).levels) == frame.n_rows:
+            warn(
+                f"Error() takes {slopes[0]} as a factor here, so {':'.join(names)} is the residual itself. "
+                f"To test against slopes that vary, use aov or manova; otherwise leave it out of Error()."
+            )
+
+
 def _warn_of_near_aliases(design: XObj, terms: list[str]) -> None:
     """Powers and products of a variable far from zero are told apart only by their last digits."""
     null_space, blocks = design._raw.null_space, [block.values for block in design._blocks]
@@ -238,6 +251,7 @@ def build_model(frame: ModelFrame, stand: bool) -> FormulaModel:
     _warn_of_near_aliases(model.core.xObj, model.powers.terms)
     model.core._observations.warn_of_constants()
     _warn_of_missing_errors(model)
+    _warn_of_slopes_in_error(frame)
     if split := split_terms(model):
         warn(
             "Some terms fall in several strata, as when rows are lost or blocks are incomplete. Each is "

@@ -138,3 +138,11 @@ def test_the_f_approximation_is_liberal_for_a_large_term():
 def test_numbers_in_error_label_plots():
     labelled = TV.assign(plot=pd.Categorical(TV["plot"]))
     assert ffmanova(SPLIT, TV).pValues.equals(ffmanova(SPLIT, labelled).pValues)
+
+
+def test_a_covariate_that_aov_would_give_random_slopes_warns():
+    table = pd.DataFrame({"id": np.repeat(list("abcde"), 4), "age": np.tile([8.0, 10, 12, 14], 5)})
+    table["y"] = np.sin(np.arange(20)) + table.age
+    with pytest.warns(MultanovaWarning, match="takes age as a factor.*use aov"):
+        found = ffAnova("y ~ age + Error(id/age)", table)
+    assert found.loc["age", "F value"] == pytest.approx(ffAnova("y ~ id + age", table).loc["age", "F value"])
