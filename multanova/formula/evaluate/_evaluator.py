@@ -1,7 +1,7 @@
 """Interprets the R expressions in a formula. Nothing is handed to Python's eval."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from multanova.formula.data._variables import Factor, Numeric, Variable, logical
 from multanova.formula.evaluate._bases import BASES
 from multanova.formula.evaluate._calls import CallSite, call_offered, call_users
 from multanova.formula.evaluate._coding import CODINGS, CONTRAST_WORDS
+from multanova.formula.evaluate._conditions import CONDITIONS
 from multanova.formula.evaluate._conversions import CONVERSIONS, READS_LABELS
 from multanova.formula.evaluate._maths import MATHS
 from multanova.formula.evaluate._operators import ARITHMETIC, Operand, binary, single_number, unary
@@ -26,9 +27,9 @@ from multanova.formula.evaluate._vectors import VECTORS
 from multanova.formula.syntax import _tree as syntax
 from multanova.formula.syntax._tree import Node, error_at
 
-FUNCTIONS = CONVERSIONS | MATHS | BASES | VECTORS | CODINGS
+FUNCTIONS = CONVERSIONS | MATHS | BASES | VECTORS | CODINGS | CONDITIONS
 # A function of the user's with one of these names is called in place of ours.
-_REPLACEABLE = frozenset({"bs", *VECTORS, *CODINGS})
+_REPLACEABLE = frozenset({"bs", *VECTORS, *CODINGS, *CONDITIONS})
 _BASE_VALUES = {"T": True, "F": False, "pi": math.pi}
 _LONGEST_CONSTANT = 1000
 
@@ -37,15 +38,22 @@ class Evaluator:
     """Evaluates the variables of one formula on one set of data.
 
     Given the `memory` of a fit, it reads new data: the caller's scope then supplies functions only, so that
-    a vector of the fit is never taken for one that newdata lacks.
+    a vector of the fit is never taken for one that newdata lacks. `given` has the values of some
+    expressions, by their text.
     """
 
     def __init__(
-        self, formula: str, table: NamedColumns, scope: Scope, memory: dict[str, object] | None = None
+        self,
+        formula: str,
+        table: NamedColumns,
+        scope: Scope,
+        memory: dict[str, object] | None = None,
+        given: Mapping[str, Variable] | None = None,
     ) -> None:
         self.formula, self.table, self.scope = formula, table, scope
         self.reads_new_data = memory is not None
         self._memory = memory or {}
+        self._given = given or {}
         self.sources: dict[str, Variable] = {}
         self._short_values: dict[str, Variable] = {}
         self._indexes = {} if table.row_labels is None else {table.name: table.row_labels}
@@ -81,6 +89,8 @@ class Evaluator:
         return first
 
     def _value(self, node: Node, as_factor: bool = False) -> Variable:
+        if node.text in self._given:
+            return self._given[node.text]
         match node:
             case syntax.Name() | syntax.Subscript():
                 return self._source(node, as_factor)

@@ -4,6 +4,7 @@ import difflib
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -19,7 +20,7 @@ from multanova.formula.evaluate._evaluator import Evaluator
 from multanova.formula.evaluate._scope import Scope
 from multanova.formula.matrix._model_matrix import ModelMatrix, build_matrix, term_columns
 from multanova.formula.syntax._terms import Terms
-from multanova.formula.syntax._tree import Node, names_in, sources_in
+from multanova.formula.syntax._tree import Node, names_in, nodes_in, sources_in
 
 _NEAR_SPELLING = 0.8
 # The peak memory of a least-squares fit, in model matrices.
@@ -118,6 +119,19 @@ class ModelFrame:
         is_lost = any(text not in held and text not in self.memory and "[" not in text for text in texts)
         return (name,) if not held or (is_lost and isinstance(self.variables[name], Numeric)) else held
 
+    def scores_of(self, source: str) -> tuple[str, Numeric] | None:
+        """A call such as as.numeric(f), and its value, if the formula uses the factor f in no other way."""
+        if not isinstance(self.sources.get(source), Factor):
+            return None
+        nodes = [node for each in self.terms.expressions for node in nodes_in(each)]
+        conversions = product(("numeric", "double", "integer"), (source, f"as.character({source})"))
+        for text in (f"as.{kind}({inner})" for kind, inner in conversions):
+            calls = [node for node in nodes if node.text == text]
+            if calls and len(calls) == sum(node.text == source for node in nodes):
+                evaluator = Evaluator(text, NamedColumns(None), {}, dict(self.memory), self.sources)
+                return text, as_numeric(evaluator.value(calls[0]), text)
+        return None
+
     def matrix(self, copies: float = _USUAL_COPIES) -> ModelMatrix:
         """The fixed terms, as R's model.matrix. It is refused unless `copies` of it fit into memory."""
         return build_matrix(self.terms, self.variables, self.n_rows, copies)
@@ -204,6 +218,11 @@ class Encoding:
                 continue
             found[name] = _conformed(variable, template, name)
         n_rows = common_length(found, evaluator.table.n_rows())
+        if (given := evaluator.table.row_labels) is not None and len(given) != n_rows:
+            warn(
+                f"newdata has {len(given)} rows, but the result has {n_rows}, since {', '.join(found)} does "
+                "not come from its columns. Make that a column of the data, and fit again."
+            )
         variables = {
             name: found[name] if name in found else _all_missing(template, n_rows)
             for name, template in self.templates.items()
@@ -212,12 +231,11 @@ class Encoding:
 
     def term_columns(self, term: int, given: Mapping[str, Variable], n_rows: int, scope: Scope) -> np.ndarray:
         """One term's columns of the model matrix, at `given` values of its variables or their sources."""
-        evaluator = Evaluator(self.terms.text, NamedColumns(None), scope, {**self.memory, **given})
+        evaluator = Evaluator(self.terms.text, NamedColumns(None), scope, dict(self.memory), given)
         nodes = dict(zip(self.terms.variables, self.terms.expressions, strict=True))
         variables = dict(self.templates)
         for name in self.templates.keys() & self.terms.term_variables[term]:
-            variable = given[name] if name in given else evaluator.value(nodes[name])
-            variables[name] = _conformed(variable, self.templates[name], name)
+            variables[name] = _conformed(evaluator.value(nodes[name]), self.templates[name], name)
         return term_columns(self.terms, variables, n_rows, term)
 
     def _refuse_misspelling(self, absent: Node, newdata: NamedColumns) -> None:

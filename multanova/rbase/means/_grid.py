@@ -187,7 +187,12 @@ def _predictors(frame: ModelFrame) -> tuple[dict[str, _GridVariable], dict[str, 
                 f"{name} is held at its own mean, since this fit lacks the data that it was computed from. "
                 "If the fit was stored by an earlier release, fit it again."
             )
-    data = {**frame.sources, **frame.variables}
+    # As in emmeans, as.numeric(f) is a covariate.
+    scores = {source: found for source in n_uses if (found := frame.scores_of(source))}
+    sources = {
+        name: tuple(scores[s][0] if s in scores else s for s in each) for name, each in sources.items()
+    }
+    data = {**frame.sources, **frame.variables, **dict(scores.values())}
     predictors = {
         name: _predictor(unquote_name(titles.get(name, name)), data[name], name in coerced)
         for each in sources.values()

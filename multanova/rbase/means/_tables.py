@@ -64,6 +64,10 @@ def pairwise_differences(
     effects: FixedEffects, term: object = None, level: float = 0.95, adjust: str = "none", by: object = None
 ) -> pd.DataFrame:
     """The table of `pairwise`. Each level of `by` is a family of its own."""
+    if isinstance(level, str):
+        raise InputError(
+            f"level is the confidence level. To compare the levels of a factor, write term={level!r}."
+        )
     level, adjust = check_level("level", level), check_adjust(adjust)
     means = _Means(effects, term, by)
     labels = np.array(means.names(), dtype=object)
@@ -118,6 +122,11 @@ class _Means:
 
     def _chosen(self, term: object, by: object) -> tuple[list[str], list[str]]:
         grid = self.grid
+        if isinstance(term, str) and term.partition("~")[0].strip() == "pairwise" and "~" in term:
+            raise InputError(
+                f"{term!r} asks for two tables. Call emmeans(fit, term) for the means, and "
+                'pairwise(fit, term=term, adjust="tukey") for their differences.'
+            )
         if isinstance(term, str) and term.lstrip().startswith("~") and "|" in term and by is None:
             term, by = term.split("|", 1)
         within = [] if by is None else grid.with_parents(grid.named(by, "by"))

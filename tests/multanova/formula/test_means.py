@@ -115,3 +115,45 @@ def test_a_name_is_taken_whole_before_it_is_split():
 def test_what_cannot_be_compared_is_refused(options, words):
     with pytest.raises(InputError, match=words):
         pairwise(lm("Cutting ~ TVset + Picture + Noise", TV), **options)
+
+
+def test_a_covariate_has_no_means_and_the_intervals_of_cut_count_equally():
+    with pytest.raises(InputError, match="is a covariate"):
+        emmeans(lm("Cutting ~ TVset + Noise", TV), "Noise")
+    fit = lm("Cutting ~ TVset * cut(Depth, c(-1, 6, 20))", TV)
+    cells = TV.groupby(["TVset", TV.Depth > 6], observed=True).Cutting.mean().unstack()
+    assert_allclose(emmeans(fit, "TVset").emmean, cells.mean(axis=1))
+
+
+@pytest.mark.parametrize(
+    ("score", "shift"),
+    [("as.numeric(Dose)", 0), ("as.integer(Dose)", 0), ("as.numeric(as.character(Dose))", 10)],
+)
+def test_a_factor_used_as_a_score_is_held_at_its_mean(score, shift):
+    table = TV.assign(
+        Dose=TV.Picture.cat.rename_categories(["11", "12", "13", "14"]), x=TV.Picture.astype(int) + shift
+    )
+    table = table[(table.Picture != "1") | (table.Repeat == "0")]
+    scored, numeric = (lm(f"Cutting ~ TVset + {x} + I({x}^2)", table) for x in (score, "x"))
+    expected = predict(numeric, {"TVset": ["TV1", "TV2", "TV3"], "x": [table.x.mean()] * 3})
+    assert_allclose(emmeans(scored, "TVset").emmean, expected)
+
+
+def test_the_habits_of_emmeans_users_are_answered():
+    fit = lm("Cutting ~ TVset", TV)
+    with pytest.raises(InputError, match="two tables"):
+        emmeans(fit, "pairwise ~ TVset")
+    with pytest.raises(InputError, match="term='TVset'"):
+        pairwise(fit, "TVset")
+
+
+def test_a_prediction_that_ignores_the_rows_of_newdata_warns():
+    with pytest.warns(MultanovaWarning, match="newdata has 2 rows, but the result has 9"):
+        predict(lm("Cutting ~ seq(9)", TV[:9]), TV[:2])
+
+
+def test_what_a_term_learnt_from_the_data_holds_at_the_mean():
+    """emmeans ranks the one value of its grid, and takes the SD of that."""
+    fit = lm("Cutting ~ TVset + rank(Noise) + I(Depth / sd(Depth))", TV)
+    at_mean = [(TV.Noise < TV.Noise.mean()).sum() + 0.5, TV.Depth.mean() / TV.Depth.std()]
+    assert_allclose(emmeans(fit, "TVset").emmean.iloc[0], fit.coef().iloc[0] + fit.coef().iloc[3:] @ at_mean)

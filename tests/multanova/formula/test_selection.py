@@ -117,3 +117,36 @@ def test_only_missing_values_count_as_dropped_and_exclude_pads_them():
         assert frame.padded_rows.tolist() == [1, 2, 3, 4, 5]
         padded = frame.padded(pd.Series([1.0, 2.0, 3.0], frame.row_labels))
         pd.testing.assert_series_equal(padded, pd.Series([1, np.nan, 2, np.nan, 3], PANEL.index[1:]))
+
+
+@pytest.mark.parametrize(
+    ("condition", "rows_in_r"),
+    [
+        ("which(y > 4)", [5, 6]),
+        ("-which(judge == 7)", [1, 3, 5, 6]),
+        ("complete.cases(judge, y)", [1, 2, 4, 6]),
+        ("complete.cases(cbind(y, flag))", [1, 2, 4, 5, 6]),
+        ("!duplicated(judge)", [1, 2, 3, 5]),
+        ("duplicated(y > 1.5)", [4, 5, 6]),
+        ("duplicated(flag)", [3, 4, 5, 6]),
+        ("xor(flag, y > 4)", [2, 4]),
+        ("!grepl('^[67]', judge)", [3, 5]),
+        ("!grepl('.', judge, fixed=TRUE)", [1, 2, 3, 4, 5, 6]),
+        ("grepl('A', paste0('a', flag), ignore.case=TRUE)", [1, 2, 3, 4, 5, 6]),
+    ],
+)
+def test_the_conditions_that_r_users_write(condition, rows_in_r):
+    assert (subset(PANEL, condition).index - 9).tolist() == rows_in_r
+
+
+@pytest.mark.parametrize(
+    ("condition", "words"),
+    [
+        ("which(y)", "TRUE or FALSE"),
+        ("grepl('[[:digit:]]', judge)", "0-9"),
+        ("grepl('(', judge)", "fixed=TRUE"),
+    ],
+)
+def test_a_condition_that_would_be_misread_is_refused(condition, words):
+    with pytest.raises(InputError, match=words):
+        subset(PANEL, condition)

@@ -91,6 +91,26 @@ def test_with_lost_rows_the_means_are_those_of_least_squares():
     )
 
 
+def test_with_lost_rows_the_errors_of_the_means_hold_both_variances():
+    table = TV[3:]
+    with pytest.warns(MultanovaWarning, match="several strata"):
+        means = emmeans(aov("Noise ~ Picture + Error(Plot)", table), "Picture")
+    x, z = (pd.get_dummies(table[name]).to_numpy(float) for name in ("Picture", "Plot"))
+    y, n = table.Noise.to_numpy(), len(table)
+    fixed, both = (columns @ np.linalg.pinv(columns, 1e-10) for columns in (x, np.hstack([x, z])))
+    within = y @ (y - both @ y) / (n - np.trace(both))
+    between = (y @ (both - fixed) @ y - np.trace(both - fixed) * within) / np.trace(z.T @ (z - fixed @ z))
+    weights = np.linalg.pinv(x)
+    assert_allclose(means.SE**2, np.diag(weights @ (between * z @ z.T + within * np.eye(n)) @ weights.T))
+
+
+def test_a_covariate_within_plots_does_not_bias_the_means():
+    """emmeans adds its slope times its mean, and so leaves the range of the data."""
+    table = TV.assign(level=100 + TV.Picture.astype(float))
+    means = emmeans(aov("Noise ~ TVset + level + Error(Plot)", table), "TVset")
+    assert_allclose(means.emmean, table.groupby("TVset", observed=True).Noise.mean())
+
+
 def test_manova_tests_the_strata_that_have_room():
     Y = TV.iloc[:, 4:19]  # noqa: F841
     fit = manova("Y ~ TVset + Picture + Error(Assessor/TVset)", TV)
