@@ -383,13 +383,14 @@ class AscaFit(Fit):
         return bool(self.percent.reindex(terms).abs().sum() > _NO_PERCENT)
 
     def _stored(self) -> dict[str, Any]:
-        """The fixed effects are stored by level, which does not depend on the basis that codes them."""
+        """The coefficients depend on the basis that codes them, so the effects by level are stored too."""
         fixed, estimates = self._design.fixed.items(), self._estimates
         return {
             "scale": self.scale,
             "experiment": dict(vars(self._experiment)),
             "frame": self._design.frame.stored(),
             "level_effects": {t: estimates.coefficients[:, c.columns] @ c.to_levels.T for t, c in fixed},
+            "coefficients": estimates.coefficients,
             "random_effects": estimates.random_effects,
             "variances": estimates.variances,
             "status": estimates.status,
@@ -401,5 +402,11 @@ class AscaFit(Fit):
         parts = [
             state["level_effects"][t] @ np.linalg.pinv(c.to_levels, 0.0).T for t, c in design.fixed.items()
         ]
-        estimates = Estimates(np.hstack(parts), state["random_effects"], state["variances"], state["status"])
+        found, exact = np.hstack(parts), state.get("coefficients")
+        is_same_basis = exact is not None and np.nanmax(np.abs(exact - found)) <= 1e-12 * np.nanmax(
+            np.abs(found)
+        )
+        estimates = Estimates(
+            exact if is_same_basis else found, state["random_effects"], state["variances"], state["status"]
+        )
         return dict(vars(cls(experiment.model, state["scale"], experiment, design, estimates)))
