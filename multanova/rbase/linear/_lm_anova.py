@@ -9,6 +9,7 @@ from multanova._arguments import check_choice
 from multanova._distributions import f_tail
 from multanova._factorisations import triangle
 from multanova.errors import InputError, warn
+from multanova.rbase.linear._least_squares import least_squares
 from multanova.rbase.linear._lm_fit import LinearFit
 from multanova.results import AnovaTable
 
@@ -32,6 +33,31 @@ def sequential_table(fit: LinearFit, response: int = 0) -> AnovaTable:
     columns = {"Df": df, "Sum Sq": squares, "Mean Sq": means, "F value": f, "Pr(>F)": f_tail(f, df, df[-1])}
     heading = [_TITLE, f"Response: {fit.call.response}"]
     return AnovaTable(columns, [*effects, "Residuals"])._titled(heading, fit.dropped_lines())
+
+
+def deletion_table(fit: LinearFit, test: str) -> AnovaTable:
+    """Each term that no other contains is left out in turn. The AIC is that of R's extractAIC."""
+    if fit.n_responses > 1:
+        raise InputError("drop1 needs a model with one response. Use ffmanovapy.ffmanova for several.")
+    terms, matrix = fit.frame.terms, fit.frame.matrix().values
+    sets, rows = [set(names) for names in terms.term_variables], {"<none>": (fit.rank, fit.rss[0])}
+    weights = 1.0 if fit.weights is None else fit.weights
+    for number, (label, own) in enumerate(zip(terms.labels, sets, strict=True), 1):
+        if not any(own < other for other in sets):
+            smaller = least_squares(
+                matrix[:, fit.assign != number], fit.response.values, fit.weights, terms.intercept
+            )
+            rows[label] = len(smaller.kept), np.sum(weights * smaller.residuals[:, 0] ** 2)
+    rank, rss = np.array(list(rows.values())).T
+    df = np.append(np.nan, fit.rank - rank[1:])
+    squares = np.append(np.nan, np.where(df[1:] > 0, rss[1:] - rss[0], 0).clip(0))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        aic, f = fit.nobs * np.log(rss / fit.nobs) + 2 * rank, squares / df / fit.variance[0]
+    columns = {"Df": df, "Sum of Sq": squares, "RSS": rss, "AIC": aic}
+    if test == "F":
+        columns |= {"F value": f, "Pr(>F)": f_tail(f, df, fit.df_residual)}
+    heading = ["Single term deletions\n", "Model:", terms.deparsed]
+    return AnovaTable(columns, list(rows))._titled(heading, fit.dropped_lines())
 
 
 def comparison_table(fits: Sequence[LinearFit], test: str | None) -> AnovaTable:

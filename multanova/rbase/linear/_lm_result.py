@@ -16,6 +16,7 @@ from multanova.rbase.data._vectors import as_vector
 from multanova.rbase.linear._common_result import LeastSquaresFit
 from multanova.rbase.linear._lm_anova import (
     comparison_table,
+    deletion_table,
     has_classical_tests,
     multivariate_table,
     sequential_table,
@@ -199,6 +200,14 @@ class LinearModel(LeastSquaresFit):
         check_choice("test", "F" if test is None else test, ["F"])
         self._fit.warn_if_perfect()
         return sequential_table(self._fit)
+
+    def drop1(self, *, test: str = "none") -> AnovaTable:
+        """The fit without each term that no other term contains.
+
+        Args:
+            test: "F" adds each term's F test.
+        """
+        return deletion_table(self._fit, check_choice("test", test, ("none", "F")))
 
     def predict(
         self, newdata: Any = None, se_fit: bool = False, *, interval: str = "none", level: float = 0.95

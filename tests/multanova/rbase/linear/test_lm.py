@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 
 from multanova import FormulaError, InputError, MultanovaWarning
 from multanova.datasets import load_TVbo
-from multanova.rbase import AIC, anova, aov, confint, lm, logLik, model_matrix, predict, summary, vcov
+from multanova.rbase import AIC, anova, aov, confint, drop1, lm, logLik, model_matrix, predict, summary, vcov
 from multanova.rbase.linear._least_squares import least_squares
 
 TV = load_TVbo()[["TVset", "Picture", "Noise", "Depth", "Cutting"]].iloc[:48]
@@ -270,3 +270,19 @@ def test_the_qq_plot_shows_residuals_standardised_by_their_leverage():
 def test_contrasts_of_a_model_matrix():
     columns = model_matrix("~ TVset", TV, contrasts={"TVset": "contr.sum"})
     assert columns[(TV.TVset == "TV3").to_numpy()].iloc[0].tolist() == [1, -1, -1]
+
+
+def test_drop1_tests_each_term_that_no_other_contains():
+    fit = lm("Noise ~ TVset * Picture + Depth", TV, weights=1 + np.arange(48) % 3)
+    table = drop1(fit, test="F")
+    assert list(table.index) == ["<none>", "Depth", "TVset:Picture"]
+    for term in table.index[1:]:
+        smaller = fit.update(f". ~ . - {term}")
+        expected = anova(smaller, fit).iloc[1][["Df", "Sum of Sq", "F", "Pr(>F)"]]
+        assert_allclose(table.loc[term, ["Df", "Sum of Sq", "F value", "Pr(>F)"]], expected)
+        assert table.AIC[term] - table.AIC["<none>"] == pytest.approx(AIC(smaller) - AIC(fit))
+    aliased = drop1(lm("Noise ~ Depth + I(2 * Depth)", TV), test="F")
+    assert aliased.Df.tolist()[1:] == [0, 0]
+    assert aliased["Pr(>F)"].isna().all()
+    with pytest.raises(InputError, match="one response"):
+        drop1(lm(PAIR, TV))
