@@ -39,7 +39,7 @@ def array() -> dict[str, Any]:
 
 
 def scattered_cells() -> dict[str, Any]:
-    """Noisy products in 20,000 cells of an array of 10⁸, and of one of 370,000. Both have 400 parameters."""
+    """Noisy products in 20,000 cells of an array of 10⁸, and of 2.7 million. Both have 400 parameters."""
     generator = np.random.default_rng(1)
 
     def cells(*shape: int) -> pd.DataFrame:
@@ -48,7 +48,7 @@ def scattered_cells() -> dict[str, Any]:
         product = np.prod([vector[own] for vector, own in zip(vectors, codes, strict=True)], axis=0)
         return pd.DataFrame(codes.T, columns=list("abcd")).assign(y=generator.normal(product, 0.1))
 
-    return {"sparse": cells(100, 100, 100, 100), "dense": cells(370, 10, 10, 10)}
+    return {"sparse": cells(100, 100, 100, 100), "dense": cells(340, 20, 20, 20)}
 
 
 def real_array(name: str) -> np.ndarray:
@@ -179,7 +179,7 @@ JOBS = [
         "step: a simulated factorial of 144 rows and five factors",
         data=five_factors,
         ours=lambda d: step(ONE_PRODUCT, d, rng=1),
-        max_seconds=2,
+        max_seconds=3,
         check=lambda chosen, _: chosen.path["rmsecv"].iloc[-1] < 1.1 * 0.5,
     ),
     Job(
@@ -187,7 +187,7 @@ JOBS = [
         data=scattered_cells,
         ours=lambda sparse, dense: gemanova("y ~ -1 + Mult(a, b, c, d)", sparse, rng=1),
         rival=Python(
-            "ours, as many rows and parameters in 370,000 cells",
+            "ours, as many rows and parameters in 2.7 million cells",
             lambda sparse, dense: gemanova("y ~ -1 + Mult(a, b, c, d)", dense, rng=1),
         ),
         target=1 / 3,

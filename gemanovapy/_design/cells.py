@@ -18,8 +18,8 @@ def distinct_rows(columns: Sequence[np.ndarray], n_rows: int) -> tuple[np.ndarra
     """The first row of each distinct combination of codes, in sorted order, and each row's combination."""
     keys, bound = np.zeros(n_rows, dtype=np.int64), 1
     for codes in columns:
-        # One more place, for the -1 of a missing code.
-        width = int(codes.max(initial=0)) + 2
+        # The -1 of a missing code needs one more place.
+        width = int(codes.max(initial=0)) + 1 - int(codes.min(initial=0))
         if bound * width > _LARGEST_KEY:
             keys, bound = distinct_numbers(keys)[0], n_rows
         keys, bound = keys * width + codes, bound * width

@@ -140,7 +140,8 @@ def _interaction_share(vectors: Sequence[np.ndarray]) -> float:
     """The part of a product's variance over all cells that is not main effects."""
     level, main, interactions = 1.0, 0.0, 0.0
     for vector in vectors:
-        square, variance = float(vector.mean()) ** 2, float(vector.var())
+        mean = float(vector.sum()) / len(vector)
+        square, variance = mean * mean, float((centred := vector - mean) @ centred) / len(vector)
         interactions = interactions * (square + variance) + main * variance
         level, main = level * square, main * square + level * variance
     return interactions / (main + interactions) if main > _ROUNDING else math.nan

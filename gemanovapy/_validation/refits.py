@@ -113,11 +113,11 @@ def _prepare(
         return _FoldBatch(folds, is_determined, None), True
     start = task.solve(~in_batch)
     followed = refine(design.model, *design.cell_means(), start, task.maxit)
-    agrees = same_minimum(followed, whole) and _products_hold(design.model, start, followed)
+    agrees = same_minimum(followed, whole) and _products_stay(design.model, start, followed)
     return _FoldBatch(folds, True, start if start.settled else None), agrees
 
 
-def _products_hold(model: ProductModel, before: Minimum, after: Minimum) -> bool:
+def _products_stay(model: ProductModel, before: Minimum, after: Minimum) -> bool:
     """A product that shifts much when a batch is put back is fitting noise, and has rival minima."""
     old, new = (model.term_values(minimum.parameters) for minimum in (before, after))
     is_product = np.diff(model.term_edges) > 1

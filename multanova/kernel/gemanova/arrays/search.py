@@ -13,9 +13,10 @@ from multanova.kernel.gemanova.starts import OFFSETS, direct, rolled, spread
 
 ROUNDS, AGREEING_SHARE = 3, 0.7
 _LEAST_FILL, _LEAST_FILL_IF_SMALL, _SMALL = 0.25, 0.04, 2_000_000
+_MANY_CELLS = 150_000
 _SPARSE, _MOST_INNER_UNKNOWNS = 0.7, 2000
 _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 0.1, 1e-12, 1e8
-_TOLERANCE, _TOLERANCE_OF_A_TRIAL = 1e-12, 3e-6
+_TOLERANCE, _TOLERANCE_OF_A_TRIAL = 1e-12, 1e-5
 # The RSS is a difference, and so is known only to this share of the total sum of squares.
 ROUNDING = 1e-13
 _STEPS_OF_GRACE, _STEPS_TO_CATCH_UP, _STEPS_OF_A_TRIAL = 10, 15, 60
@@ -147,7 +148,7 @@ class ArraySearch:
         """Rounds of starts, until the lowest RSS has been met often enough. The best comes first."""
         max_steps = min(max_steps, _STEPS_OF_A_TRIAL)
         done: list[ArrayDescent] = []
-        for turn in range(ROUNDS):
+        for turn in range(ROUNDS - (self._model.n_cells > _MANY_CELLS)):
             fresh = [self.start_at(parameters) for parameters in self._starts(draws, turn)]
             for descent in fresh:
                 descent.run(min(max_steps, _STEPS_OF_GRACE), _TOLERANCE_OF_A_TRIAL)
