@@ -402,11 +402,8 @@ class AscaFit(Fit):
         parts = [
             state["level_effects"][t] @ np.linalg.pinv(c.to_levels, 0.0).T for t, c in design.fixed.items()
         ]
-        found, exact = np.hstack(parts), state.get("coefficients")
-        is_same_basis = exact is not None and np.nanmax(np.abs(exact - found)) <= 1e-12 * np.nanmax(
-            np.abs(found)
-        )
-        estimates = Estimates(
-            exact if is_same_basis else found, state["random_effects"], state["variances"], state["status"]
-        )
+        found, exact = np.hstack(parts), state["coefficients"]
+        if np.nanmax(np.abs(exact - found)) <= 1e-12 * np.nanmax(np.abs(found)):
+            found = exact
+        estimates = Estimates(found, state["random_effects"], state["variances"], state["status"])
         return dict(vars(cls(experiment.model, state["scale"], experiment, design, estimates)))

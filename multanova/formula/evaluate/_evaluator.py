@@ -145,7 +145,7 @@ class Evaluator:
         if node.operators[0] in ARITHMETIC:
             # In I(x * T), T is a temperature that the data lack, and never TRUE.
             for operand in map(syntax.ungrouped, node.operands):
-                if isinstance(operand, syntax.Name) and operand.name in ("T", "F"):
+                if isinstance(operand, syntax.Name) and operand.name in {"T", "F"} - self._given.keys():
                     self._named(operand, may_be_base_value=False)
         value, text = self._operand(node.operands[0])
         for operator, operand in zip(node.operators, node.operands[1:], strict=True):
