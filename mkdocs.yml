@@ -29,6 +29,7 @@ nav:
   - which-method.md
   - Tutorials:
       - tutorials/mumm.md
+      - tutorials/mumm-options.md
       - tutorials/mam.md
       - tutorials/panel-planning.md
       - tutorials/biadditive.md

@@ -21,9 +21,6 @@ from mummpy.likelihood.parameters import ParScale, correlations_of
 
 # Scaled to a unit diagonal, a Hessian with a smaller eigenvalue is singular up to its differencing error.
 _SINGULAR = 1e-6
-# How many derivatives of the random effects are held at once.
-_MOST_DERIVATIVES = 100_000
-# In standard errors.
 _STEP = 1e-5
 
 
@@ -133,26 +130,6 @@ def _root_of_inverse(hessian: np.ndarray) -> np.ndarray:
     return np.full_like(hessian, np.nan)
 
 
-def _modes(likelihood: MixedLikelihood, snapshots: np.ndarray) -> np.ndarray:
-    return np.concatenate(conditional_modes(likelihood.design, snapshots, likelihood.response.scale), axis=1)
-
-
-def _passed_on(
-    likelihood: MixedLikelihood, x: np.ndarray, links: np.ndarray, errors: np.ndarray
-) -> np.ndarray:
-    """The variances that independent `errors` of x, one in each row, give the modes."""
-    variances = np.zeros(sum(likelihood.design.effect_counts))
-    batch = 1 + _MOST_DERIVATIVES // likelihood.snapshot_size
-    for first in range(0, len(errors), batch):
-        steps = _STEP * errors[first : first + batch]
-        modes = _modes(
-            likelihood,
-            likelihood.evaluate_rows(np.concatenate([x + steps, x - steps]), links, True).snapshots,
-        )
-        variances += np.square((modes[: len(steps)] - modes[len(steps) :]) / (2 * _STEP)).sum(axis=0)
-    return variances
-
-
 def _natural_errors(
     optimum: MixedOptimum, par: np.ndarray, errors: np.ndarray, held: np.ndarray
 ) -> tuple[pd.Series, np.ndarray]:
@@ -195,28 +172,26 @@ def sd_report(optimum: MixedOptimum) -> SdReport:
     scale, held = ParScale(design, optimum.response), np.zeros(len(par), dtype=bool)
     held[design.n_fixed :] = optimum.on_boundary
     x, free = scale.coordinates(par, optimum.mean_coordinates), scale.positions[~held]
-    at_once = len(free) * likelihood.snapshot_size < _MOST_DERIVATIVES
-    hessian, steps, evaluated = likelihood.differences(x, free, scale.links, snapshots=at_once)
-    root = _root_of_inverse(hessian)
+
+    def modes(snapshots: np.ndarray) -> np.ndarray:
+        return np.concatenate(conditional_modes(design, snapshots, optimum.response.scale), axis=1)
+
+    at_optimum, changes = likelihood.differences(x, free, scale.links, modes)
+    hessian = changes.take(free, axis=1)
+    root = _root_of_inverse((hessian + hessian.T) / 2)
     is_definite, errors = not math.isnan(root[0, 0]), scale.matrix[:, ~held] @ root
     covariance = errors @ errors.T
     if len(free) < len(par):
         covariance[held] = covariance[:, held] = np.nan
 
     # The modes' mean squared errors: their conditional variances, and what the parameters' errors add.
-    snapshots = evaluated.snapshots
-    if optimum.restricted or not at_once:
+    if optimum.restricted:
         likelihood = MixedLikelihood(design, optimum.response)
-        at_optimum = likelihood.evaluate_rows(x[None].copy(), scale.links, snapshots=True).snapshots
-        snapshots = snapshots if at_once else at_optimum
-    modes, variances = _modes(likelihood, snapshots), np.concatenate(conditional_variances(likelihood))
-    if at_once:
-        changes = (modes[: len(free)] - modes[len(free) : -1]) / (2 * steps[:, None])
-        variances += np.square(root.T @ changes).sum(axis=0)
-    else:
-        moves = np.zeros((len(free), len(x)))
-        moves[:, free] = root.T
-        variances += _passed_on(likelihood, x, scale.links, moves) if is_definite else np.nan
+        likelihood.evaluate(x, scale.links)
+    passed_on = root.T @ changes[:, len(x) :]
+    variances = np.concatenate(conditional_variances(likelihood)) + np.square(passed_on, out=passed_on).sum(
+        axis=0
+    )
 
     value, natural_covariance = _natural_errors(optimum, par, errors, held)
     names, n_slopes = tuple(par_names(design)), design.n_groups * len(design.mp_terms)
@@ -227,9 +202,9 @@ def sd_report(optimum: MixedOptimum) -> SdReport:
         par_fixed=pd.Series(par, _index(names), copy=False),
         cov_fixed=pd.DataFrame(covariance, _index(names), _index(names), copy=False),
         pdHess=is_definite,
-        gradient_fixed=scale.par_gradient(evaluated.gradients[-1]),
+        gradient_fixed=scale.par_gradient(at_optimum),
         par_random=pd.Series(
-            modes[-1].copy(), _index(("a", "b"), (len(variances) - n_slopes, n_slopes)), copy=False
+            at_optimum[len(x) :].copy(), _index(("a", "b"), (len(variances) - n_slopes, n_slopes)), copy=False
         ),
         diag_cov_random=variances,
     )

@@ -142,21 +142,7 @@ JOBS = [
     fit_job("50 x 45 x 2", TRIAL, partial(trial, 50, 45, 2), 30, rounds=2),
     fit_job("200 groups crossed with 200 sessions", CROSSED, partial(crossed, 200, 200), 5, rounds=1),
     fit_job("the same, with no effect of sessions", CROSSED, partial(crossed, 200, 200, 0.0), 5, rounds=1),
-    Job(
-        "mumm: 1,000 groups crossed with 1,000 sessions (simulated)",
-        ours=partial(whole_fit, CROSSED),
-        data=partial(crossed, 1000, 1000),
-        rival=R(
-            f"fit <- mumm({CROSSED}, d, control = list(iter.max = 1))",
-            packages=["mumm"],
-            figure="fit$objective",
-            label="R, stopped after one iteration",
-        ),
-        target=1,
-        once=True,
-        rounds=1,
-        check=no_worse,
-    ),
+    fit_job("1,000 groups crossed with 1,000 sessions", CROSSED, partial(crossed, 1000, 1000), 1, rounds=1),
     Job(
         "mumm: 2,000 groups crossed with 10 sessions (simulated)",
         ours=lambda d, smaller: whole_fit(CROSSED, d),

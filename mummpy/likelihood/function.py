@@ -1,6 +1,7 @@
 """The likelihood of a design with a response, as a function that can be evaluated and descended."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,6 @@ from multanova.kernel.mumm.layout import (
     MEASURE,
     MODES,
     N_VECTORS,
-    PLAIN,
     POINT,
     SEARCH,
     SKIPPED,
@@ -34,6 +34,7 @@ _LONGEST_CALL = 5e7
 _MOST_PLAIN = 40
 # In rough standard errors.
 _DIFFERENCE_STEP = 1e-3
+_MOST_SNAPSHOT_VALUES = 50_000
 _NOTHING = np.empty((0, 0))
 
 
@@ -82,7 +83,7 @@ class MixedLikelihood:
         determinant = equations.joint if restricted else equations.random
         self.model = kernel_model(design, response, self._solver, determinant, profiled)
         self.layout = layout = self.model.layout
-        self.plain = np.full(layout.size, PLAIN)
+        self.plain = np.zeros(layout.size, dtype=np.int64)  # links that are all PLAIN
         self.snapshot_size = layout.size + len(self._solver.position) + len(response.means)
         self._vectors = np.empty((N_VECTORS, layout.size))
         cost = self._solver.cost + determinant.cost + 5.0 * layout.size**2 + 1e3
@@ -191,20 +192,37 @@ class MixedLikelihood:
         ]
 
     def differences(
-        self, x: np.ndarray, free: np.ndarray, links: np.ndarray | None = None, snapshots: bool = False
-    ) -> tuple[np.ndarray, np.ndarray, Request]:
-        """The Hessian among the `free` coordinates, with the steps and evaluations of its differences."""
+        self,
+        x: np.ndarray,
+        free: np.ndarray,
+        links: np.ndarray | None = None,
+        describe: Callable[[np.ndarray], np.ndarray] | None = None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The gradient at x, which is evaluated last, and its derivatives by the `free` coordinates, in rows.
+
+        What `describe` makes of the snapshots follows the gradient in both.
+        """
         steps = _DIFFERENCE_STEP * np.sqrt(self.metric(x, links).diagonal()[free])
         moves = np.zeros((len(free), len(x)))
         moves[np.arange(len(free)), free] = steps
-        done = self.evaluate_rows(np.concatenate([x + moves, x - moves, x[None]]), links, snapshots)
-        gradients = done.gradients.take(free, axis=1)
-        hessian = (gradients[: len(free)] - gradients[len(free) : -1]) / (4 * steps[:, None])
-        return hessian + hessian.T, steps, done
+        batch, changes = 1 + _MOST_SNAPSHOT_VALUES // self.snapshot_size, []
+        for first in range(0, len(free), batch):
+            own, is_last = moves[first : first + batch], first + batch >= len(free)
+            done = self.evaluate_rows(
+                np.concatenate([x + own, x - own, x[None][: int(is_last)]]), links, bool(describe)
+            )
+            rows = (
+                np.concatenate([done.gradients, describe(done.snapshots)], 1) if describe else done.gradients
+            )
+            changes.append(
+                (rows[: len(own)] - rows[len(own) : 2 * len(own)]) / (2 * steps[first : first + batch, None])
+            )
+        return rows[-1], np.concatenate(changes)
 
     def hessian(self, x: np.ndarray, free: np.ndarray, links: np.ndarray | None = None) -> np.ndarray:
         """Central differences of the gradient among the `free` coordinates."""
-        return self.differences(x, free, links)[0]
+        hessian = self.differences(x, free, links)[1].take(free, axis=1)
+        return np.asarray((hessian + hessian.T) / 2)
 
     def with_fixed_effects(self, x: np.ndarray) -> np.ndarray:
         """The whole point, with the fixed effects that were profiled out at `x`."""

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from benchmarks.jobs.mumm import CROSSED, crossed
 from multanova.errors import InputError
-from mummpy import _tmb, lmer, mumm
+from mummpy import lmer, mumm
 from mummpy._design import pattern
 from mummpy.likelihood import function
 from tests.mummpy.designs import MODEL, panel
@@ -86,7 +86,7 @@ def test_many_other_fixed_effects_beside_the_slopes(monkeypatch):
 def test_errors_of_the_random_effects_are_the_same_in_batches(monkeypatch):
     data = panel(3, (10, 4, 2), lost=0.1)
     whole = mumm(MODEL, data).sdreport
-    monkeypatch.setattr(_tmb, "_MOST_DERIVATIVES", 200)
+    monkeypatch.setattr(function, "_MOST_SNAPSHOT_VALUES", 200)
     batched = mumm(MODEL, data).sdreport
     assert_allclose(batched.diag_cov_random, whole.diag_cov_random, rtol=1e-5)
     assert_allclose(batched.par_random, whole.par_random)
