@@ -1,6 +1,7 @@
 """The two objects that R's result takes from TMB: the objective function and the standard errors."""
 
 import functools
+import itertools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -131,7 +132,7 @@ def _root_of_inverse(hessian: np.ndarray) -> np.ndarray:
 
 
 def _natural_errors(
-    optimum: MixedOptimum, par: np.ndarray, errors: np.ndarray, held: np.ndarray
+    optimum: MixedOptimum, par: np.ndarray, errors: np.ndarray, held: list[bool]
 ) -> tuple[pd.Series, np.ndarray]:
     """The SDs and correlations in R's order, and their covariance, from independent errors of `par`."""
     design, first = optimum.design, optimum.design.n_fixed
@@ -148,13 +149,15 @@ def _natural_errors(
     else:
         # A model without a correlation reports it as zero, with no error, as in R.
         of_correlations = np.zeros((1, errors.shape[1]))
-    of_sds = errors[first:last] * np.where(held[first:last], np.nan, optimum.sds)[:, None]
-    natural = np.concatenate([of_sds[-n_sigmas:], of_sds[:-n_sigmas], of_correlations])
-    values = [optimum.residual_sds, optimum.sds[:-n_sigmas], optimum.correlations if n_pairs else [0.0]]
+    sds, order = (
+        optimum.sds.tolist(),
+        [*range(design.n_sds - n_sigmas, design.n_sds), *range(design.n_sds - n_sigmas)],
+    )
+    rates = np.array([[math.nan if held[first + k] else sds[k]] for k in order])
+    natural = np.concatenate([errors[first:].take(order, axis=0) * rates, of_correlations])
+    values = np.array([*(sds[k] for k in order), *(optimum.correlations.tolist() or [0.0])])
     names = ["sigma"] * n_sigmas + ["sigma_a"] * len(design.random) + ["sigma_b"] * len(design.mp_terms)
-    return pd.Series(
-        np.concatenate(values), _index((*names, *["rho"] * max(n_pairs, 1))), copy=False
-    ), natural @ natural.T
+    return pd.Series(values, _index((*names, *["rho"] * max(n_pairs, 1))), copy=False), natural @ natural.T
 
 
 @functools.lru_cache(maxsize=16)
@@ -169,9 +172,9 @@ def _index(names: tuple[str, ...], counts: tuple[int, ...] | None = None) -> pd.
 
 def sd_report(optimum: MixedOptimum) -> SdReport:
     design, likelihood, par = optimum.design, optimum.likelihood(), par_of(optimum)
-    scale, held = ParScale(design, optimum.response), np.zeros(len(par), dtype=bool)
-    held[design.n_fixed :] = optimum.on_boundary
-    x, free = scale.coordinates(par, optimum.mean_coordinates), scale.positions[~held]
+    scale, held = ParScale(design, optimum.response), [False] * design.n_fixed + optimum.on_boundary.tolist()
+    estimated = [k for k, is_held in enumerate(held) if not is_held]
+    x, free = scale.coordinates(par, optimum.mean_coordinates), scale.positions.take(estimated)
 
     def modes(snapshots: np.ndarray) -> np.ndarray:
         return np.concatenate(conditional_modes(design, snapshots, optimum.response.scale), axis=1)
@@ -179,10 +182,12 @@ def sd_report(optimum: MixedOptimum) -> SdReport:
     at_optimum, changes = likelihood.differences(x, free, scale.links, modes)
     hessian = changes.take(free, axis=1)
     root = _root_of_inverse((hessian + hessian.T) / 2)
-    is_definite, errors = not math.isnan(root[0, 0]), scale.matrix[:, ~held] @ root
+    errors = np.zeros((len(par), len(free)))
+    errors[estimated] = root
+    errors = scale.times(errors)
     covariance = errors @ errors.T
-    if len(free) < len(par):
-        covariance[held] = covariance[:, held] = np.nan
+    for k in itertools.compress(range(len(par)), held):
+        covariance[k] = covariance[:, k] = np.nan
 
     # The modes' mean squared errors: their conditional variances, and what the parameters' errors add.
     if optimum.restricted:
@@ -201,7 +206,7 @@ def sd_report(optimum: MixedOptimum) -> SdReport:
         cov=natural_covariance,
         par_fixed=pd.Series(par, _index(names), copy=False),
         cov_fixed=pd.DataFrame(covariance, _index(names), _index(names), copy=False),
-        pdHess=is_definite,
+        pdHess=not math.isnan(root[0, 0]),
         gradient_fixed=scale.par_gradient(at_optimum),
         par_random=pd.Series(
             at_optimum[len(x) :].copy(), _index(("a", "b"), (len(variances) - n_slopes, n_slopes)), copy=False

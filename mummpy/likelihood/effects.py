@@ -102,7 +102,7 @@ def conditional_variances(likelihood: MixedLikelihood) -> list[np.ndarray]:
     if design.paired_term is not None:
         by_group.append(places[design.paired_term - design.has_cell_term][_group_order(design)])
     stacked, factor = np.array(by_group), group_factor(design, point)[:, : len(by_group)]
-    covariances = _inverse_entries(system, stacked[:, None], stacked[None])
+    covariances = _inverse_entries(system, stacked[:, None], stacked)
     *slopes, intercepts = np.einsum("km,kn,mng->kg", factor, factor, covariances)
     if design.paired_term is not None:
         variances[design.paired_term][_group_order(design)] = scale**2 * intercepts

@@ -47,6 +47,8 @@ class StoppingRule(NamedTuple):
 
 
 DEFAULT_RULE = StoppingRule()
+# A request's `same_pattern` and `same_place`.
+NEVER_SAME = (2.0, 0.0)
 
 
 class SearchEnd(NamedTuple):
@@ -104,7 +106,7 @@ class MixedLikelihood:
         metric: np.ndarray = _NOTHING,
         sd_errors: np.ndarray | None = None,
         snapshots: np.ndarray = _NOTHING,
-        same_pattern: float = 2.0,
+        sameness: tuple[float, float] = NEVER_SAME,
     ) -> Request:
         if task in (MEASURE, SEARCH):
             metric = np.empty((self.layout.size, self.layout.size))
@@ -123,7 +125,7 @@ class MixedLikelihood:
             self._vectors,
             np.zeros(1, STATE),
             *rule,
-            same_pattern,
+            *sameness,
         )
         while (reached := run(self.model, request, self._most_evaluations)) != DONE:
             for k in range(self.model.n_systems if reached == AT_BORDER else 0):
@@ -181,9 +183,11 @@ class MixedLikelihood:
         gradient = self._vectors[GRADIENT].copy()
         return Descent(done.values.item(), done.records.item(0), done.points[0], gradient, done.metric)
 
-    def search(self, points: np.ndarray, rule: StoppingRule, same_pattern: float = 2.0) -> list[SearchEnd]:
+    def search(
+        self, points: np.ndarray, rule: StoppingRule, sameness: tuple[float, float] = NEVER_SAME
+    ) -> list[SearchEnd]:
         """Descend from the rows of `points`, which are overwritten. By default none counts as a repeat."""
-        done = self._run(SEARCH, points, None, rule, same_pattern=same_pattern)
+        done = self._run(SEARCH, points, None, rule, sameness=sameness)
         ends = zip(done.values.tolist(), done.records.tolist(), points, done.sd_errors, strict=True)
         return [
             SearchEnd(math.inf if math.isnan(value) else value, status, steps, evaluations, point, errors)

@@ -148,11 +148,12 @@ class MixedOptimum:
     def sds(self) -> np.ndarray:
         """The standard deviations, in the order of `design.sd_labels`."""
         design, layout, scale = self.design, self.design.layout, self.response.scale
-        intercepts = scale * np.abs(self.point[layout.n_fixed : layout.slopes])
+        point = self.point.tolist()
+        intercepts = [scale * abs(sd) for sd in point[layout.n_fixed : layout.slopes]]
         *slopes, paired = (math.hypot(*row) for row in self.natural_factor.tolist())
         if design.paired_term is not None:
             intercepts[design.paired_term] = paired
-        return np.concatenate([intercepts, slopes, scale * np.exp(self.point[layout.sigmas :])])
+        return np.array([*intercepts, *slopes, *(scale * np.exp(point[layout.sigmas :]))])
 
     @property
     def intercept_sds(self) -> np.ndarray:

@@ -4,6 +4,7 @@ With several slopes, each t gives the partial correlation of its pair given the 
 every `par` is a valid model.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -32,24 +33,29 @@ class ParScale:
         links = dict.fromkeys(logged, LOG) | dict.fromkeys(tangents, TANGENT)
         self.links = np.array([links.get(k, PLAIN) for k in range(layout.size)])
 
-        self.matrix = np.eye(len(self.positions))
-        self.matrix[:n_fixed, :n_fixed] = self._transform
-        self.origin = np.zeros(len(self.positions))
-        self.origin[:n_fixed] = response.offset * basis.constant + self._transform @ response.shift
-        self.origin[n_fixed : n_fixed + design.n_sds] = math.log(response.scale)
-        self.origin[layout.slopes : layout.slopes + layout.n_slopes] = 0.0
+        self._design, self._response = design, response
+        log_scale = [math.log(response.scale)]
+        self._log_units = log_scale * len(design.random) + [0.0] * layout.n_slopes
+        self._log_units += log_scale * design.noise_levels.size + [0.0] * len(tangents)
+
+    @functools.cached_property
+    def origin(self) -> np.ndarray:
+        constant, response = self._design.basis.constant, self._response
+        return np.append(response.offset * constant + self._transform @ response.shift, self._log_units)
+
+    def times(self, changes: np.ndarray) -> np.ndarray:
+        """`matrix @ changes`, in place: it transforms the fixed effects and leaves the rest."""
+        changes[: len(self._transform)] = self._transform @ changes[: len(self._transform)]
+        return changes
 
     def coordinates(self, par: np.ndarray, mean_coordinates: np.ndarray | None = None) -> np.ndarray:
         """Known `mean_coordinates` avoid the rounding that a large offset puts into the coefficients."""
-        layout, values = self._layout, par - self.origin
+        layout, n_fixed = self._layout, self._layout.n_fixed
         if mean_coordinates is None:
-            mean_coordinates = np.linalg.solve(self._transform, values[: layout.n_fixed])
+            mean_coordinates = np.linalg.solve(self._transform, (par - self.origin)[:n_fixed])
         x = np.zeros(layout.size)
-        x[self.positions], x[: layout.n_fixed], x[layout.means : layout.sigmas] = (
-            values,
-            mean_coordinates,
-            1.0,
-        )
+        x[self.positions[n_fixed:]] = par[n_fixed:] - self._log_units
+        x[:n_fixed], x[layout.means : layout.sigmas] = mean_coordinates, 1.0
         return x
 
     def par_gradient(self, gradient: np.ndarray) -> np.ndarray:
@@ -60,7 +66,8 @@ class ParScale:
     def coordinate_weights(self, weights: np.ndarray) -> np.ndarray:
         """The weights on x that give `weights @ (par - origin)`."""
         on_x = np.zeros(len(self.links))
-        on_x[self.positions] = weights @ self.matrix
+        on_x[self.positions] = weights
+        on_x[: len(self._transform)] = weights[: len(self._transform)] @ self._transform
         return on_x
 
 

@@ -39,7 +39,7 @@ def standardise(design: MixedDesign, y: np.ndarray) -> CellResponse:
     cell_moments(y if y.flags.writeable else y.copy(), offset, design.row_cell, sizes, moments)
     means, by_level = moments[0], np.bincount(design.dispersion_codes, moments[1])
     with np.errstate(over="ignore", invalid="ignore"):
-        within = by_level.sum()
+        within = sum(by_level.tolist())
         total = within + sizes @ np.square(means)
     if not math.isfinite(total):
         raise InputError("The response is too large to be squared. Rescale it.")

@@ -8,12 +8,14 @@ import numpy as np
 from multanova.errors import ConvergenceWarning, InputError, warn
 from multanova.kernel.mumm.layout import CONVERGED, STALLED
 from mummpy._design.design import MixedDesign
-from mummpy.likelihood.function import DEFAULT_RULE, MixedLikelihood, SearchEnd, StoppingRule
+from mummpy.likelihood.function import DEFAULT_RULE, NEVER_SAME, MixedLikelihood, SearchEnd, StoppingRule
 from mummpy.likelihood.optimum import MixedOptimum
 from mummpy.likelihood.response import CellResponse, standardise
 from mummpy.likelihood.starts import moment_starts, variations
 
 SAME_PATTERN = 0.97
+# In standard errors: how near a variation must come back, and how far from zero each slope must be for that.
+_SAME_PLACE, _CLEAR_SLOPE = 0.25, 2.0
 _SAME_VALUE = 1e-7
 # An error of this size in the objective moves an estimate by about 1% of its standard error.
 _SLIGHT_ROUNDING = 1e-4
@@ -93,15 +95,20 @@ def optimise(
     if start is None or rule.iterations:
         starts = moment_starts(likelihood)
         if design.dispersion:
-            found += likelihood.search(np.array(common[:, -starts.shape[1] :]), rule, SAME_PATTERN)
-        found += likelihood.search(starts, rule, SAME_PATTERN)
+            found += likelihood.search(
+                np.array(common[:, -starts.shape[1] :]), rule, (SAME_PATTERN, math.inf)
+            )
+        found += likelihood.search(starts, rule, (SAME_PATTERN, math.inf))
     best = min(found, key=lambda end: end.value)
     if (
         (thorough or best.status == STALLED)
         and best.status in (CONVERGED, STALLED)
         and math.isfinite(best.value)
     ):
-        varied = likelihood.search(variations(likelihood, best.point, best.sd_errors), rule)
+        slopes = (row[-1] for row in design.factor_rows[: len(design.mp_terms)])
+        is_clear = all(abs(best.point[k]) > _CLEAR_SLOPE * best.sd_errors[k] for k in slopes)
+        sameness = (SAME_PATTERN, _SAME_PLACE) if is_clear and best.status == CONVERGED else NEVER_SAME
+        varied = likelihood.search(variations(likelihood, best.point, best.sd_errors), rule, sameness)
         found += [end for end in varied if abs(end.value - best.value) > _SAME_VALUE]
         best = min(found, key=lambda end: end.value)
         if best.status == STALLED and _is_confirmed(likelihood, best, varied[1:]):

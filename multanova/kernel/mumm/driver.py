@@ -51,7 +51,7 @@ def run(model: MixedModel, request: Request, most_evaluations: int) -> int:
         if not state.at_border:
             if state.descending:
                 state.descending = iterate(request, sizes.n_obs)
-            if not state.descending and not plan(request, layout, loadings.pattern_start):
+            if not state.descending and not plan(request, layout, loadings.pattern_start, loadings.diagonal):
                 return DONE
             set_point(loadings, request.links, x)
             set_loadings(layout, loadings)

@@ -164,4 +164,5 @@ class Request(NamedTuple):
     tolerance: float  # the predicted decrease at which a descent stops
     most_iterations: int
     most_evaluations: int
-    same_pattern: float  # a point above an optimum leads to it if their η have a larger cosine than this
+    same_pattern: float  # a point above an optimum leads to it if their η have a larger cosine than this,
+    same_place: float  # and their SDs differ by less than this many standard errors

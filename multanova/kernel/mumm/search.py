@@ -41,16 +41,22 @@ _ON_BOUNDARY = 1e-3
 
 
 @inner_kernel(allocates=False)
-def _leads_to_known(request: Request, row: int, pattern_start: np.ndarray) -> bool:
+def _leads_to_known(request: Request, row: int, pattern_start: np.ndarray, diagonal: np.ndarray) -> bool:
     points, least = request.points, request.same_pattern * request.same_pattern
     for other in range(len(points)):
-        same = request.records[other, STATUS] == CONVERGED and request.values[other] <= request.values[row]
+        if request.records[other, STATUS] != CONVERGED or not request.values[other] <= request.values[row]:
+            continue
+        same = least <= 1.0
         for k in range(len(pattern_start) - 1):
             own = points[row, pattern_start[k] : pattern_start[k + 1]]
             known = points[other, pattern_start[k] : pattern_start[k + 1]]
             overlap = dot(own, known)
             same &= overlap * overlap > least * dot(own, own) * dot(known, known)
-        if same and len(pattern_start) > 1:
+        for k in range(len(diagonal)):
+            if diagonal[k] != ABSENT:
+                reach = request.same_place * request.sd_errors[other, diagonal[k]]
+                same &= not abs(points[row, k] - points[other, k]) > reach
+        if same:
             return True
     return False
 
@@ -89,7 +95,7 @@ def _toward_boundary(
 
 
 @inner_kernel(allocates=False)
-def plan(request: Request, layout: PointLayout, pattern_start: np.ndarray) -> bool:
+def plan(request: Request, layout: PointLayout, pattern_start: np.ndarray, diagonal: np.ndarray) -> bool:
     """Set TRIAL, to be evaluated or to begin a descent. False once the request is met."""
     state, points, values, records = request.state[0], request.points, request.values, request.records
     trial = request.vectors[TRIAL]
@@ -124,7 +130,7 @@ def plan(request: Request, layout: PointLayout, pattern_start: np.ndarray) -> bo
 
         elif state.phase == _BEFORE_ROUND:
             state.phase = _CHOOSING
-            if state.rounds >= 2 or not _leads_to_known(request, row, pattern_start):
+            if state.rounds >= 2 or not _leads_to_known(request, row, pattern_start, diagonal):
                 rough = state.rounds == 0 and request.task == SEARCH
                 state.tolerance = max(request.tolerance, _ROUGH_TOLERANCE if rough else 0.0)
                 state.wants_metric, state.descending = state.fresh, True
