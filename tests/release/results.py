@@ -18,6 +18,7 @@ MATRICES = {"Y": SCORES, **TV}
 TWO_WAY = ("Noise", "Assessor", "Picture", TV[3:])
 MULT = "Noise ~ Mult(Assessor, TVset, Picture)"
 NEW = TV[:3]
+BLOCKS = SCORES[:2], SCORES[2:12]
 
 
 def mumm():
@@ -30,6 +31,10 @@ def lmer():
 
 def lm():
     return rbase.lm("Noise ~ TVset + poly(Depth, 2)", TV)
+
+
+def ffmanova():
+    return ffmanovapy.ffmanova("Y ~ TVset", MATRICES)
 
 
 def lmdme():
@@ -78,14 +83,31 @@ EXAMPLES = {
     "mumm, summary": (lambda: mumm().summary(), str),
     "mumm, sdreport": (lambda: mumm().sdreport, lambda report: report.summary()),
     "mumm, obj": (lambda: mumm().obj, lambda obj: obj.fn(obj.par + 0.1)),
+    "mumm, options": (
+        lambda: mummpy.mumm(
+            "Cutting ~ TVset + Picture + (1|Assessor) + mp(Assessor, TVset) + mp(Assessor, Picture)",
+            TV,
+            REML=True,
+            dispformula="~ TVset",
+        ),
+        lambda fit: [predict(fit), fit.obj.fn(fit.par)],
+    ),
     "lmer": (lmer, predict),
     "bootstrap_lrt": (lambda: mummpy.bootstrap_lrt(mumm(), lmer(), 9, rng=1), str),
     "mam": (lambda: mummpy.mam(["Noise", "Depth"], "TVset", "Assessor", TV), lambda m: m.confint("Noise")),
+    "mam, lost scores": (
+        lambda: mummpy.mam("Noise", ["TVset", "Picture"], "Assessor", TV[3:]),
+        lambda m: m.pairwise(term="TVset"),
+    ),
     "PanelModel": (panel, lambda model: model.simulate(rng=1)),
     "power_study": (lambda: mummpy.power_study(panel(), 5, lrt_df=2, rng=1), str),
     "coverage_study": (lambda: mummpy.coverage_study(panel(), 3, rng=1), str),
     "ammi": (lambda: biadditive.ammi(*TWO_WAY), lambda fit: [predict(fit), biadditive.gollob_test(fit)]),
     "ammi, summary": (lambda: biadditive.ammi(*TWO_WAY).summary(), str),
+    "gge, blocks": (
+        lambda: biadditive.gge("Noise", "Assessor", "Picture", TV, block="TVset", scale=True),
+        predict,
+    ),
     "finlay_wilkinson": (lambda: biadditive.finlay_wilkinson(*TWO_WAY), predict),
     "assessor_model": (lambda: biadditive.assessor_model(*TWO_WAY), predict),
     "shmm": (lambda: biadditive.shmm(*TWO_WAY), lambda fit: [predict(fit), fit.profile([0.0, 1.0])]),
@@ -94,6 +116,28 @@ EXAMPLES = {
         lambda: ffmanovapy.ffmanova("Y ~ TVset * Picture", MATRICES, nSim=9, verbose=False, rng=1),
         lambda fit: [predict(fit).YnewPred, fit.adjusted_means("TVset")],
     ),
+    "ffmanova, strata": (
+        lambda: ffmanovapy.ffmanova("Y ~ TVset + Error(Assessor)", MATRICES),
+        lambda fit: fit.adjusted_means("TVset"),
+    ),
+    "ffmanova, prediction": (lambda: predict(ffmanova()), str),
+    "ffmanovatest": (lambda: ffmanovapy.ffmanovatest(*BLOCKS), str),
+    "unitest": (lambda: ffmanovapy.unitest(*BLOCKS), str),
+    "rotationtest": (lambda: ffmanovapy.rotationtest(*BLOCKS, 9, dispsim=False, rng=1), str),
+    "unitests": (lambda: ffmanovapy.unitests(ffmanova().ffModel.xyObj), str),
+    "manova5050": (lambda: ffmanovapy.manova5050(ffmanova().ffModel.xyObj, True), str),
+    "rotationtests": (lambda: ffmanovapy.rotationtests(ffmanova().ffModel.xyObj, 9, False, rng=1), str),
+    "linregEst": (lambda: ffmanovapy.linregEst(SCORES.iloc[:9, :2], SCORES.iloc[:9, 2:]), str),
+    "multiStatistics": (lambda: ffmanovapy.multiStatistics([0.6, 0.3]), str),
+    "multiPvalues": (lambda: ffmanovapy.multiPvalues(0.5, 0.8, 0.4, 0.5, 20, 2, 3), str),
+    "stdize3": (lambda: ffmanovapy.stdize3(SCORES[:9]), str),
+    "ExpressionSet": (
+        lambda: rbase.ExpressionSet({"exprs": SCORES[:9].T}, TV[:9], pd.DataFrame(index=SCORES.columns)),
+        lambda data: data.exprs,
+    ),
+    "duplicateCorrelation": (lambda: lmdmepy.duplicateCorrelation(SCORES.T, block=TV.Assessor), str),
+    "lmdme, terms": (lambda: lmdmepy.show(lmdme(), "TVset"), str),
+    "permutation_test": (lambda: lmdmepy.permutation_test("~ TVset", SCORES.T, TV, 9, rng=1), str),
     "lmdme": (lmdme, decompose),
     "lmdme, pls": (lambda: lmdmepy.decomposition(lmdme(), "plsr", term="TVset:Picture"), decompose),
     "lmdme, pls components": (lambda: components("plsr"), str),

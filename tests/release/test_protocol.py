@@ -53,12 +53,15 @@ FITS = {
     "ffmanova, strata": lambda: ffmanovapy.ffmanova("cbind(Cutting, Depth) ~ TVset + Error(Assessor)", DATA),
     "lmdme": lambda: lmdmepy.lmdme("~ TVset * Picture", SCORES, DATA),
     "asca": lambda: lmdmepy.asca("~ TVset + (1|Assessor)", SCORES, DATA),
-    "gemanova": lambda: gemanovapy.gemanova("Noise ~ Mult(Assessor, Picture)", DATA, rng=1),
+    "gemanova": lambda: gemanovapy.gemanova("Noise ~ Mult(Assessor, Picture, TVset)", DATA, rng=1),
+    "by_group": lambda: gemanovapy.by_group("Noise ~ Mult(Assessor, Picture)", DATA, "TVset", rng=1),
 }
 WITH_LIKELIHOOD = [
     name
     for name in FITS
-    if not name.startswith(("lm, two", "aov, strata", "manova", "mam", "ffmanova", "lmdme", "asca"))
+    if not name.startswith(
+        ("lm, two", "aov, strata", "manova", "mam", "ffmanova", "lmdme", "asca", "by_group")
+    )
 ]
 
 
@@ -103,7 +106,8 @@ def tidy(fit, _):
 
 
 def glance(fit, _):
-    assert len(generics.glance(fit)) == (len(fit.anova) if isinstance(fit, mummpy.MamFit) else 1)
+    expected = len(fit.anova) if isinstance(fit, mummpy.MamFit) else 1
+    assert len(generics.glance(fit)) == (3 if isinstance(fit, gemanovapy.GroupFits) else expected)
 
 
 def augment(fit, _):
@@ -184,7 +188,7 @@ def test_likelihood_fits_compare(name):
         ("mumm", lambda: fit_of("lmer")),
         ("ammi", lambda: fit_of("ammi").update(rank=0)),
         ("mixed_ammi", lambda: fit_of("mixed_finlay_wilkinson")),
-        ("gemanova", lambda: fit_of("gemanova").update("Noise ~ Picture")),
+        ("gemanova", lambda: fit_of("gemanova").update(". ~ Mult(Assessor, Picture)")),
     ],
 )
 def test_anova_tests_a_smaller_fit(name, smaller):

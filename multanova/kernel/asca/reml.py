@@ -300,7 +300,8 @@ def _fit_rows(
             for j in range(last):
                 residual -= sums[g, j] * factor[last, j]
             effects[v, g] = ratio * residual / (1.0 + sums[g, last + 1] * ratio)
-        rss = factor[last, last]
-        variances[v, n_terms] = max(rss, 0.0) / df if df > 0 else math.nan
+        variances[v, n_terms] = factor[last, last] / df if df > 0 else math.nan
+        if variances[v, n_terms] < 0.0:
+            variances[v, n_terms] = 0.0
         for a in range(n_terms):
             variances[v, a] = variances[v, n_terms] * math.sinh(point[a]) ** 2
