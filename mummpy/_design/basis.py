@@ -161,7 +161,7 @@ def fixed_basis(
         columns=columns,
         names=tuple(matrix.column_names[k] for k in kept),
         aliased=tuple(matrix.column_names[k] for k in sorted(set(range(len(is_effect))).difference(kept))),
-        n_effects=np.count_nonzero(is_effect[columns]),
+        n_effects=int(np.count_nonzero(is_effect[columns])),
         transform=transform,
         constant=_constant(values, matrix.assign[columns]),
         level_weights=weights,

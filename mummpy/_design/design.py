@@ -138,7 +138,7 @@ class MixedDesign:
     @property
     def sd_labels(self) -> list[str]:
         residuals = [f"Residual {level}" for level in self.dispersion_levels] or ["Residual"]
-        return [*(term.label for term in (*self.random, *self.mp_terms)), *residuals]
+        return [*(term.label for term in self.random), *(term.label for term in self.mp_terms), *residuals]
 
     @functools.cached_property
     def correlated_pairs(self) -> list[tuple[int, int]]:

@@ -66,7 +66,7 @@ def read_dispersion(
     """The factors of `dispformula`, and what adds them to the frame of all rows."""
     if dispformula is None:
         return (), None
-    own = model_frame(dispformula, data, scope, na_action="pass")  # type: ignore[arg-type]
+    own = model_frame(dispformula, data, scope, na_action="pass")
     names = tuple(dict.fromkeys(name for term in own.terms.term_variables for name in term))
     if own.terms.response is not None:
         raise FormulaError(f"dispformula takes no response. Write '~ {':'.join(names) or 1}'.")

@@ -51,7 +51,7 @@ DEFAULT_RULE = StoppingRule()
 NEVER_SAME = (2.0, 0.0)
 
 
-class SearchEnd(NamedTuple):
+class LocalMinimum(NamedTuple):
     value: float
     status: int
     iterations: int
@@ -185,12 +185,12 @@ class MixedLikelihood:
 
     def search(
         self, points: np.ndarray, rule: StoppingRule, sameness: tuple[float, float] = NEVER_SAME
-    ) -> list[SearchEnd]:
+    ) -> list[LocalMinimum]:
         """Descend from the rows of `points`, which are overwritten. By default none counts as a repeat."""
         done = self._run(SEARCH, points, None, rule, sameness=sameness)
         ends = zip(done.values.tolist(), done.records.tolist(), points, done.sd_errors, strict=True)
         return [
-            SearchEnd(math.inf if math.isnan(value) else value, status, steps, evaluations, point, errors)
+            LocalMinimum(math.inf if math.isnan(value) else value, status, steps, evaluations, point, errors)
             for value, (status, steps, evaluations), point, errors in ends
             if status != SKIPPED
         ]

@@ -8,7 +8,7 @@ import numpy as np
 from multanova.errors import ConvergenceWarning, InputError, warn
 from multanova.kernel.mumm.layout import CONVERGED, STALLED
 from mummpy._design.design import MixedDesign
-from mummpy.likelihood.function import DEFAULT_RULE, NEVER_SAME, MixedLikelihood, SearchEnd, StoppingRule
+from mummpy.likelihood.function import DEFAULT_RULE, NEVER_SAME, LocalMinimum, MixedLikelihood, StoppingRule
 from mummpy.likelihood.optimum import MixedOptimum
 from mummpy.likelihood.response import CellResponse, standardise
 from mummpy.likelihood.starts import moment_starts, variations
@@ -25,7 +25,7 @@ _LEAST_MEAN = 1e-12
 _LEAST_SD_SHARE = 1e-4
 
 
-def _is_confirmed(likelihood: MixedLikelihood, stalled: SearchEnd, others: list[SearchEnd]) -> bool:
+def _is_confirmed(likelihood: MixedLikelihood, stalled: LocalMinimum, others: list[LocalMinimum]) -> bool:
     """Where one SD dwarfs the residual's, rounding stops the line search at the optimum.
 
     That is so if the rounding is slight, and a descent from elsewhere ends at the same value.
@@ -35,7 +35,7 @@ def _is_confirmed(likelihood: MixedLikelihood, stalled: SearchEnd, others: list[
     return agrees and bool(np.ptp(nearby) < _SLIGHT_ROUNDING)
 
 
-def _best_of(likelihood: MixedLikelihood, restricted: bool, found: list[SearchEnd]) -> MixedOptimum:
+def _best_of(likelihood: MixedLikelihood, restricted: bool, found: list[LocalMinimum]) -> MixedOptimum:
     best, *others = sorted(found, key=lambda end: end.value)
     ends = [best, *(end for end in others if end.value > best.value + _SAME_VALUE)]
     points = [likelihood.with_fixed_effects(end.point) for end in ends]

@@ -84,7 +84,7 @@ def variations(likelihood: MixedLikelihood, point: np.ndarray, errors: np.ndarra
     lifted = point.copy()
     lifted[sds] = np.hypot(point[sds], errors[sds])
     varied = [point]
-    for k in sds:
+    for k in sds.tolist():
         varied.append(lifted.copy())
         varied[-1][k] = 0.0 if abs(point[k]) > 0.1 * errors[k] else 4 * errors[k]
     for *shared, own in design.factor_rows:
