@@ -124,9 +124,15 @@ EXAMPLES = {
     "ffmanovatest": (lambda: ffmanovapy.ffmanovatest(*BLOCKS), str),
     "unitest": (lambda: ffmanovapy.unitest(*BLOCKS), str),
     "rotationtest": (lambda: ffmanovapy.rotationtest(*BLOCKS, 9, dispsim=False, rng=1), str),
-    "unitests": (lambda: ffmanovapy.unitests(ffmanova().ffModel.xyObj), str),
-    "manova5050": (lambda: ffmanovapy.manova5050(ffmanova().ffModel.xyObj, True), str),
-    "rotationtests": (lambda: ffmanovapy.rotationtests(ffmanova().ffModel.xyObj, 9, False, rng=1), str),
+    "unitests": (lambda: ffmanovapy.unitests(ffmanovapy.xy_Obj(ffmanova().ffModel.xObj, SCORES)), str),
+    "manova5050": (
+        lambda: ffmanovapy.manova5050(ffmanovapy.xy_Obj(ffmanova().ffModel.xObj, SCORES), True),
+        str,
+    ),
+    "rotationtests": (
+        lambda: ffmanovapy.rotationtests(ffmanovapy.xy_Obj(ffmanova().ffModel.xObj, SCORES), 9, False, rng=1),
+        str,
+    ),
     "linregEst": (lambda: ffmanovapy.linregEst(SCORES.iloc[:9, :2], SCORES.iloc[:9, 2:]), str),
     "multiStatistics": (lambda: ffmanovapy.multiStatistics([0.6, 0.3]), str),
     "multiPvalues": (lambda: ffmanovapy.multiPvalues(0.5, 0.8, 0.4, 0.5, 20, 2, 3), str),
