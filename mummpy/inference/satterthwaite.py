@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from multanova._distributions import f_tail
+from multanova._factorisations import interruptible
 
 
 class WaldTest(NamedTuple):
@@ -30,11 +31,10 @@ class Satterthwaite:
 
     def of(self, contrasts: np.ndarray) -> "Satterthwaite":
         """The same for these linear combinations, one in each row."""
-        return Satterthwaite(
-            contrasts @ self.estimates,
-            contrasts @ self.covariance @ contrasts.T,
-            contrasts @ self.changes @ contrasts.T,
+        moments = (
+            interruptible(contrasts.shape, _sandwich, contrasts, m) for m in (self.covariance, self.changes)
         )
+        return Satterthwaite(contrasts @ self.estimates, *moments)
 
     def variances(self, contrasts: np.ndarray) -> np.ndarray:
         return np.maximum(((contrasts @ self.covariance) * contrasts).sum(axis=-1), 0.0)
@@ -53,7 +53,10 @@ class Satterthwaite:
 
     def f_test(self, hypothesis: np.ndarray) -> WaldTest:
         """The test that all rows are zero. Its denominator, though not F, depends a little on their basis."""
-        covariance = hypothesis @ self.covariance @ hypothesis.T
+        return interruptible(hypothesis.shape, self._f_test, hypothesis)
+
+    def _f_test(self, hypothesis: np.ndarray) -> WaldTest:
+        covariance = _sandwich(hypothesis, self.covariance)
         if not len(hypothesis) or not np.isfinite(covariance).all():
             return WaldTest(np.nan, len(hypothesis), np.nan, np.nan)
         tested = hypothesis @ self.estimates
@@ -61,6 +64,10 @@ class Satterthwaite:
         denominator = _pooled_df(self.df(np.linalg.eigh(covariance)[1].T @ hypothesis).tolist())
         p_value = float(f_tail(statistic, len(hypothesis), denominator))
         return WaldTest(statistic, len(hypothesis), denominator, p_value)
+
+
+def _sandwich(rows: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    return np.asarray(rows @ matrices @ rows.T)
 
 
 def satterthwaite_df(variances: np.ndarray, changes: np.ndarray) -> np.ndarray:

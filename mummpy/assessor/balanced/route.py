@@ -19,6 +19,9 @@ from mummpy.assessor.balanced.analysis import Variant, analyse
 from mummpy.assessor.balanced.squares import Floats, FTest, SumOfSquares, f_test, ratio
 from mummpy.inference.satterthwaite import Satterthwaite
 
+_ROWS = pd.Index(["Assessor", "Product", "Scaling", "Disagreement", "Error"])
+_COLUMNS = pd.Index(["SS", "MS", "DF", "F", "Pval"])
+
 
 class BalancedRoute:
     """Exact F tests from the sums of squares. `MixedRoute` answers the same questions for any panel."""
@@ -44,26 +47,32 @@ class BalancedRoute:
 
     def anova(self) -> pd.DataFrame:
         analysis, squares = self.analysis, self.squares
-        tested_against = {
-            "Assessor": (squares.assessor, analysis.interaction),
-            "Product": (squares.product, analysis.product_error),
-            "Scaling": (analysis.scaling, analysis.disagreement),
-            "Disagreement": (analysis.disagreement, squares.error),
-            "Error": (squares.error, SumOfSquares(np.zeros(()), 0)),
-        }
+        tested = squares.assessor, squares.product, analysis.scaling, analysis.disagreement, squares.error
         effects, against = (
             SumOfSquares(np.array([term.ss for term in terms]), np.array([term.df for term in terms]))
-            for terms in zip(*tested_against.values(), strict=True)
+            for terms in (tested, self._tested_against())
         )
         test = f_test(effects, against)
-        columns = {"SS": effects.ss, "MS": effects.ms, "DF": effects.df, "F": test.F, "Pval": test.p}
-        return pd.DataFrame(columns, index=list(tested_against))
+        # Labels given as text would cost more than the whole analysis.
+        table = pd.DataFrame(
+            dict(enumerate((effects.ss, effects.ms, effects.df, test.F, test.p))), _ROWS.view()
+        )
+        table.columns = _COLUMNS.view()
+        return table
+
+    def _tested_against(self) -> tuple[SumOfSquares, ...]:
+        analysis, nothing = self.analysis, SumOfSquares(np.zeros(()), 0)
+        return (
+            analysis.interaction,
+            analysis.product_error,
+            analysis.disagreement,
+            self.squares.error,
+            nothing,
+        )
 
     def denominators(self) -> Floats:
         """The degrees of freedom that each row of `anova` is tested on."""
-        analysis = self.analysis
-        against = (analysis.interaction, analysis.product_error, analysis.disagreement, self.squares.error)
-        return np.array([*(term.df or np.nan for term in against), np.nan])
+        return np.array([term.df or np.nan for term in self._tested_against()])
 
     def product_tests(self) -> dict[str, FTest]:
         return self.analysis.product_tests()

@@ -180,7 +180,7 @@ def panel_design(
     scale = math.sqrt(deviations @ deviations / len(deviations)) or 1.0
     x = panel.product_effects / scale
     fixed = np.hstack([by_product[product], loadings[assessor] * x[product, None]])
-    factor, kept = sequential_factor(interruptible(fixed.shape, np.matmul, fixed.T, fixed))
+    factor, kept = sequential_factor(fixed.T @ fixed)
     baseline = np.zeros(len(factor))
     baseline[: len(rows)] = np.linalg.solve(by_product[:, kept[: by_product.shape[1]]], x)
     indicators = [term.codes[:, None] == np.arange(term.size) for term in random[:-1]]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from multanova._distributions import f_tail
+from multanova._factorisations import interruptible
 from multanova.formula import unique_labels
 from multanova.kernel.mam.limits import difference_limits
 from mummpy.assessor._design import Panel
@@ -52,7 +53,9 @@ class MixedRoute:
 
     def _design(self, adjusted: bool) -> PanelDesign:
         factorial = len(self.panel.factors) > 1 and self.variant.factorial is not False
-        return panel_design(self.panel, factorial, self.lines.spread, adjusted & (self.lines.slopes < 0))
+        shape = len(self.panel.y), len(self.lines.slopes) + len(self.panel.product.levels)
+        is_held = adjusted & (self.lines.slopes < 0)
+        return interruptible(shape, panel_design, self.panel, factorial, self.lines.spread, is_held)
 
     def _start(self) -> np.ndarray:
         """From the mean squares about the assessors' own lines, as if the panel were balanced."""
@@ -99,7 +102,7 @@ class MixedRoute:
         return next((name for name, is_zero in sources.items() if is_zero), None)
 
     def _estimates_of(self, fit: RemlFit, design: PanelDesign) -> Satterthwaite:
-        fixed = fit.fixed_effects()
+        fixed = interruptible(fit.point.inverse.shape, fit.fixed_effects)
         estimates = fixed.estimates + design.baseline[: len(fixed.estimates)]
         if fit.point.variances.sum() > 2 * LEAST_ERROR:
             return Satterthwaite(estimates, fixed.covariance, fixed.changes)
@@ -186,7 +189,7 @@ class MixedRoute:
         tested = estimates.of(design.hypotheses[len(design.assign) - len(rows) :])
         if not len(rows) or np.isnan(tested.covariance).any():
             return np.nan
-        precision = np.linalg.inv(tested.covariance)
+        precision = interruptible(tested.covariance.shape, np.linalg.inv, tested.covariance)
         excess = tested.estimates @ precision @ tested.estimates - len(rows)
         return float(excess / np.sum(precision * (rows @ rows.T)))
 

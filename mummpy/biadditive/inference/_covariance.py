@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from multanova._constrained_covariance import constrained_covariance
+from multanova._factorisations import interruptible
 from mummpy.biadditive._design._cells import Cells
 from mummpy.biadditive._design._means import WeightedMeans
 from mummpy.biadditive._design._models import SingularTerms, TwoWayModel
-from mummpy.biadditive.optimiser._search import interruptibly
 
 # A parameter is known by its term and by whose it is.
 OVERALL, ROWS, COLS = 0, 1, 2
@@ -54,9 +54,7 @@ class ParameterCovariance:
         )
         self._left, self._right = left.reshape(n_rows, rank), right.reshape(n_cols, rank)
         information, constraints = self._information(weights), np.vstack([*self._constraints()])
-        self._covariance = interruptibly(
-            lambda: constrained_covariance(information, constraints), self._count**3
-        )
+        self._covariance = interruptible(information.shape, constrained_covariance, information, constraints)
 
     def errors(self, term: str, side: int) -> np.ndarray:
         """The standard errors of a column of the fit's `coef`, in its units."""

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from multanova._factorisations import interruptible
 from multanova.kernel.biadditive.pattern import spreads_from_core
 from mummpy.biadditive._design._models import TwoWayModel
 from mummpy.biadditive.optimiser._projector import Projector
-from mummpy.biadditive.optimiser._search import interruptibly, start_generator
+from mummpy.biadditive.optimiser._search import start_generator
 
 _NULL_EIGENVALUE = 1e-11
 _GENERAL_TILT = 0.5
@@ -38,8 +39,9 @@ def identify(model: TwoWayModel, rank: int, counts: np.ndarray) -> Estimability:
     table = projector.fitted(
         parameters, generator.standard_normal((len(projector.values), projector.n_regressors))
     )
-    sizes, directions = interruptibly(
-        lambda: np.linalg.eigh(projector.information(parameters, table)), 10 * projector.work_of_a_step
+    sizes, directions = interruptible(
+        (int(10 * projector.work_of_a_step), 1),
+        lambda: np.linalg.eigh(projector.information(parameters, table)),
     )
     n_null = np.count_nonzero(sizes < _NULL_EIGENVALUE * len(projector.values))
     n_parameters = int(
@@ -71,6 +73,6 @@ def covariance_is_identified(observed: np.ndarray, rank: int, constant: bool, fr
     )
     whole = np.block([[2 * gram.reshape(size * rank, size * rank), across.T], [across, among]])
     n_null = np.count_nonzero(
-        interruptibly(lambda: np.linalg.eigvalsh(whole), len(whole) ** 3) < _NULL_EIGENVALUE * size**2
+        interruptible(whole.shape, np.linalg.eigvalsh, whole) < _NULL_EIGENVALUE * size**2
     )
     return bool(n_null <= rank * (rank - 1) // 2)

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from multanova._factorisations import interruptible
 from multanova.kernel.biadditive.starts import fill
 from mummpy.biadditive._design._means import WeightedMeans
 from mummpy.biadditive._design._models import AMMI, PRODUCT, TwoWayModel
 from mummpy.biadditive.optimiser._projector import Projector, shift_of
-from mummpy.biadditive.optimiser._search import SearchEnd, distinct_optima, interruptibly
+from mummpy.biadditive.optimiser._search import SearchEnd, distinct_optima
 from mummpy.biadditive.optimiser._starts import profile_starts, scattered_starts
 
 # A single term that leaves less than this share of the interaction seldom has a rival, and needs few starts.
@@ -89,9 +90,7 @@ def beyond_additive(model: TwoWayModel, table: np.ndarray, shift: float) -> np.n
 
 def _decompose(problem: WeightedMeans, model: TwoWayModel, rank: int) -> FittedTable:
     rest = beyond_additive(model, problem.means, problem.origin)
-    left, singular, right = interruptibly(
-        lambda: np.linalg.svd(rest, full_matrices=False), rest.size * min(rest.shape)
-    )
+    left, singular, right = interruptible(rest.shape, np.linalg.svd, rest, False)
     # Subtracting the minor terms keeps the digits that adding the leading ones to a far origin would lose.
     table = problem.means - (left[:, rank:] * singular[rank:]) @ right[rank:]
     return FittedTable(table, problem.misfit(table), rank, problem.origin)

@@ -1,13 +1,13 @@
 """How many starts a search for the best of several optima needs, and how it stays interruptible."""
 
 import itertools
-import threading
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from multanova._arguments import check_count
+from multanova._factorisations import interruptible
 from multanova.parallel import progress
 
 Outcome = TypeVar("Outcome")
@@ -17,7 +17,6 @@ _MOST_STARTS, _STARTS_PER_RIVAL = 100, 12
 _WORK_OF_A_CALL = 2e8
 # With steps of more work than this, the most starts would take several seconds.
 _LARGE_STEP = 5e5
-_SECONDS_BETWEEN_LOOKS = 0.1
 
 
 class SearchEnd(NamedTuple):
@@ -79,24 +78,4 @@ def in_short_calls(run: Callable[[int], Outcome], steps: int, work_of_a_step: fl
     """`run(some steps)` until `steps` are spent. Python notices Ctrl-C only between the calls of a kernel."""
     at_once = max(1, int(_WORK_OF_A_CALL / work_of_a_step))
     for done in range(0, steps, at_once):
-        yield interruptibly(lambda: run(min(at_once, steps - done)), work_of_a_step)  # noqa: B023
-
-
-def interruptibly(run: Callable[[], Outcome], work: float) -> Outcome:
-    """A long call that cannot be split runs in a thread, which Ctrl-C leaves to end by itself."""
-    if work <= _WORK_OF_A_CALL:
-        return run()
-    from concurrent.futures import Future, wait
-
-    outcome: Future[Outcome] = Future()
-
-    def fill() -> None:
-        try:
-            outcome.set_result(run())
-        except Exception as error:
-            outcome.set_exception(error)
-
-    threading.Thread(target=fill, daemon=True).start()
-    while not wait([outcome], _SECONDS_BETWEEN_LOOKS).done:
-        pass
-    return outcome.result()
+        yield interruptible((int(work_of_a_step), 1), run, min(at_once, steps - done))

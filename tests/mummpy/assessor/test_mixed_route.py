@@ -1,6 +1,10 @@
 """Panels with lost scores, replication effects and factorial products. The parity suite has lmerTest."""
 
+import _thread
+import operator
 import pickle
+import signal
+import threading
 
 import numpy as np
 import pandas as pd
@@ -10,7 +14,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from benchmarks.studies.mam import incomplete_panels
-from multanova import InputError, MultanovaWarning
+from multanova import InputError, MultanovaWarning, _factorisations
 from multanova.rbase import p_adjust
 from mummpy import PanelModel, anova, lmer, mam, mumm, pairwise, ranova
 from tests.mummpy.assessor.panels import all_numbers, long_frame, simulated_scores, tvbo
@@ -218,3 +222,27 @@ def test_a_stored_fit_names_no_private_class():
     assert b"mummpy." not in stored.replace(b"mummpy.mam", b"")
     assert str(pickle.loads(stored)) == str(m)
     assert pickle.loads(stored).augment().equals(m.augment())
+
+
+@pytest.mark.parametrize("step", ["hstack", "linalg.inv", "linalg.solve", "einsum", "linalg.eigh"])
+def test_ctrl_c_does_not_wait_for_any_long_step_of_a_large_panel(step, monkeypatch):
+    """A lock stands for one long call, which no signal cuts short. Every panel counts as large here."""
+    long_call, usual, ended = threading.Lock(), operator.attrgetter(step)(np), []
+
+    def slow(*arguments, **options):
+        assert threading.current_thread() is not threading.main_thread()
+        _thread.interrupt_main()
+        with long_call:
+            ended.append(step)
+        return usual(*arguments, **options)
+
+    monkeypatch.setattr(_factorisations, "_BRIEF_WORK", 0)
+    monkeypatch.setattr(f"numpy.{step}", slow)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with long_call:
+            with pytest.raises(KeyboardInterrupt):
+                mam("Cutting", FACTORS, "Assessor", LOST).summary()
+            assert not ended
+    finally:
+        signal.signal(signal.SIGINT, previous)

@@ -1,10 +1,7 @@
 """Choosing rows, comparing fits, reports, storage and Ctrl-C."""
 
-import os
 import pickle
 import pickletools
-import signal
-import threading
 
 import numpy as np
 import pandas as pd
@@ -120,20 +117,3 @@ def test_a_search_that_returns_to_python_after_every_step_takes_the_same_path(mo
     usual = fit(model, unbalanced(3), starts=2)
     monkeypatch.setattr(_search, "_WORK_OF_A_CALL", 1)
     assert_allclose(fit(model, unbalanced(3), starts=2).fitted, usual.fitted, rtol=1e-12)
-
-
-def test_ctrl_c_does_not_wait_for_a_long_call():
-    previous, release = signal.signal(signal.SIGINT, signal.default_int_handler), threading.Event()
-
-    def long_call():
-        assert threading.current_thread() is not threading.main_thread()
-        release.wait(0.05)
-        os.kill(os.getpid(), signal.SIGINT)
-        release.wait(60)
-
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            _search.interruptibly(long_call, 1e12)
-    finally:
-        release.set()
-        signal.signal(signal.SIGINT, previous)
