@@ -47,11 +47,14 @@ def simulate(fit: Any, nsim: int = 1, seed: int | None = None, *, rng: Any = Non
 def limits_of_agreement(fit: Any, at: Any = None, level: float = 0.95, *, method: str | None = None) -> Any:
     """The range of the difference between two methods that measure the same item.
 
-    Fixed methods get Bland and Altman's limits for each pair: the bias ±z sqrt(2 σ²). For two methods drawn
-    at random the limits are ±z sqrt(2 (σ_a² + σ²)), and in a `mumm` fit ±z sqrt(2 (σ_a² + ν² σ_b² +
-    2 ν ρ σ_a σ_b + σ²)), where ν is the item's value less the items' mean. The variance of a random term
-    nested in the methods is added; that of a term crossed with them cancels. All methods share one σ², or
-    under `dispformula` the mean of theirs.
+    Fixed methods get limits for each pair. Without replicates they are Bland and Altman's, from that pair's
+    own differences. With replicates or covariates, or where a pair shares fewer than 3 items, they are the
+    model's bias ±z sqrt(2 σ²).
+
+    For two methods drawn at random the limits are ±z sqrt(2 (σ_a² + σ²)), and in a `mumm` fit ±z sqrt(2 (σ_a²
+    + ν² σ_b² + 2 ν ρ σ_a σ_b + σ²)), where ν is the item's value less the items' mean. The variance of a
+    random term nested in the methods is added; that of a term crossed with them cancels. In the model all
+    methods share one σ², or under `dispformula` the mean of theirs.
 
     Args:
         fit: A `mumm` fit with `mp(method, item)`, or an `lmer` fit.

@@ -203,7 +203,7 @@ class MixedModelFit(Fit):
         from multanova.rbase.means import pairwise_differences
 
         bias = pairwise_differences(self._fixed_effects(), methods, level, "none")["estimate"]
-        return self._noted(agreement.fixed_limits(self._optimum, methods, bias, level))
+        return self._noted(agreement.fixed_limits(self._optimum, self._y, methods, bias, level))
 
     def plot(self, ax: Any = None, *, which: Any = (1, 2), **graphics: Any) -> Any:
         """Residuals against fitted values (1), their normal Q-Q plot (2) or their spread (3)."""

@@ -7,9 +7,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from multanova.errors import InputError
+from multanova.errors import InputError, warn
 from multanova.formula import ModelFrame
-from mummpy.likelihood import MixedOptimum, fixed_frame, level_effects, partition, predicted_effects
+from mummpy.likelihood import (
+    MixedDesign,
+    MixedOptimum,
+    fixed_frame,
+    level_effects,
+    partition,
+    predicted_effects,
+)
+
+_ESTIMABLE = 1e-6
 
 
 def includes_random_effects(re_form: object) -> bool:
@@ -36,6 +45,21 @@ def _subframe(cells: ModelFrame, names: set[str], newdata: object, scope: Mappin
     return replace(encoding, templates=templates).frame(newdata, scope)
 
 
+def _warn_if_not_estimable(design: MixedDesign, new: np.ndarray) -> None:
+    """A row is estimable if its dropped columns follow from the others as they do in the data."""
+    known, kept = fixed_frame(design.cells, design.mp_terms).matrix().values, design.basis.columns
+    units = np.abs(known).max(axis=0)
+    known, new = (values / np.where(units > 0, units, 1.0) for values in (known, new))
+    aliases = np.linalg.lstsq(known[:, kept], np.delete(known, kept, axis=1), rcond=None)[0]
+    gaps = np.abs(np.delete(new, kept, axis=1) - new[:, kept] @ aliases).max(axis=1)
+    if count := np.count_nonzero(gaps > _ESTIMABLE * (1 + np.abs(new).max(axis=1))):
+        warn(
+            f"{count} row(s) of newdata cannot be estimated, as where a cell has no data. Their predictions "
+            "take the dropped coefficients for zero, so they change with the order of the levels. Fit a "
+            "model without the aliased term to predict there."
+        )
+
+
 def new_rows(
     optimum: MixedOptimum, newdata: object, scope: Mapping[str, object], with_random: bool
 ) -> pd.Series:
@@ -43,8 +67,10 @@ def new_rows(
     cells, terms = design.cells, design.cells.terms
     names = {name for variables in terms.term_variables for name in variables}
     fixed = _subframe(fixed_frame(cells, design.mp_terms), names, newdata, scope)
-    matrix = fixed.matrix().values[:, basis.columns]
-    predicted = matrix @ optimum.coefficients
+    matrix = fixed.matrix().values
+    predicted = matrix[:, basis.columns] @ optimum.coefficients
+    if basis.aliased:
+        _warn_if_not_estimable(design, matrix)
     if with_random:
         new = _subframe(cells, set(terms.grouping_variables), newdata, scope)
         parts = [

@@ -1,5 +1,6 @@
 """Limits of agreement between two methods: named ones, or two drawn at random."""
 
+import itertools
 from collections.abc import Sequence
 from statistics import NormalDist
 from typing import NamedTuple
@@ -11,6 +12,8 @@ from multanova._arguments import check_level, suggestion
 from multanova.errors import InputError, warn
 from multanova.formula import Factor, as_numeric_matrix, quote_name
 from mummpy.likelihood import MixedDesign, MixedOptimum, fixed_frame, fixed_means, level_effects, partition
+
+_FEWEST_PAIRS = 3
 
 
 class ScaledItems(NamedTuple):
@@ -155,9 +158,41 @@ def shared_items(design: MixedDesign, method: str) -> np.ndarray:
     return items
 
 
-def fixed_limits(optimum: MixedOptimum, method: str, bias: pd.Series, level: float) -> pd.DataFrame:
-    design = optimum.design
-    shared_items(design, method)
+def _single_readings(design: MixedDesign, y: np.ndarray, method: str) -> np.ndarray | None:
+    """Methods by items, NaN where unread; None with replicates, or where the model has further terms."""
+    items, factors = shared_items(design, method), fixed_factors(design)
+    others = [names for names in design.cells.terms.term_variables if names != (method,)]
+    if any(name == method or name not in factors for names in others for name in names):
+        return None
+    groupings = [*design.term_codes, *(partition(design.cells, names).codes for names in others)]
+    if not all(_nested(items, codes) for codes in groupings) or not any(_nested(c, items) for c in groupings):
+        return None
+    methods = design.cells.factor(method).codes
+    readings = np.full((methods.max() + 1, items.max() + 1), np.nan)
+    readings[methods[design.row_cell], items[design.row_cell]] = y
+    return readings if np.isfinite(readings).sum() == len(y) else None
+
+
+def fixed_limits(
+    optimum: MixedOptimum, y: np.ndarray, method: str, bias: pd.Series, level: float
+) -> pd.DataFrame:
+    """`bias` is the model's. Paired differences take the model's place where they can: they pool nothing."""
+    design, readings = optimum.design, _single_readings(optimum.design, y, method)
     differs = [_nested(codes, design.cells.factor(method).codes) for codes in design.term_codes]
-    half_width = _half_width(optimum.intercept_sds**2 @ differs + optimum.residual_sds[0] ** 2, level)
-    return pd.DataFrame({"bias": bias, "lower": bias - half_width, "upper": bias + half_width})
+    variances = np.full(len(bias), optimum.intercept_sds**2 @ differs + optimum.residual_sds[0] ** 2)
+    centres, unpaired = bias.to_numpy(copy=True), []
+    for pair, (first, second) in enumerate(itertools.combinations(() if readings is None else readings, 2)):
+        differences = (first - second)[np.isfinite(first - second)]
+        if len(differences) < _FEWEST_PAIRS:
+            unpaired.append(repr(bias.index[pair]))
+        else:
+            centres[pair], variances[pair] = differences.mean(), differences.var(ddof=1) / 2
+    if unpaired:
+        warn(
+            f"{len(unpaired)} pair(s) of methods share fewer than {_FEWEST_PAIRS} items, so their limits "
+            f"are the model's, which takes all methods to be equally precise: {', '.join(unpaired[:6])}."
+        )
+    half_width = _half_width(variances, level)
+    return pd.DataFrame(
+        {"bias": centres, "lower": centres - half_width, "upper": centres + half_width}, bias.index
+    )

@@ -132,6 +132,38 @@ def test_without_replicates_they_are_bland_and_altmans(seed, level):
     assert_allclose(limits, [[differences.mean(), *expected]], rtol=1e-5)
 
 
+@pytest.mark.parametrize("model", ["meth + (1|item)", "meth + (1|batch/item)", "meth + batch + (1|item)"])
+def test_each_pair_of_unequally_precise_methods_has_its_own_differences(model):
+    data = readings((("A", 0), ("B", 5), ("C", 1)))
+    data["y"] += np.random.default_rng(1).normal(0, 8, len(data)) * (data["meth"] == "C")
+    data = data.assign(batch=data["item"].str[-1]).drop([0, 4, 11, 20])
+    wide = data.pivot(index="item", columns="meth", values="y")
+    for pair, limits in limits_of_agreement(lmer(f"y ~ {model}", data), method="meth").iterrows():
+        differences = wide.eval(pair).dropna()
+        expected = stats.norm.interval(0.95, differences.mean(), differences.std())
+        assert_allclose(limits, [differences.mean(), *expected])
+
+
+@pytest.mark.parametrize("case", ["x", "day"])
+def test_where_differences_do_not_say_it_all_the_limits_are_the_models(case):
+    data, rng = readings((("A", 0), ("B", 5), ("C", 1))), np.random.default_rng(1)
+    data = data.assign(x=rng.normal(size=90), day=rng.choice(list("uvw"), 90))
+    fit = lmer(f"y ~ meth + {case} + (1|item)", data)
+    expected = stats.norm.interval(0.95, -fit.fixef()["methB"], np.sqrt(2) * fit.sigmas["Residual"])
+    assert_allclose(limits_of_agreement(fit, method="meth").loc["A - B", ["lower", "upper"]], expected)
+
+
+def test_methods_that_share_no_item_are_compared_through_the_model():
+    data = readings((("A", 0), ("B", 5), ("C", 1)))
+    data = data[data["meth"] != np.where(data.index < 45, "A", "C")]
+    fit, wide = lmer("y ~ meth + (1|item)", data), data.pivot(index="item", columns="meth", values="y")
+    with pytest.warns(MultanovaWarning, match="equally precise: 'A - C'.$"):
+        limits = limits_of_agreement(fit, method="meth")
+    expected = stats.norm.interval(0.95, -fit.fixef()["methC"], np.sqrt(2) * fit.sigmas["Residual"])
+    assert_allclose(limits.loc["A - C", ["lower", "upper"]], expected)
+    assert limits.loc["A - B", "bias"] == pytest.approx(wide.eval("A - B").mean())
+
+
 def test_three_methods_are_drawn_as_three_pairs():
     data = readings((("A", 0), ("B", 5), ("C", 1)))
     fit = lmer("y ~ meth + (1|item)", data)

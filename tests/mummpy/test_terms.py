@@ -110,3 +110,14 @@ def test_fits_of_all_three_kinds_compare():
 def test_refusals(call, message):
     with pytest.raises(InputError, match=message):
         call(lmer("y ~ TVset + (1|Assessor)", DATA))
+
+
+@pytest.mark.parametrize(("fit", "further"), [(lmer, ""), (mumm, " + mp(Assessor, TVset)")])
+def test_a_prediction_for_an_empty_cell_warns_and_others_do_not(fit, further):
+    data = tvbo("Cutting")
+    is_empty = (data["TVset"] == "TV2") & (data["Picture"] == "3")
+    with pytest.warns(MultanovaWarning):
+        model = fit(f"y ~ TVset * Picture + (1|Assessor){further}", data[~is_empty])
+    assert_allclose(model.predict(data[~is_empty]), model.fitted())
+    with pytest.warns(MultanovaWarning, match="16 row.s. of newdata cannot be estimated"):
+        model.predict(data)
