@@ -14,11 +14,10 @@ from multanova.formula import check_memory
 from multanova.kernel.lmdme.complete import TILE, SparseRows, fill_residuals, fit_complete, sparse_rows
 from multanova.kernel.lmdme.genewise import fit_genewise
 from multanova.kernel.lmdme.memory import empty_matrix
-from multanova.parallel import progress, thread_count, thread_map
+from multanova.parallel import progress, thread_map
 
 # A kernel returns to Python, and so to Ctrl-C, after about this many multiplications.
 _WORK_PER_CALL = 2**25
-_WORK_PER_THREAD = 2**22
 # In those units, one value of fresh memory, of a gene that goes alone, and of a robust fit.
 _MEMORY_COST, _GENEWISE_COST, _ROBUST_COST = 12, 16, 256
 _FEWEST_CALLS_FOR_A_BAR = 64
@@ -179,8 +178,6 @@ class StepSolver:
 
 def _in_parts(work: Callable[[int, int], None], n_genes: int, cost_per_gene: int) -> None:
     size = max(1, _WORK_PER_CALL // int(cost_per_gene))
-    if size >= n_genes and (threads := min(thread_count(), n_genes * cost_per_gene // _WORK_PER_THREAD)) > 1:
-        size = -(-n_genes // int(threads))
     if size >= n_genes:
         work(0, n_genes)
         return
