@@ -140,7 +140,8 @@ class ColumnReader:
         for k, (found, plain, where, gaps) in candidates.items():
             is_open = len(found) == 2 and not np.array_equal(found["."], found[","], equal_nan=True)
             if is_open and not dec:
-                raise self._ambiguous(names[k], columns[k], next(c for c in plain if re.search("[.,]", c)))
+                typed = (cell for cell in plain if not isinstance(cell, StoredNumber))
+                raise self._ambiguous(names[k], columns[k], next(c for c in typed if re.search("[.,]", c)))
             if (values := found.get(dec or options.dec)) is None:
                 continue
             read[k] = _placed(values, plain, where, len(columns[k]))

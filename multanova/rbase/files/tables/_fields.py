@@ -18,6 +18,7 @@ _LINES_SAMPLED, _MOST_TITLE_LINES = 200, 30
 # Another separator must read the file clearly better than the function's own.
 _HEAD_START = 0.15
 _DECIMAL_COMMA = re.compile(r"\s*-?[0-9]+(,[0-9]+)?\s*")
+_NUMBER_WITH_COMMA = re.compile(r"\s*[<>+−-]?[0-9][0-9.'\s]*,[0-9]+(?:[eE][+-]?[0-9]+|\s?[%€])?\s*")
 _NO_SEPARATOR = "\x1f"
 
 
@@ -116,6 +117,10 @@ def _separator(text: str, options: ReadOptions) -> str:
     if is_one_column and all(map(_DECIMAL_COMMA.fullmatch, sample[1:])) and "," in "".join(sample):
         return _NO_SEPARATOR
     scores = {sep: _score("".join(sample), sep, options.quote) for sep in (options.sep, *_SEPARATORS)}
+    if scores[","] and _commas_are_decimal("".join(sample), options.quote):
+        scores[","] = 0.0
+        if not any(scores[sep] for sep in _SEPARATORS if sep):
+            return ""
     # Labels hold spaces, so these must separate numbers before they count.
     if options.sep and (scores[""] < 1.3 or any(scores[sep] for sep in _SEPARATORS if sep)):
         scores[""] = 0.0
@@ -125,13 +130,32 @@ def _separator(text: str, options: ReadOptions) -> str:
     return max(scores, key=scores.__getitem__)
 
 
-def _score(sample: str, sep: str, quotes: str) -> float:
-    """The share of rows that are equally long, plus the share of cells that are numbers."""
+def _sampled_rows(sample: str, sep: str, quotes: str) -> tuple[list[list[str]], Counter[int]]:
+    """The rows, and how many of those that the separator splits have each length."""
     try:
         rows = [cells for _, cells in _rows(sample, sep, quotes)]
     except csv.Error:
-        return 0.0
-    lengths = Counter(len(cells) for cells in rows if len(cells) > 1)
+        rows = []
+    return rows, Counter(len(cells) for cells in rows if len(cells) > 1)
+
+
+def _commas_are_decimal(sample: str, quotes: str) -> bool:
+    """Decimal commas also split rows evenly, and into numbers, but leave the header whole."""
+    by_commas = max(_sampled_rows(sample, ",", quotes)[1].values(), default=0)
+    for sep in _SEPARATORS[1:]:
+        rows, lengths = _sampled_rows(sample, sep, quotes)
+        # Labels hold spaces, so these must split more rows.
+        if max(lengths.values(), default=0) >= by_commas + (not sep) and any(
+            2 * sum(_NUMBER_WITH_COMMA.fullmatch(cell) is not None for cell in column) > len(rows) - 2 > 0
+            for column in itertools.zip_longest(*rows, fillvalue="")
+        ):
+            return True
+    return False
+
+
+def _score(sample: str, sep: str, quotes: str) -> float:
+    """The share of rows that are equally long, plus the share of cells that are numbers."""
+    rows, lengths = _sampled_rows(sample, sep, quotes)
     if not lengths or 2 * lengths.total() < len(rows) - _MOST_TITLE_LINES * (lengths.total() > 2):
         return 0.0
     cells = [cell.strip() for row in rows for cell in row[:200] if cell.strip()]

@@ -1,5 +1,6 @@
 """Where the table lies among a file's rows: titles, the header, units, empty rows and columns, footnotes."""
 
+import itertools
 import re
 from typing import NamedTuple
 
@@ -226,6 +227,11 @@ def _by_column(header: Line | None, body: list[Line], options: ReadOptions) -> G
         )
     rows = (line.cells if len(line.cells) == width else (line.cells + [""] * width)[:width] for line in body)
     columns = list(zip(*rows, strict=True)) or [()] * width
+    if has_row_names and options.infer and options.sep == "," and _may_be_split_numbers(columns):
+        options.notes.append(
+            "the first column as row names, since the header is one field short (if a decimal comma split a "
+            "column, the numbers are wrong: save the file with quotes or semicolons)"
+        )
     row_names = columns.pop(0) if has_row_names else None
     if options.infer and body:
         kept = [k for k, column in enumerate(columns) if any(column) or (names and names[k])]
@@ -234,6 +240,14 @@ def _by_column(header: Line | None, body: list[Line], options: ReadOptions) -> G
             options.notes.append(f"{n_inside} empty column(s) without a name left out")
         names, columns = names and [names[k] for k in kept], [columns[k] for k in kept]
     return Grid(names, columns, [line.number for line in body], row_names)
+
+
+def _may_be_split_numbers(columns: list[tuple[str, ...]]) -> bool:
+    is_whole = [
+        all(cell.removeprefix("-").isdigit() for cell in column[:_ROWS_SAMPLED] if cell not in ("", "NA"))
+        for column in columns
+    ]
+    return any(map(all, itertools.pairwise(is_whole)))
 
 
 def _uneven(line: Line, width: int, options: ReadOptions) -> InputError:

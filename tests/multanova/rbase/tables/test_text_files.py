@@ -233,3 +233,33 @@ def test_any_text_gives_a_table_or_our_error(text, read, header):
     except InputError:
         return
     assert len(table) <= text.count("\n") + 1
+
+
+@pytest.mark.parametrize("title", ["", "Trial, spring\n"])
+@pytest.mark.parametrize("labels", [["g"], ["g", "h"], ["g", "h", "i", "j"]])
+@pytest.mark.parametrize("sep", [";", "\t", "|"])
+@pytest.mark.parametrize("read", [read_csv, read_csv2, read_delim])
+def test_a_single_column_of_decimal_commas_is_not_split(read, sep, labels, title):
+    table = pd.DataFrame({name: [f"{name}{k}" for k in range(40)] for name in labels})
+    table["y"] = np.arange(40) + 0.25
+    text = title + table.to_csv(sep=sep, decimal=",", index=False)
+    assert_frame_equal(read(text=text, quiet=True), table, check_dtype=False)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("g y\na 1,5\nb 2,5\nc 3,5", {"g": ["a", "b", "c"], "y": [1.5, 2.5, 3.5]}),
+        ("g;y\na;1 234,5\nb;2,5", {"g": ["a", "b"], "y": [1234.5, 2.5]}),
+        ("g;y, kg\na;1,5\nb;2,5", {"g": ["a", "b"], "y..kg": [1.5, 2.5]}),
+        ("my g,y\nplot 1,5\nplot 2,7", {"my.g": ["plot 1", "plot 2"], "y": [5, 7]}),
+        ("g,y\na;1,5\nb;2,7", {"g": ["a;1", "b;2"], "y": [5, 7]}),
+    ],
+)
+def test_the_header_tells_decimal_commas_from_separators(text, expected):
+    assert read_csv(text=text, quiet=True).to_dict("list") == expected
+
+
+def test_unquoted_decimal_commas_do_not_pass_for_row_names_in_silence():
+    with pytest.warns(MultanovaWarning, match="if a decimal comma split a column"):
+        read_csv(text="g,y\na,1,5\nb,2,5")

@@ -110,3 +110,8 @@ def test_a_broken_link_to_a_drawing_and_a_wrong_size_do_no_harm():
             f'<Relationship Id="rId1" Type="{kind}" Target="../drawings/drawing1.xml"/></Relationships>',
         )
     assert_frame_equal(read_excel(io.BytesIO(file.getvalue())), CHEESE, check_dtype=False)
+
+
+def test_the_ambiguous_cell_is_the_typed_one():
+    with pytest.raises(InputError, match="'1,500' in row 3"):
+        read_excel(workbook(data=[["g", "y"], ["a", 1.234], ["b", "1,500"]]))
