@@ -113,6 +113,7 @@ class Summary(Result):
             *fit_report(self._fit, [*residuals, *terms, *_error_lines(self._fit)]),
             f"R-squared: {number(self.r_squared)}",
             f"{self.n_agreeing} of {self.n_routes} starts reached the best RSS.",
+            *self._fit._design.observations.independence_lines(),
         ]
 
 

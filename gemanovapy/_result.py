@@ -138,7 +138,7 @@ class Gemanova(Fit):
         rows = chosen_effects(effect_table(self._estimate, self._covariance_or_warn(), level), parm)
         limits = rows[["estimate", "conf.low", "conf.high"]].to_numpy()
         table = pd.DataFrame(limits, list(rows["term"]), ["estimate", "lower", "upper"])
-        return titled(table, footer=self._design.observations.dropped_lines())
+        return titled(table, footer=self._design.observations.inference_lines())
 
     def predict(
         self, newdata: object = None, *, se_fit: bool = False, interval: str = "none", level: float = 0.95
@@ -213,7 +213,8 @@ class Gemanova(Fit):
     ) -> pd.DataFrame:
         """Test whether each factor has any effect, by shuffling it within the cells of the others.
 
-        It needs neither normal errors nor a true model, and holds for a degenerate fit too.
+        It needs neither normal errors nor a true model, and holds for a degenerate fit too. The rows of
+        a response matrix move whole, and `response` is shuffled within each row.
 
         Args:
             nsim: The number of shuffles of each factor.

@@ -107,6 +107,17 @@ class ResponseValues:
             return [f"  ({note})" for note in dropped_note(self.n_dropped)]
         return [f"  ({self.n_dropped} of {self.n_given} cells missing)"] if self.n_dropped else []
 
+    def independence_lines(self) -> list[str]:
+        """What standard errors and F tests assume of a response matrix."""
+        caveat = [
+            "The responses of a row are taken as independent. If they are correlated,",
+            "intervals and F tests mislead; permutation_test() allows for it.",
+        ]
+        return caveat if self.is_matrix else []
+
+    def inference_lines(self) -> list[str]:
+        return [*self.dropped_lines(), *self.independence_lines()]
+
     def stored(self) -> dict[str, Any]:
         """An array's codes and labels follow from `rows`, and are left out."""
         kept = slice(None if self.shape is None else 0)

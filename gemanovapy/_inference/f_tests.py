@@ -61,7 +61,7 @@ def comparison_table(fits: Sequence[GemanovaEstimate]) -> AnovaTable:
     columns = {"Res.Df": residual_df, "RSS": rss, "Df": df, "Sum of Sq": squares, "F": f, "Pr(>F)": p}
     models = [f"Model {k}: {fit.design.formula}" for k, fit in enumerate(fits, 1)]
     table = pd.DataFrame(columns, [str(k + 1) for k in range(len(fits))])
-    return titled(table, ["Analysis of Variance Table\n", *models], first.dropped_lines(), layout="anova")
+    return titled(table, ["Analysis of Variance Table\n", *models], first.inference_lines(), layout="anova")
 
 
 def _is_testable(number: int, *pair: GemanovaEstimate) -> bool:
@@ -127,5 +127,5 @@ def deletion_table(fit: GemanovaEstimate, n_jobs: int | None) -> AnovaTable:
     columns = {"Df": df, "Sum of Sq": squares, "RSS": rss, "AIC": aic, "F value": f, "Pr(>F)": p}
     caveat = [textwrap.fill(f"For {'; '.join(irregular)}: {_WHOLE_PRODUCT}", 80)] if irregular else []
     heading = ["Single term deletions\n", f"Model: {design.formula}"]
-    footer = [*observations.dropped_lines(), *caveat]
+    footer = [*observations.inference_lines(), *caveat]
     return titled(pd.DataFrame(columns, list(found)), heading, footer, layout="anova")
