@@ -52,7 +52,7 @@ _STEM_HYPOXIA = _Remote(
 
 @public
 def load_TVbo() -> pd.DataFrame:
-    """Sensory scores of 3 televisions showing 4 pictures, from Bang & Olufsen by way of the R package lmerTest.
+    """Sensory scores of 3 televisions showing 4 pictures, from Bang & Olufsen via the R package lmerTest.
 
     Returns:
         192 rows: the factors `Assessor` (8 levels), `TVset` (3), `Repeat` (2) and `Picture` (4), with

@@ -106,7 +106,9 @@ def _description(figure: Any) -> str:
     titles = [figure.get_suptitle()] if figure.get_suptitle() else [axes.get_title() for axes in figure.axes]
     first = figure.axes[0] if figure.axes else None
     labels = " against ".join(filter(None, (first.get_ylabel(), first.get_xlabel()))) if first else ""
-    text = "; ".join(list(filter(None, titles))[:3]) or labels or "The figure that the code draws"
+    text = (
+        "; ".join(list(dict.fromkeys(filter(None, titles)))[:3]) or labels or "The figure that the code draws"
+    )
     return " ".join(text.translate(dict.fromkeys(map(ord, "[]\\$<>"))).split())
 
 
