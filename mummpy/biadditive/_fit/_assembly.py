@@ -76,7 +76,7 @@ def least_squares_fit(kind: type[FixedFit], design: FixedDesign) -> FixedFit:
 
 def assessor_fit(design: FixedDesign, prior_df: float | None) -> AssessorFit:
     cells = design.cells
-    solution, variances, deviance, unbounded = maximise_assessor(
+    solution, variances, deviance, unbounded, is_followed = maximise_assessor(
         cells, design.problem, design.rank, prior_df or 0.0
     )
     notes = []
@@ -86,6 +86,11 @@ def assessor_fit(design: FixedDesign, prior_df: float | None) -> AssessorFit:
             f"{cells.row_name} {listed(cells.rows[unbounded])}: no replicates that differ, so the likelihood "
             "is unbounded. The fit is a local maximum at which every variance is positive. "
             "Consider prior_df=4."
+        )
+    if is_followed:
+        notes.append(
+            f"The blocks follow {cells.row_name} {cells.rows[variances.argmin()]!r}, so its SD rests on the "
+            "prior and is too small, and the others are too large. Leave out block=, or raise prior_df."
         )
     own = {"prior_df": prior_df, "_variances": variances}
     return _assemble(AssessorFit, design, solution, deviance, len(variances), *notes, **own)

@@ -138,6 +138,7 @@ def assessor_model(
     Args:
         prior_df: A prior that keeps every variance from zero. It adds to each assessor so many observations
             with the variance of the `finlay_wilkinson` fit. `loglik` is then the likelihood at that estimate.
+            With blocks, a mode at which they merely follow one assessor is passed over for a proper one.
 
     Raises:
         InputError: As in `ammi`, or an assessor's variance runs to zero.

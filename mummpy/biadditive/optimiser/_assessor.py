@@ -24,12 +24,16 @@ _MOST_FAVOURED, _FAVOURED_WEIGHT = 30, 100.0
 
 
 class AssessorEstimates(NamedTuple):
-    """`deviance` is without the prior, less n (1 + log 2π). `unbounded` rows allow an exact fit."""
+    """`deviance` is without the prior, less n (1 + log 2π). `unbounded` rows allow an exact fit.
+
+    `is_followed` says that the blocks follow the row of least variance, which only the prior keeps from zero.
+    """
 
     solution: FittedTable
     variances: np.ndarray
     deviance: float
     unbounded: np.ndarray
+    is_followed: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +105,11 @@ class _RowVariances:
             if np.isfinite((end := self.alternate(table, favoured)).value):
                 yield end
 
+    def rests_on_prior(self, end: SearchEnd) -> bool:
+        """Whether a variance would run to zero from there without the prior."""
+        bare = replace(self, prior_df=0.0).alternate(end.parameters[:, :-1], end.parameters[:, -1])
+        return not np.isfinite(bare.value)
+
     def refuse_collapse(self, variances: np.ndarray) -> None:
         cells, collapsed = self.cells, self.collapsed(variances)
         if not collapsed.any():
@@ -122,7 +131,12 @@ def maximise_assessor(cells: Cells, problem: WeightedMeans, rank: int, prior_df:
     model.refuse_collapse(variances)
     first = model.alternate(equal.table, variances)
     model.refuse_collapse(first.parameters[:, -1])
-    ends = itertools.chain([first], model.favouring_each_row(equal.table, variances))
+    rivals = model.favouring_each_row(equal.table, variances)
+    may_follow = bool(prior_df and cells.blocks)
+    if is_proper := may_follow and not model.rests_on_prior(first):
+        # Blocks can follow any row's replicates. The prior makes that a mode, which says nothing of the row.
+        rivals = itertools.filterfalse(model.rests_on_prior, rivals)
+    ends = itertools.chain([first], rivals)
     optima = distinct_optima(ends, problem.starts, 1 + _MOST_FAVOURED, (0.0, _SAME_DEVIANCE))
     table, variances = optima[0].parameters[:, :-1], optima[0].parameters[:, -1]
     squares = model.squares(table, model.less_blocks(table, variances))
@@ -130,4 +144,5 @@ def maximise_assessor(cells: Cells, problem: WeightedMeans, rank: int, prior_df:
     solution = replace(
         equal, table=table, misfit=problem.misfit(table), converged=optima[0].converged, n_optima=len(optima)
     )
-    return AssessorEstimates(solution, variances, deviance, model.unbounded)
+    is_followed = may_follow and not is_proper and model.rests_on_prior(optima[0])
+    return AssessorEstimates(solution, variances, deviance, model.unbounded, is_followed)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
-from multanova import InputError
+from multanova import InputError, MultanovaWarning
 from mummpy.biadditive import bootstrap_test, gollob_test
 from mummpy.biadditive._design._means import WeightedMeans
 from tests.mummpy.biadditive.tables import (
@@ -150,6 +150,7 @@ def test_the_bootstrap_of_a_scaled_table_scales_each_simulated_one():
 
 
 @pytest.mark.parametrize("has_blocks", [False, True])
+@pytest.mark.filterwarnings("ignore:The blocks follow")
 def test_the_prior_gives_the_mode_where_the_likelihood_has_no_maximum(has_blocks):
     data = in_blocks(5, (4, 5), lost=0.1) if has_blocks else stacked(simulated_table(0, (3, 8), (1.0,)))
     options = {"block": "rep"} if has_blocks else {}
@@ -176,6 +177,21 @@ def test_the_prior_gives_the_mode_where_the_likelihood_has_no_maximum(has_blocks
     assert result.loglik == pytest.approx(parts(mode)[0], abs=1e-3)
     assert result.rss == pytest.approx(((data["y"] - parts(mode)[2]) ** 2).sum(), rel=1e-4)
     assert "prior of 4 df" in str(result)
+
+
+def test_a_weak_prior_does_not_let_the_blocks_follow_one_row():
+    """Every row has an error SD of 0.4. At the highest mode, one row has 0.06."""
+    data = in_blocks(0, (5, 80), sizes=(0.0,))
+    with_prior = fit("assessor_model", data, block="rep", prior_df=4)
+    assert_allclose(with_prior.sigmas, 0.4, rtol=0.35)
+    assert_allclose(with_prior.sigmas, fit("assessor_model", data, block="rep").sigmas, rtol=0.05)
+
+
+def test_blocks_that_follow_one_row_at_every_mode_are_reported():
+    with pytest.warns(MultanovaWarning, match="The blocks follow row") as caught:
+        result = fit("assessor_model", in_blocks(0, (4, 30), sizes=(0.0,)), block="rep", prior_df=4)
+    assert result.sigmas.min() < 0.4 / 3
+    assert repr(result.sigmas.idxmin()) in str(caught[0].message)
 
 
 @pytest.mark.parametrize("prior_df", [0, -1, np.inf, "4", True])
