@@ -17,6 +17,7 @@ from multanova.formula import Factor, ModelFrame
 from multanova.results import Report, Tables
 from mummpy import _report
 from mummpy._result.mixed import MixedModelFit, fit_fields
+from mummpy.inference.agreement import is_named
 from mummpy.likelihood import MixedOptimum, par_names, par_of
 
 if TYPE_CHECKING:
@@ -233,8 +234,8 @@ class MummFit(MixedModelFit):
         factors = self._mp_factors
         if term is None and len(factors) > 1:
             raise InputError(f"The model has several mp() terms. Name the factor, as term={factors[0]!r}.")
-        name = ":".join(map(str, term)) if isinstance(term, list | tuple) else term
-        return 0 if term is None else factors.index(name) if name in factors else None
+        named = (k for k, mp in enumerate(self._optimum.design.mp_terms) if is_named(mp.factor, term))
+        return 0 if term is None else next(named, None)
 
     def _pair_weights(self, term: Any) -> pd.DataFrame:
         """From the coefficients to each level's mean, up to a constant."""

@@ -38,11 +38,17 @@ def fixed_factors(design: MixedDesign) -> list[str]:
     return [name for name in names if isinstance(variables[name], Factor)]
 
 
+def is_named(variables: Sequence[str], name: object) -> bool:
+    """Whether `name` is that of this term: as in the formula, as its column's name, or as a list of them."""
+    parts = [str(part) for part in (name if isinstance(name, list | tuple) else [name])]
+    return ":".join(variables) in (":".join(parts), ":".join(map(quote_name, parts)))
+
+
 def find_methods(optimum: MixedOptimum, method: object) -> np.ndarray | str:
     """Each cell's method where they are random, and the factor's name where they are fixed."""
     design = optimum.design
     if design.mp_terms:
-        if method not in (None, ":".join(design.mp_terms[0].group)):
+        if method is not None and not is_named(design.mp_terms[0].group, method):
             raise InputError("The methods of a mumm fit are the group in mp(). Leave out method=.")
         return design.group_codes
     labels, fixed = [term.label for term in design.random], fixed_factors(design)

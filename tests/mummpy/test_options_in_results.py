@@ -154,3 +154,11 @@ def test_several_terms_need_the_factor_named():
         fit.limits_of_agreement(at=5)
     with pytest.raises(InputError, match="mp Assessor:Picture"):
         PanelModel.from_fit(fit)
+
+
+def test_a_column_with_a_blank_is_named_without_back_quotes():
+    plain = mumm("y ~ TVset + (1|Assessor) + mp(Assessor, TVset)", DATA)
+    renamed = DATA.rename(columns={"TVset": "TV set", "Assessor": "a:b"})
+    fit = mumm("y ~ `TV set` + (1|`a:b`) + mp(`a:b`, `TV set`)", renamed)
+    assert_allclose(fit.limits_of_agreement(method="a:b"), plain.limits_of_agreement())
+    assert len(fit.plot_regression_lines(term="TV set").lines) == len(plain.plot_regression_lines().lines)
