@@ -17,7 +17,6 @@ from multanova.formula import Factor, ModelFrame
 from multanova.results import Report, Tables
 from mummpy import _report
 from mummpy._result.mixed import MixedModelFit, fit_fields
-from mummpy.inference.agreement import is_named
 from mummpy.likelihood import MixedOptimum, par_names, par_of
 
 if TYPE_CHECKING:
@@ -175,12 +174,26 @@ class MummFit(MixedModelFit):
         return self._noted(pd.DataFrame(limits, labels, ["lower", "upper"]))
 
     def pairwise(
-        self, level: float = 0.95, *, term: Any = None, adjust: str = "none", n_jobs: int | None = None
+        self,
+        level: float = 0.95,
+        *,
+        term: Any = None,
+        by: Any = None,
+        adjust: str = "none",
+        n_jobs: int | None = None,
     ) -> pd.DataFrame:
         """Every difference of two levels of a factor, with its profile interval; see `pairwise`."""
-        from mummpy.inference.profile_pairs import profile_pairs
+        from mummpy.inference.profile_pairs import all_pairs, profile_pairs
 
-        return self._noted(profile_pairs(self._optimum, self._pair_weights(term), level, adjust, n_jobs))
+        if by is None and not (isinstance(term, str) and term.lstrip().startswith("~") and "|" in term):
+            pairs = all_pairs(self._pair_weights(term))
+        else:
+            from mummpy.inference.pair_contrasts import pair_contrasts
+
+            pairs = pair_contrasts(self._fixed_effects(), term, by).iloc[
+                :, self._optimum.design.basis.columns
+            ]
+        return self._noted(profile_pairs(self._optimum, pairs, level, adjust, n_jobs))
 
     def plot_regression_lines(
         self, groups: Any = None, *, points: bool = True, term: Any = None, ax: Any = None, **graphics: Any
@@ -231,6 +244,8 @@ class MummFit(MixedModelFit):
 
     def _mp_position(self, term: Any) -> int | None:
         """Which mp() term has this factor, if any."""
+        from mummpy.inference.agreement import is_named
+
         factors = self._mp_factors
         if term is None and len(factors) > 1:
             raise InputError(f"The model has several mp() terms. Name the factor, as term={factors[0]!r}.")

@@ -1,5 +1,7 @@
 """Marginal means of the products or of their factors, and their adjusted differences."""
 
+import math
+
 import numpy as np
 import pandas as pd
 from scipy.special import stdtr
@@ -10,10 +12,15 @@ from multanova.rbase.means import FixedEffects, marginal_means, mean_weights, pa
 from mummpy.assessor._intervals import t_quantile
 from mummpy.assessor._routes import Route
 from mummpy.inference.hypotheses import sequential_factor
+from mummpy.inference.pair_contrasts import pair_contrasts
 
 
-def _as_model(route: Route, term: object, n_dropped: int) -> tuple[FixedEffects, object, np.ndarray]:
+def _as_model(
+    route: Route, term: object, by: object, n_dropped: int
+) -> tuple[FixedEffects, object, np.ndarray]:
     """The means as a saturated model of the product columns, its term, and the map to its coefficients."""
+    if term is None and by is not None:
+        raise InputError("Name the factor whose levels are compared within those of by.")
     panel = route.panel
     factors = {name: factor for name, factor in panel.factors.items() if len(factor.levels) > 1}
     if term is None or (isinstance(term, str) and term == "Product" and term not in factors):
@@ -35,26 +42,27 @@ def _as_model(route: Route, term: object, n_dropped: int) -> tuple[FixedEffects,
 def means_table(
     route: Route, n_dropped: int, term: object, by: object, level: float, adjust: str
 ) -> pd.DataFrame:
-    if term is None and by is not None:
-        raise InputError("Name the factor whose levels are compared within those of by.")
-    effects, term, _ = _as_model(route, term, n_dropped)
+    effects, term, _ = _as_model(route, term, by, n_dropped)
     return marginal_means(effects, term, by, level, adjust)
 
 
 def pairs_table(
-    route: Route, n_dropped: int, term: object, level: float, adjust: str
+    route: Route, n_dropped: int, term: object, by: object, level: float, adjust: str
 ) -> tuple[pd.DataFrame, list[str]]:
     """The table, with limits that allow for scaling, and the levels that it compares."""
-    effects, term, solver = _as_model(route, term, n_dropped)
-    table, weights = pairwise_differences(effects, term, level, adjust), mean_weights(effects, term)
-    is_known = weights.notna().all(axis=1).to_numpy()
-    first, second = np.triu_indices(len(weights), 1)
-    estimate, errors, df, _, upper, _ = table.to_numpy()[is_known[first] & is_known[second]].T
+    effects, term, solver = _as_model(route, term, by, n_dropped)
+    table, weights = pairwise_differences(effects, term, level, adjust, by), mean_weights(effects, term)
+    is_known, families = table["estimate"].notna().to_numpy(), [weights.dropna().to_numpy()]
+    if table.index.nlevels > 1 or is_known.sum() != math.comb(len(families[0]), 2):
+        families = [
+            np.array([row, 0 * row]) for row in pair_contrasts(effects, term, by).to_numpy()[is_known]
+        ]
+    estimate, errors, df, _, upper, _ = table.to_numpy()[is_known].T
     if len(estimate) and (errors > 0).all():
         # The level that an interval needs by itself for the family to keep `level`; it varies a little by df.
         critical = (upper - estimate) / errors
         own_level = 1 - 2 * float(np.mean(stdtr(df, -critical)))
-        centre, *limits = route.intervals("MAM", own_level, weights.to_numpy()[is_known] @ solver)
+        centre, *limits = np.hstack([route.intervals("MAM", own_level, rows @ solver) for rows in families])
         limits = centre + (np.array(limits) - centre) * critical / t_quantile(df, own_level)
-        table.loc[is_known[first] & is_known[second], ["lower", "upper"]] = np.transpose(limits)
+        table.loc[is_known, ["lower", "upper"]] = np.transpose(limits)
     return table, list(weights.index)

@@ -162,3 +162,16 @@ def test_a_column_with_a_blank_is_named_without_back_quotes():
     fit = mumm("y ~ `TV set` + (1|`a:b`) + mp(`a:b`, `TV set`)", renamed)
     assert_allclose(fit.limits_of_agreement(method="a:b"), plain.limits_of_agreement())
     assert len(fit.plot_regression_lines(term="TV set").lines) == len(plain.plot_regression_lines().lines)
+
+
+@pytest.mark.parametrize("adjust", ["none", "tukey"])
+def test_pairs_within_a_factor_are_those_of_the_model_that_starts_at_that_level(adjust):
+    model = "y ~ TVset * Picture + (1|Assessor) + mp(Assessor, TVset)"
+    fit = mumm(model, DATA, marginal=True)
+    table = pairwise(fit, term="TVset", by="Picture", adjust=adjust)
+    assert len(table) == 12
+    assert_allclose(pairwise(fit, term="~ TVset | Picture", adjust=adjust), table)
+    third = DATA.assign(Picture=DATA["Picture"].cat.reorder_categories(list("3124")))
+    root = stats.studentized_range.ppf(0.95, 3 if adjust == "tukey" else 2, np.inf) / np.sqrt(2)
+    expected = mumm(model, third, marginal=True).confint({"TVsetTV2": -1}, 2 * stats.norm.cdf(root) - 1)
+    assert_allclose(table.loc[("TV1 - TV2", "3"), ["lower", "upper"]], expected.iloc[0], rtol=1e-4)

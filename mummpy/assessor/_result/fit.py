@@ -134,16 +134,16 @@ class MamFit(MamFields):
         )
 
     def pairwise(
-        self, level: float = 0.95, *, term: Any = None, adjust: str = "none", attr: Any = None
+        self, level: float = 0.95, *, term: Any = None, by: Any = None, adjust: str = "none", attr: Any = None
     ) -> Any:
         """The tests of `posthoc` with the limits of `confint`, both adjusted for multiplicity on request.
 
-        `term` and `attr` are as for `emmeans`.
+        `term`, `by` and `attr` are as for `emmeans`.
         """
         from mummpy.assessor._means import pairs_table
 
         return self._for_each(
-            attr, lambda route: pairs_table(route, self._lost(route), term, level, adjust)[0]
+            attr, lambda route: pairs_table(route, self._lost(route), term, by, level, adjust)[0]
         )
 
     def plot(self, ax: Any = None, *, attr: Hashable = None, which: Any = None, **graphics: Any) -> Any:
@@ -178,7 +178,7 @@ class MamFit(MamFields):
         from mummpy.assessor._means import pairs_table
 
         chosen = Graphics.read(MamFit.plot_pairwise, graphics)
-        table, levels = pairs_table(self._routes[self._attribute(attr)], 0, term, level, adjust)
+        table, levels = pairs_table(self._routes[self._attribute(attr)], 0, term, None, level, adjust)
         return draw_pairs(table, levels, interval_name(level, adjust), ax, chosen)
 
     def plot_regression_lines(

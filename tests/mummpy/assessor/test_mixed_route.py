@@ -246,3 +246,13 @@ def test_ctrl_c_does_not_wait_for_any_long_step_of_a_large_panel(step, monkeypat
             assert not ended
     finally:
         signal.signal(signal.SIGINT, previous)
+
+
+@pytest.mark.parametrize("data", [TV, LOST, LOST[(LOST["TVset"] != "TV2") | (LOST["Picture"] != "1")]])
+def test_pairs_within_a_factor_are_those_of_the_products(data):
+    fit = mam("Cutting", FACTORS, "Assessor", data)
+    table = pairwise(fit, term="TVset", by="Picture")
+    assert len(table) == 12
+    assert_allclose(pairwise(fit, term="~ TVset | Picture"), table)
+    within = table.loc[("TV1 - TV3", "2"), ["estimate", "lower", "upper"]]
+    assert_allclose(within, fit.confint().loc["TV1:2 - TV3:2"], rtol=1e-6)
