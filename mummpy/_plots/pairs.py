@@ -33,12 +33,12 @@ def draw_pairs(
     """`table` is that of `pairwise` for these levels, and `interval` says what kind its limits are."""
     values = table[["estimate", "lower", "upper"]].to_numpy()
     excludes_zero = (values[:, 1] > 0) | (values[:, 2] < 0)
-    if len(table) > _MOST_INTERVALS:
+    if len(table) > _MOST_INTERVALS and table.index.nlevels == 1:
         axes = _draw_matrix(values[:, 0], excludes_zero, levels, ax, graphics)
         return graphics.finish(axes, f"Row less column (* the {interval} excludes 0)")
     order = np.argsort(values[:, 0], kind="stable")
     values, excludes_zero = within_reach(values[order]), excludes_zero[order]
-    axes, heights = single_axes(ax, (6.4, 1.5 + 0.14 * len(table))), np.arange(len(table))
+    axes, heights = single_axes(ax, (6.4, min(1.5 + 0.14 * len(table), 40))), np.arange(len(table))
     for series, (label, rows) in enumerate(
         {"contains 0": ~excludes_zero, "excludes 0": excludes_zero}.items()
     ):
@@ -46,7 +46,8 @@ def draw_pairs(
             axes.hlines(heights[rows], *values[rows, 1:].T, color=graphics.colour(series), label=label)
             axes.plot(values[rows, 0], heights[rows], linestyle="", **graphics.line(series, 3.5, marker="o"))
     axes.axvline(0, color="0.4", linestyle="--", linewidth=1)
-    axes.set_yticks(heights, list(map(plain, table.index[order])), fontsize=graphics.size(7))
+    names = [plain(" | ".join(map(str, row))) for row in table.index.to_frame().to_numpy()[order]]
+    axes.set_yticks(heights, names, fontsize=graphics.size(7))
     axes.set_ylim(-1, len(table))
     graphics.finish(axes, xlab=f"Difference, with its {interval}")
     add_legend(axes)

@@ -175,3 +175,10 @@ def test_pairs_within_a_factor_are_those_of_the_model_that_starts_at_that_level(
     root = stats.studentized_range.ppf(0.95, 3 if adjust == "tukey" else 2, np.inf) / np.sqrt(2)
     expected = mumm(model, third, marginal=True).confint({"TVsetTV2": -1}, 2 * stats.norm.cdf(root) - 1)
     assert_allclose(table.loc[("TV1 - TV2", "3"), ["lower", "upper"]], expected.iloc[0], rtol=1e-4)
+
+
+def test_many_pairs_within_a_factor_are_drawn_one_by_one():
+    fit = lmer("y ~ Assessor * TVset + (1|Picture)", DATA)
+    names = {label.get_text() for label in fit.plot_pairwise(term="~ Assessor | TVset").get_yticklabels()}
+    assert len(names) == 3 * 28
+    assert "2 - 7 | TV3" in names
