@@ -117,12 +117,24 @@ def _without_title(lines: list[Line], options: ReadOptions) -> list[Line]:
             if not _names_numbers(top[k], numeric):
                 break
             start = start if any(top[k - 1].cells) else k
-    elif max(sizes, default=0) > 1 or len(used) < 3:
+    elif max(sizes, default=0) > 1 or (len(used) < 3 and not _is_lone_title(top, start, options)):
         # The first full row holds data, so the header has gaps, and is the fullest row above it.
         start = max(range(start), key=lambda k: (sizes[k], k), default=0)
     if title := [cell for line in top[:start] for cell in line.cells if cell]:
         options.notes.append(f"skip={top[start].number - 1}, for {title[0][:40]!r} above the table")
     return lines[start:] if title else lines
+
+
+def _is_lone_title(top: list[Line], start: int, options: ReadOptions) -> bool:
+    """One text above a narrow table may be its header too. An empty row below it shows that it is not."""
+    if start and any(top[start - 1].cells) and len(top[start - 1].cells) > 1:
+        options.notes.append(
+            f"{options.place(top[start - 1].number)} names only one column (if it is a title, give "
+            f"skip={top[start].number - 1})"
+        )
+    # Some files have an empty row below every row.
+    is_apart = 0 < start < len(top) - 1 and not any(top[start - 1].cells) and any(top[start + 1].cells)
+    return is_apart and len(_filled(top[start])) > 1
 
 
 def _is_comment(line: Line, used: set[int]) -> bool:
@@ -253,6 +265,8 @@ def _may_be_split_numbers(columns: list[tuple[str, ...]]) -> bool:
 def _uneven(line: Line, width: int, options: ReadOptions) -> InputError:
     if len(line.cells) < width:
         advice = "Write NA for what is missing, or fill short rows at their end with fill=True."
+    elif width == 1:
+        advice = f"If a title stands above the table, give skip={line.number - 1}; else give the right sep=."
     elif options.sep == ",":
         advice = "A decimal comma or a comma in a label needs quotes around it, or another separator."
     else:

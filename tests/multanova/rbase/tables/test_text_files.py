@@ -263,3 +263,17 @@ def test_the_header_tells_decimal_commas_from_separators(text, expected):
 def test_unquoted_decimal_commas_do_not_pass_for_row_names_in_silence():
     with pytest.warns(MultanovaWarning, match="if a decimal comma split a column"):
         read_csv(text="g,y\na,1,5\nb,2,5")
+
+
+def test_a_title_above_a_narrow_table_with_a_number_for_a_name():
+    with pytest.warns(MultanovaWarning, match="skip=2, for 'Trial'"):
+        table = read_csv(text="Trial\n\nid,400\na,1.5\nb,2.5\nc,4")
+    assert table.to_dict("list") == {"id": ["a", "b", "c"], "X400": [1.5, 2.5, 4]}
+    with pytest.warns(MultanovaWarning, match=r"if it is a title, give skip=1"):
+        read_csv(text="Trial,\nid,400\na,1.5\nb,2.5\nc,4")
+    with pytest.raises(InputError, match=r"give skip=1"):
+        read_csv(text="Trial\nid,note,400\na,,1.5\nb,,2.5\nc,,4")
+
+
+def test_a_short_header_in_a_double_spaced_file_is_no_title():
+    assert read_csv(text="y\n\na,1\n\nb,2\n\nc,3\n").to_dict() == {"y": {"a": 1, "b": 2, "c": 3}}
