@@ -20,6 +20,8 @@ _SETTLED_VARIANCE = 1e-9
 _SAME_DEVIANCE = 1e-6
 # A variance this far below the typical one is on its way to zero.
 _COLLAPSED = 1e-8
+# A row whose residuals make up less than this share of its variance is fitted almost exactly.
+_FOLLOWED = 0.25
 _MOST_FAVOURED, _FAVOURED_WEIGHT = 30, 100.0
 
 
@@ -144,5 +146,6 @@ def maximise_assessor(cells: Cells, problem: WeightedMeans, rank: int, prior_df:
     solution = replace(
         equal, table=table, misfit=problem.misfit(table), converged=optima[0].converged, n_optima=len(optima)
     )
-    is_followed = may_follow and not is_proper and model.rests_on_prior(optima[0])
+    is_exact = bool((squares < _FOLLOWED * model.sizes * variances).any())
+    is_followed = may_follow and is_exact and not is_proper and model.rests_on_prior(optima[0])
     return AssessorEstimates(solution, variances, deviance, model.unbounded, is_followed)

@@ -150,7 +150,6 @@ def test_the_bootstrap_of_a_scaled_table_scales_each_simulated_one():
 
 
 @pytest.mark.parametrize("has_blocks", [False, True])
-@pytest.mark.filterwarnings("ignore:The blocks follow")
 def test_the_prior_gives_the_mode_where_the_likelihood_has_no_maximum(has_blocks):
     data = in_blocks(5, (4, 5), lost=0.1) if has_blocks else stacked(simulated_table(0, (3, 8), (1.0,)))
     options = {"block": "rep"} if has_blocks else {}
