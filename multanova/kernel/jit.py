@@ -33,7 +33,8 @@ def kernel(*, allocates: bool = True, **options: Any) -> Callable[[Function], Fu
     """Compile on first call and cache on disk; numba is imported only then.
 
     The GIL is released, and division follows IEEE. `allocates=False` promises that neither the kernel nor
-    what it calls makes an array, which spares their reference counts.
+    what it calls makes an array, which spares their reference counts. No kernel may return a named tuple
+    of arrays to Python: Ctrl-C at that moment crashes numba.
     """
 
     def compile_lazily(function: Function) -> Function:
@@ -65,10 +66,15 @@ class _Kernel:
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         try:
             return self.dispatcher()(*args, **kwargs)
-        # Kernels touch no file, so the cache could not be written.
-        except OSError:
+        except OSError as error:
+            # Kernels touch no file, so the cache could not be written. A signal handler's has no errno.
+            if error.errno is None:
+                raise
             _cache.give_up()
             return self.dispatcher()(*args, **kwargs)
+        except SystemError as error:
+            # numba reports Ctrl-C so when it comes while a tuple of arrays is being returned.
+            raise error.__cause__ if isinstance(error.__cause__, KeyboardInterrupt) else error from None
         finally:
             if _cache.compiled:
                 _cache.seal()

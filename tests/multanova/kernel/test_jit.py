@@ -58,6 +58,26 @@ def test_a_full_disk_is_ignored_and_a_shut_gate_passes_no_private_option(run):
     assert set(printed[2:]) <= {"nogil", "error_model", "nopython", "boundscheck"}
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs POSIX signals")
+def test_ctrl_c_in_a_kernel_that_returns_arrays_is_a_keyboard_interrupt(run, tmp_path):
+    slow = (
+        "@kernel()\ndef slow(x, n):\n    for k in range(n):\n        x[0] = (x[0] + k) % 7\n    return x, x\n"
+    )
+    (tmp_path / "callee.py").write_text(CALLEE.format(1) + slow)
+    code = """
+import signal, numpy as np, callee
+callee.slow(np.ones(1), 1)
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+signal.setitimer(signal.ITIMER_REAL, 0.02)
+try:
+    while True:
+        callee.slow(np.ones(1), 10**7)
+except KeyboardInterrupt:
+    print("stopped")
+"""
+    assert run(code) == ["stopped"]
+
+
 def test_python_can_call_an_inner_kernel():
     @inner_kernel(allocates=False)
     def first(values):
