@@ -105,7 +105,7 @@ JOBS = [
     _fit_job("30,000 x 24, simulated", _simulated, 30),
     _fit_job("stemHypoxia", stem_cells, 30),
     _fit_job("stemHypoxia, Bayes=True", stem_cells, 20, ", Bayes = TRUE", Bayes=True),
-    _fit_job("stemHypoxia, 2% missing", partial(stem_cells, 0.02), 50, every=8),
+    _fit_job("stemHypoxia, 2% missing", partial(stem_cells, 0.02), 100, every=8),
     _fit_job("stemHypoxia, robust", stem_cells, 50, ', method = "robust"', 32, method="robust"),
     _fit_job(
         "stemHypoxia, in blocks", stem_cells, 50, ", block = rep(1:2, 9), correlation = 0.2", **_BLOCKED
@@ -120,7 +120,7 @@ JOBS = [
             scale=(_PERMUTATIONS + 1) / (_R_PERMUTATIONS + 1),
             figure=f'sum(sapply(models, function(model) sum(coef(model, "{_TERM}")^2)))',
         ),
-        target=30,
+        target=100,
         max_megabytes=300,
         check=lambda sums, figure: math.isclose(sum(sums[: _R_PERMUTATIONS + 1]), figure, rel_tol=1e-9),
     ),

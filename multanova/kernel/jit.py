@@ -74,7 +74,12 @@ class _Kernel:
             return self.dispatcher()(*args, **kwargs)
         except SystemError as error:
             # numba reports Ctrl-C so when it comes while a tuple of arrays is being returned.
-            raise error.__cause__ if isinstance(error.__cause__, KeyboardInterrupt) else error from None
+            cause: BaseException | None = error
+            while isinstance(cause, SystemError):
+                cause = cause.__cause__
+            if isinstance(cause, KeyboardInterrupt):
+                raise cause from None
+            raise
         finally:
             if _cache.compiled:
                 _cache.seal()

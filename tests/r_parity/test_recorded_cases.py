@@ -41,7 +41,7 @@ def spoiled(fields, ours, path):
     value = our_field(ours, path)
     if path not in fields:
         return value
-    if isinstance(value, pd.DataFrame) and all(dtype.kind == "f" for dtype in value.dtypes):
+    if isinstance(value, pd.DataFrame) and value.size and all(dtype.kind == "f" for dtype in value.dtypes):
         return pd.DataFrame(lowered(value.to_numpy()), value.index, value.columns)
     return lowered(value)
 

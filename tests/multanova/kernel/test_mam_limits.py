@@ -33,7 +33,9 @@ def slow_limits(means, *settings):
 
 def kernel_limits(means, variances, dfs, level):
     arrays = [[means[0] - means[1]]], [len(means) * np.var(means)], variances[:1], variances[1:], dfs[1:]
-    limits = difference_limits(*(np.array(x, dtype=float) for x in arrays), critical_values(*dfs, dfs[1], level))
+    limits = difference_limits(
+        *(np.array(x, dtype=float) for x in arrays), critical_values(*dfs, dfs[1], level)
+    )
     return [limit.item() for limit in limits]
 
 

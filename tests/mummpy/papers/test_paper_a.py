@@ -126,7 +126,9 @@ def test_table_11(glucose_fit, glucose):
 
 def test_the_limits_of_agreement_of_figure_6(glucose_fit, glucose):
     values = np.linspace(0.1, 12, 120)
-    additive = limits_of_agreement(lmer("y ~ item + (1|type)", glucose, REML=False), values)["upper"]
+    additive = limits_of_agreement(lmer("y ~ item + (1|type)", glucose, REML=False), values, method="type")[
+        "upper"
+    ]
     trumpet = limits_of_agreement(glucose_fit, values)["upper"]
 
     # Equation 8 at lme4's estimates, and equation 9 at those of Table 9.
