@@ -157,6 +157,10 @@ EXAMPLES = {
     "asca, components": (lambda: asca().pca("TVset"), str),
     "asca, bootstrap": (lambda: asca().bootstrap("TVset", 5, rng=1), str),
     "gemanova": (gemanova, lambda fit: [predict(fit), fit.crossvalidate(3, rng=1).rmsecv]),
+    "gemanova, responses": (
+        lambda: gemanovapy.gemanova("cbind(Noise, Depth) ~ Mult(Assessor, response)", TV, rng=1),
+        lambda fit: fit.confint(),
+    ),
     "gemanova, summary": (lambda: gemanova().summary(), str),
     "crossvalidate": (lambda: gemanova().crossvalidate(3, rng=1), str),
     "step": (lambda: gemanovapy.step("Noise ~ Assessor + TVset", TV, folds=3, steps=1, rng=1), predict),

@@ -1,5 +1,6 @@
 """Workers, threads and forks change no number."""
 
+import itertools
 import multiprocessing
 import os
 from concurrent.futures import ThreadPoolExecutor
@@ -86,8 +87,14 @@ def test_dask_workers_use_one_thread_each():
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
-@pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
-@pytest.mark.parametrize("name", MANY_REFITS)
+@pytest.mark.parametrize(
+    ("name", "backend"),
+    [
+        *itertools.product(MANY_REFITS, ["loky", "threading"]),
+        # Its pools are slow to start, and every call reaches it through the one job_map.
+        *itertools.product(["bootstrap_lrt", "permutation", "crossvalidate"], ["multiprocessing"]),
+    ],
+)
 def test_two_workers_give_the_serial_result(name, backend):
     serial = seeded(name)
     with joblib.parallel_config(backend=backend):
