@@ -156,13 +156,16 @@ class MixedLikelihood:
             EVALUATE, rows, links, snapshots=np.empty((len(rows) * snapshots, self.snapshot_size))
         )
 
+    def measure(self, x: np.ndarray, links: np.ndarray | None = None) -> tuple[float, np.ndarray]:
+        """The value and the metric."""
+        done = self._run(MEASURE, x[None].copy(), links)
+        for k in () if links is None else links.nonzero()[0].tolist():
+            done.metric[k, k] = _LINKED_VARIANCE
+        return done.values.item(), done.metric
+
     def metric(self, x: np.ndarray, links: np.ndarray | None = None) -> np.ndarray:
         """A rough inverse Hessian, which is zero for the coordinates that the model lacks."""
-        metric = self._run(MEASURE, x[None].copy(), links).metric
-        if links is not None:
-            linked = links.nonzero()
-            metric[linked, linked] = _LINKED_VARIANCE
-        return metric
+        return self.measure(x, links)[1]
 
     def sd_errors(self, metric: np.ndarray) -> np.ndarray:
         """Rough standard errors of the SDs, and zero for the other coordinates."""

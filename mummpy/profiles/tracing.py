@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from mummpy.likelihood.function import MixedLikelihood, StoppingRule
 from mummpy.likelihood.optimum import MixedOptimum
@@ -70,15 +71,18 @@ class ProfileTrace:
         self.tangent = gain @ self.rates
         self.error = math.sqrt(self.weights @ metric @ self.weights)
         self.first = _Knot(constraint.estimate, 0.0, 0.0, optimum.value, x, held)
+        self.first_t = self.weights @ x
 
     def enter(self, point: np.ndarray) -> np.ndarray:
         return coordinates(self.design, point, self.links, self.constraint.traded)
 
     def hold(self, metric: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The cheapest moves that change each equation by one, and the metric that changes none."""
-        image = self.equations @ metric
-        gain = np.linalg.solve(image @ self.equations.T, image).T
-        return gain, metric - gain @ image
+        image = self.equations.dot(metric)
+        *_, moves, singular = lapack.dgesv(image.dot(self.equations.T), image)
+        if singular:
+            raise np.linalg.LinAlgError("Singular matrix")
+        return moves.T, metric - moves.T.dot(image)
 
     def is_steep(self, x: np.ndarray) -> bool:
         return any(slope_size(self.design, x, term) > _STEEP for term in self.held)
@@ -87,15 +91,17 @@ class ProfileTrace:
         descent = self.likelihood.descend(x, metric, self.sd_errors, _RULE, self.links)
         excess = descent.value - self.optimum.value
         root = math.sqrt(2 * max(excess, 0.0)) if math.isfinite(excess) else math.inf
-        return _Knot(t, root, descent.gradient @ self.tangent, descent.value, descent.x, descent.metric)
+        return _Knot(
+            t, root, float(descent.gradient.dot(self.tangent)), descent.value, descent.x, descent.metric
+        )
 
     def step(self, t: float, near: _Knot, other: _Knot | None = None) -> _Knot:
         """The knot at t, started on the line through two known ones."""
         tangent = self.tangent
         if other is not None and other is not self.first and near is not self.first and other.t != near.t:
             tangent = (other.x - near.x) / (other.t - near.t)
-        x = near.x + tangent * (t - self.weights @ near.x)
-        knot = self.descend(t, x + self.tangent * (t - self.weights @ x), near.metric)
+        x = near.x + tangent * (t - self.weights.dot(near.x))
+        knot = self.descend(t, x + self.tangent * (t - self.weights.dot(x)), near.metric)
         if self.on_fixed_effects and self.is_steep(near.x):
             ceiling = knot.value + HOPELESS
             return _lowest(
@@ -105,20 +111,21 @@ class ProfileTrace:
 
     def restart(self, t: float, x: np.ndarray, ceiling: float = math.inf) -> _Knot | None:
         """The knot at t from elsewhere, unless the objective starts above `ceiling`."""
-        if abs(gap := t - self.weights @ x) > 1e-12 * self.error:
+        if abs(gap := t - self.weights.dot(x)) > 1e-12 * self.error:
             x = x + self.hold(self.likelihood.metric(x, self.links))[0] @ self.rates * gap
-        if not self.likelihood.evaluate(x, self.links)[0] < ceiling:
+        value, metric = self.likelihood.measure(x, self.links)
+        if not value < ceiling:
             return None
-        knot = self.descend(t, x, self.hold(self.likelihood.metric(x, self.links))[1])
+        knot = self.descend(t, x, self.hold(metric)[1])
         # From a start with next to no effect, rounding can let the equations slip.
-        slip = self.equations @ (knot.x - self.first.x) - self.rates * (t - self.weights @ self.first.x)
+        slip = self.equations.dot(knot.x - self.first.x) - self.rates * (t - self.first_t)
         return knot if np.abs(slip).max() < _SLIP * (1 + abs(t)) else None
 
     def rescaled(self, t: float, point: np.ndarray) -> list[np.ndarray]:
         """Points that reach t by shrinking or reversing a factor's effects; the slopes keep the pattern."""
         design, weights, means, points = self.design, self.weights, self.design.layout.means, []
-        reaches = [weights[pattern] @ point[pattern] for pattern in design.patterns]
-        gap = t - weights[: design.layout.n_plain] @ point[: design.layout.n_plain]
+        reaches = [weights[pattern].dot(point[pattern]) for pattern in design.patterns]
+        gap = t - weights[: design.layout.n_plain].dot(point[: design.layout.n_plain])
         for term, (reach, pattern) in enumerate(zip(reaches, design.patterns, strict=True)):
             share = gap - sum(own * point[means + k] for k, own in enumerate(reaches) if k != term)
             if abs(reach) >= 1e-8 * np.abs(point[pattern]).sum() + 1e-300 and abs(share) >= 1e-12:
@@ -168,7 +175,7 @@ class ProfileTrace:
         if sign * (end - estimate) <= 0:
             return math.inf
         inner, outer, last = self.first, None, self.first
-        t = self.weights @ inner.x + sign * critical * self.error
+        t = self.first_t + sign * critical * self.error
         for _ in range(_MOST_STEPS):
             t = end if sign * (t - end) > 0 else t
             if outer is not None and outer.root < 2 * critical and abs(outer.t - t) < abs(inner.t - t):
@@ -200,7 +207,7 @@ class ProfileTrace:
         """Newton's step, kept within the bracket, or within reach while there is none."""
         t = _newton(knot, critical)
         if outer is None:
-            reach = _GROWTH * max(abs(inner.t - self.weights @ self.first.x), self.error)
+            reach = _GROWTH * max(abs(inner.t - self.first_t), self.error)
             return t if 0 < sign * (t - inner.t) < reach else inner.t + sign * reach
         share = (t - inner.t) / (outer.t - inner.t)
         trusted = 0 < share < 0.9 if knot is inner else 0.1 < share < 1
