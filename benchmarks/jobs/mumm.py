@@ -18,6 +18,8 @@ TWO_SLOPES = (
     "+ mp(Assessor, Picture)"
 )
 VARIETIES = "y ~ Variety + (1|Site)"
+# Eighth of TVbo's 15 by R's time over ours. Its neighbours in that order are within the noise of timing.
+MEDIAN_ATTRIBUTE = "Distortion"
 LARGE = (6000, 12, 70)
 N_SAMPLES, N_SAMPLES_IN_R = 5000, 20
 
@@ -134,6 +136,15 @@ JOBS = [
         data=panel,
         rival=R(PANEL_IN_R, packages=["mumm"], figure="sum(objectives)"),
         target=80,
+        check=no_worse,
+    ),
+    Job(
+        f"mumm: {MEDIAN_ATTRIBUTE}, the attribute with the median ratio, with sdreport",
+        ours=panel_fits,
+        data=lambda: panel() | {"attributes": [MEDIAN_ATTRIBUTE]},
+        rival=R(PANEL_IN_R, packages=["mumm"], figure="sum(objectives)"),
+        target=80,
+        rounds=9,
         check=no_worse,
     ),
     option_job("REML", REML=True),
