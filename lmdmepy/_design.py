@@ -18,6 +18,7 @@ from multanova.formula import (
     model_frame,
     parse_terms,
     read_variable,
+    take_rows,
     warn_if_reordered,
 )
 from multanova.kernel.lmdme.memory import empty_matrix
@@ -97,7 +98,7 @@ def read_experiment(
     samples = matrix.samples.take(frame.kept)
     experiment = Experiment(
         frame.terms.deparsed,
-        table.take(frame.kept),
+        take_rows(table, frame.kept),
         values,
         *shift_to_origin(values, matrix.genes, samples),
         matrix.genes,

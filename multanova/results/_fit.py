@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from multanova.errors import InputError
-from multanova.formula import from_foreign
+from multanova.formula import from_foreign, take_rows
 from multanova.results._calls import FitCall
 from multanova.results._result import Result
 
@@ -92,11 +92,11 @@ class Fit(Result):
         if data.columns.nlevels > 1:
             data = data.set_axis([".".join(filter(None, map(str, name))) for name in data.columns], axis=1)
         if data.index.is_unique and (positions := data.index.get_indexer(labels)).min(initial=0) >= 0:
-            return data.iloc[positions].set_axis(labels)
+            return take_rows(data, positions).set_axis(labels)
         kept = self._kept_rows()
         if kept is None and not data.index.equals(labels):
             return pd.DataFrame(index=labels)
-        return (data if kept is None else data.iloc[kept]).set_axis(labels)
+        return (data if kept is None else take_rows(data, kept)).set_axis(labels)
 
 
 def _columns(name: str, values: pd.Series | pd.DataFrame) -> pd.DataFrame:

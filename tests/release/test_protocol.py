@@ -218,3 +218,9 @@ def test_augment_holds_the_data_as_they_were_fitted():
     table.sort_values("Depth", inplace=True)
     found = fit.augment()
     np.testing.assert_allclose(found[".fitted"] + found[".resid"], found.Noise, atol=1e-9)
+
+
+def test_rows_can_be_taken_from_numbers_in_another_byte_order():
+    table = pd.DataFrame({"y": np.array([1, 2, np.nan, 5, 9], ">f8"), "g": [*"aaabb"]})
+    assert rbase.lm("y ~ g", table).augment().y.tolist() == [1, 2, 5, 9]
+    assert rbase.subset(table, "y > 2", select="y").y.tolist() == [5, 9]

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from multanova.formula.data._variables import Factor, Origin, factor_from_labels
@@ -40,6 +41,17 @@ def from_foreign(value: object) -> object:
         )
     column = narwhals.from_native(_chunked(value), series_only=True, pass_through=True)
     return _column(column) if isinstance(column, narwhals.Series) else value
+
+
+def take_rows(table: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
+    """`table.take`, which on pandas 2 refuses numbers in another byte order, as from a FITS file."""
+    swapped = [k for k, dtype in enumerate(table.dtypes) if not getattr(dtype, "isnative", True)]
+    if swapped:
+        table = table.copy()
+        for k in swapped:
+            values = table.iloc[:, k].to_numpy()
+            table.isetitem(k, values.astype(values.dtype.newbyteorder("=")))
+    return table.take(rows)
 
 
 def _library(value: object) -> str:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from multanova._public import not_offered, public
 from multanova.errors import InputError
-from multanova.formula import caller_scope, from_foreign, select_columns, select_positions
+from multanova.formula import caller_scope, from_foreign, select_columns, select_positions, take_rows
 
 
 @public
@@ -36,5 +36,6 @@ def subset(data: Any, subset: Any = None, select: Any = None) -> pd.DataFrame:
     rows = np.arange(len(table))
     if subset is not None:
         rows = select_positions(subset, table.index, data=table, scope=scope, allow_empty=True)
-    chosen = table if select is None else table.take(select_columns(select, table.columns, scope), axis=1)
-    return chosen.take(rows).copy()
+    chosen = take_rows(table, rows)
+    chosen = chosen if select is None else chosen.take(select_columns(select, table.columns, scope), axis=1)
+    return chosen.copy()
