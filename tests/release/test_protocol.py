@@ -215,7 +215,7 @@ def test_aic_warns_of_fits_that_do_not_compare():
 def test_augment_holds_the_data_as_they_were_fitted():
     table = DATA.reset_index(drop=True).set_axis([0, 1] * 96)
     fit = rbase.lm("Noise ~ TVset", table)
-    table.sort_values("Depth", inplace=True)
+    table.iloc[:, table.columns.get_loc("Noise")] = 0.0
     found = fit.augment()
     np.testing.assert_allclose(found[".fitted"] + found[".resid"], found.Noise, atol=1e-9)
 
@@ -224,3 +224,20 @@ def test_rows_can_be_taken_from_numbers_in_another_byte_order():
     table = pd.DataFrame({"y": np.array([1, 2, np.nan, 5, 9], ">f8"), "g": [*"aaabb"]})
     assert rbase.lm("y ~ g", table).augment().y.tolist() == [1, 2, 5, 9]
     assert rbase.subset(table, "y > 2", select="y").y.tolist() == [5, 9]
+
+
+def test_taking_rows_keeps_every_kind_of_column():
+    days = pd.date_range("2020-01-01", periods=5, tz="UTC")
+    table = pd.DataFrame(
+        {
+            "y": [1, 2, np.nan, 5, 9],
+            "g": pd.Categorical([*"aaabb"], ["b", "a"], ordered=True),
+            "day": days,
+            "month": days.tz_localize(None).to_period("M"),
+            "band": pd.interval_range(0, 5),
+            "count": pd.array([1, None, 3, 4, 5], "Int64"),
+        }
+    )
+    kept = table.dropna(subset="y")
+    pd.testing.assert_frame_equal(rbase.subset(table, "!is.na(y)"), kept)
+    assert rbase.lm("y ~ g", table).augment().dtypes[table.columns].equals(kept.dtypes)

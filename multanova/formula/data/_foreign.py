@@ -45,7 +45,9 @@ def from_foreign(value: object) -> object:
 
 def take_rows(table: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
     """`table.take`, which on pandas 2 refuses numbers in another byte order, as from a FITS file."""
-    swapped = [k for k, dtype in enumerate(table.dtypes) if not getattr(dtype, "isnative", True)]
+    swapped = [
+        k for k, dtype in enumerate(table.dtypes) if isinstance(dtype, np.dtype) and not dtype.isnative
+    ]
     if swapped:
         table = table.copy()
         for k in swapped:
