@@ -148,7 +148,9 @@ def shift_to_origin(
     values: np.ndarray, genes: pd.Index, samples: pd.Index
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Subtract each gene's smallest value in place. Returns `origins`, `noise` and `incomplete`."""
-    origins, highest = values.min(axis=0), values.max(axis=0)
+    origins, highest = empty_matrix(2, values.shape[1])
+    values.min(axis=0, out=origins)
+    values.max(axis=0, out=highest)
     incomplete = np.flatnonzero(~(np.isfinite(origins) & np.isfinite(highest)))
     if len(incomplete):
         origins, highest = np.fmin.reduce(values), np.fmax.reduce(values)
@@ -162,7 +164,7 @@ def shift_to_origin(
             _blank_minus_infinity(values, genes[np.isneginf(origins)])
             origins, highest = np.fmin.reduce(values), np.fmax.reduce(values)
     with np.errstate(over="ignore"):
-        spreads = np.fmax(highest - origins, 0.0)
+        spreads = np.fmax(np.subtract(highest, origins, out=highest), 0.0, out=highest)
     extreme = (spreads > _LARGEST_SPREAD) | ((spreads > 0) & (spreads < _SMALLEST_SPREAD))
     if extreme.any():
         first = extreme.argmax()
@@ -172,8 +174,10 @@ def shift_to_origin(
         )
     values -= origins
     # Values that differ only in their last bit, like 0.1 + 0.2 and 0.3, are one value.
-    values[:, np.flatnonzero((spreads > 0) & (spreads <= _EPSILON * np.abs(origins)))] *= 0.0
-    return origins, (len(values) + 8) * _EPSILON * spreads, incomplete
+    narrow = np.flatnonzero(spreads <= _EPSILON * max(np.fmax.reduce(origins), -np.fmin.reduce(origins)))
+    values[:, narrow[spreads[narrow] <= _EPSILON * np.abs(origins[narrow])]] *= 0.0
+    spreads *= (len(values) + 8) * _EPSILON
+    return origins, spreads, incomplete
 
 
 def read_weights(weights: Any, genes: pd.Index, samples: pd.Index, samples_in_rows: bool) -> np.ndarray:

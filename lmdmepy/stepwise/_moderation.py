@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from multanova.kernel.lmdme.memory import empty_matrix
+
 # A variance of zero has no logarithm; limma raises it to this share of the median.
 _SMALLEST_SHARE = 1e-5
 _MOST_NEWTON_STEPS = 50
@@ -19,7 +21,8 @@ class ErrorVariances(NamedTuple):
 
 
 def plain_variances(rss: np.ndarray, df: np.ndarray) -> ErrorVariances:
-    return ErrorVariances(rss / np.where(df > 0, df, np.nan), df, df)
+    values = np.divide(rss, np.where(df > 0, df, np.nan), out=empty_matrix(1, len(rss))[0])
+    return ErrorVariances(values, df, df)
 
 
 def moderated_variances(rss: np.ndarray, df: np.ndarray) -> ErrorVariances:

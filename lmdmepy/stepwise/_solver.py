@@ -71,11 +71,12 @@ class StepSolver:
         width = n_genes if len(self.genewise) else 1
         n_bytes = 8 * (n_columns + 2 * n_steps) * (n_genes + width)
         check_memory(n_bytes, f"The fit has {n_columns:,} coefficients for each of {n_genes:,} genes.")
+        by_gene = empty_matrix(n_columns + 2 * n_steps, n_genes)
         found = StepEstimates(
-            empty_matrix(n_columns, n_genes),
-            np.empty((n_columns, width)),
-            np.empty((n_steps, n_genes)),
-            np.empty((n_steps, n_genes)),
+            by_gene[:n_columns],
+            empty_matrix(n_columns, width),
+            by_gene[n_columns:-n_steps],
+            by_gene[-n_steps:],
             np.empty((n_steps, width)),
             np.zeros((n_steps, width), np.int8),
         )

@@ -86,7 +86,9 @@ class FitState(Fit):
     def F_p_values(self) -> ByTerm[pd.Series]:
         """Each gene's F test that all coefficients of a term are zero."""
         return self._by_term(
-            lambda step: pd.Series(self._sweep.f_tests(step).p_values(), self._genes, copy=False)
+            lambda step: pd.Series(
+                self._sweep.f_tests(step).p_values(overwrite=True), self._genes, copy=False
+            )
         )
 
     @property

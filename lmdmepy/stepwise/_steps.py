@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lmdmepy._design import listing
+from multanova._indexes import text_index
 from multanova.errors import warn
 from multanova.formula import Factor, ModelFrame, Numeric, number_label, restore_variable
 from multanova.kernel.lmdme.genewise import ALIASED
@@ -48,7 +49,7 @@ class Step:
 
     @cached_property
     def column_labels(self) -> pd.Index:
-        return pd.Index(self.columns)
+        return text_index(self.columns)
 
     @cached_property
     def basis(self) -> np.ndarray:
@@ -65,7 +66,7 @@ class Step:
                 parts.append([name + number_label(value) for value in variable.values[:, 0].tolist()])
             else:
                 return None
-        return pd.Index(list(map(":".join, zip(*parts, strict=True)))) if parts else None
+        return text_index(tuple(map(":".join, zip(*parts, strict=True)))) if parts else None
 
     def stored(self) -> dict[str, Any]:
         variables = {name: variable.stored() for name, variable in self.variables.items()}

@@ -11,8 +11,10 @@ from lmdmepy.stepwise._solver import StepEstimates, StepSolver
 from lmdmepy.stepwise._steps import orthonormalised
 from multanova.errors import ConvergenceWarning, warn
 from multanova.kernel.distributions.tails import f_upper_tail, t_two_sided
+from multanova.kernel.lmdme.complete import TILE
 from multanova.kernel.lmdme.genewise import UNSETTLED, ZERO_SCALE
 from multanova.kernel.lmdme.memory import empty_matrix
+from multanova.kernel.lmdme.statistics import fill_t_statistics
 
 # With fewer samples for each coefficient, p-values under 0.001 come 7 to 16 times too often.
 _FEWEST_FOR_A_ROBUST_SCALE = 5
@@ -25,8 +27,8 @@ class FTests(NamedTuple):
     num_df: int
     den_df: np.ndarray
 
-    def p_values(self) -> np.ndarray:
-        return f_upper_tail(self.statistics, max(self.num_df, 1), self.den_df)
+    def p_values(self, overwrite: bool = False) -> np.ndarray:
+        return f_upper_tail(self.statistics, max(self.num_df, 1), self.den_df, overwrite)
 
 
 @dataclass(eq=False)
@@ -58,7 +60,7 @@ class Sweep:
 
     def coefficients(self, step: int) -> np.ndarray:
         found = self._coefficients(self.estimates(step), step)
-        return np.positive(found, out=empty_matrix(*found.shape))
+        return np.positive(found, out=empty_matrix(*found.shape)) if step else found
 
     def residuals(self, step: int) -> np.ndarray:
         return self.solver.residuals(self.order, self.estimates(step).coefficients, step + 1)
@@ -85,9 +87,11 @@ class Sweep:
         """Columns x genes, and each gene's degrees of freedom."""
         found = self.estimates(step)
         variances = self._error_variances(found, step)
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            t = self._standardised(found, step)
-            t *= 1 / np.sqrt(variances.values)
+        coefficients = self._coefficients(found, step)
+        # The intercept's are a copy already.
+        t = empty_matrix(*coefficients.shape) if step else coefficients
+        precisions = found.precisions[self._columns(step)]
+        fill_t_statistics(coefficients, precisions, variances.values, np.empty(TILE), t)
         return t, variances.t_df
 
     def t_p_values(self, step: int) -> np.ndarray:
@@ -99,13 +103,14 @@ class Sweep:
         variances, rank = self._error_variances(found, step), int(solver.steps[step].estimable.sum())
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             if step == 0:
-                explained = self._standardised(found, 0)[0] ** 2
+                explained = self._standardised(found, 0)[0]
+                explained *= explained
             elif solver.estimator.blocks is not None and len(solver.genewise):
                 explained = self._explained_as_if_complete(found, step)
             else:
                 explained = found.explained[step]
             ranks = np.count_nonzero(found.precisions[self._columns(step)], axis=0)
-            statistics = explained / variances.values
+            statistics = np.divide(explained, variances.values, out=empty_matrix(1, len(explained))[0])
             statistics /= np.where(ranks == rank, rank, np.nan)
         return FTests(statistics, rank, variances.f_df)
 
@@ -140,13 +145,14 @@ class Sweep:
         return slice(*self.solver.bounds[step : step + 2])
 
     def _coefficients(self, found: StepEstimates, step: int) -> np.ndarray:
-        coefficients = found.coefficients[self._columns(step)]
-        return coefficients if step else coefficients + self.solver.experiment.origins
+        """A view, but for the intercept."""
+        coefficients, origins = found.coefficients[self._columns(step)], self.solver.experiment.origins
+        return coefficients if step else np.add(coefficients, origins, out=empty_matrix(1, len(origins)))
 
     def _standardised(self, found: StepEstimates, step: int) -> np.ndarray:
         """The t statistics times the error's standard deviation."""
         coefficients, roots = self._coefficients(found, step), np.sqrt(found.precisions[self._columns(step)])
-        return np.multiply(coefficients, roots, out=empty_matrix(*coefficients.shape))
+        return np.multiply(coefficients, roots, out=None if step else coefficients)
 
     def _explained_as_if_complete(self, found: StepEstimates, step: int) -> np.ndarray:
         """limma's F combines a gene's t statistics by their correlations in the whole, unweighted design."""

@@ -35,9 +35,10 @@ def t_two_sided(t: ArrayLike, df: ArrayLike, overwrite: bool = False) -> np.ndar
     return _tails((np.asarray if overwrite else np.array)(t, dtype=np.float64), 1.0, df)
 
 
-def f_upper_tail(f: ArrayLike, df1: float, df2: ArrayLike) -> np.ndarray:
+def f_upper_tail(f: ArrayLike, df1: float, df2: ArrayLike, overwrite: bool = False) -> np.ndarray:
     """P(F > f), with `df2` as the `df` of `t_two_sided`."""
-    roots = np.asarray(np.maximum(f, 0.0, dtype=np.float64))
+    roots = (np.asarray if overwrite else np.array)(f, dtype=np.float64)
+    np.maximum(roots, 0.0, out=roots)
     np.sqrt(roots, out=roots)
     roots *= math.sqrt(df1)
     return _tails(roots, float(df1), df2)

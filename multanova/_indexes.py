@@ -1,0 +1,19 @@
+"""Labels for results."""
+
+import functools
+
+import pandas as pd
+
+_MOST_LABELS_KEPT = 1000
+
+
+def text_index(labels: tuple[str, ...]) -> pd.Index:
+    """`pd.Index(labels)`. Making one of text takes as long as a small fit, and a copy of one does not."""
+    if len(labels) > _MOST_LABELS_KEPT:
+        return pd.Index(labels)
+    return _kept_index(labels).copy(deep=True)
+
+
+@functools.lru_cache(maxsize=64)
+def _kept_index(labels: tuple[str, ...]) -> pd.Index:
+    return pd.Index(labels)
