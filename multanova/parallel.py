@@ -5,9 +5,9 @@ import functools
 import itertools
 import numbers
 import os
+import queue
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from multanova._arguments import check_flag
@@ -19,6 +19,7 @@ Outcome = TypeVar("Outcome")
 
 _BAR_DELAY_SECONDS = 2.0
 _TASKS_PER_WORKER = 8
+_TASKS_AHEAD = 2
 _PROGRESS_VARIABLE = "MULTANOVA_PROGRESS"
 _inside_task = threading.local()
 _inside_bar = threading.local()
@@ -81,18 +82,88 @@ def _run_on_one_thread(function: Callable[[Task], Outcome], task: Task) -> Outco
         _inside_task.active = was_active
 
 
-def thread_map(function: Callable[[Task], Outcome], tasks: Sequence[Task]) -> list[Outcome]:
-    """Share GIL-free work among threads. No pool outlives the call, which keeps `fork` safe."""
-    threads = min(thread_count(), len(tasks))
-    run = functools.partial(_run_on_one_thread, function)
-    with single_threaded_blas:
-        if threads <= 1:
-            return [run(task) for task in tasks]
-        pool = ThreadPoolExecutor(threads)
+def thread_map(
+    function: Callable[[Task], Outcome], tasks: Sequence[Task], uses_blas: bool = True
+) -> list[Outcome]:
+    """Share GIL-free work among threads, the caller's too. None outlives the call, so `fork` is safe."""
+    outcomes: list[Outcome] = []
+    thread_stream(function, tasks, outcomes.append, len(tasks), uses_blas)
+    return outcomes
+
+
+def thread_stream(
+    function: Callable[[Task], Outcome],
+    tasks: Iterable[Task],
+    receive: Callable[[Outcome], object],
+    most_threads: int,
+    uses_blas: bool = True,
+) -> None:
+    """As `thread_map`, with a few outcomes in memory at a time.
+
+    Tasks are taken, and outcomes received, in order and by one thread at a time, so the iterable may draw
+    random numbers and `receive` may add up.
+    """
+    n_threads = max(1, min(thread_count(), most_threads))
+    shared, helpers = _SharedTasks(function, tasks, receive, n_threads), []
+    with single_threaded_blas if uses_blas else contextlib.nullcontext():
         try:
-            return list(pool.map(run, tasks))
+            for _ in range(n_threads - 1):
+                helper = threading.Thread(target=shared.work)
+                helper.start()
+                helpers.append(helper)
+            shared.work()
         finally:
-            pool.shutdown(cancel_futures=True)
+            shared.stop()
+            for helper in helpers:
+                helper.join()
+    if shared.failures:
+        raise shared.failures[0]
+
+
+class _SharedTasks:
+    def __init__(
+        self,
+        function: Callable[[Any], Any],
+        tasks: Iterable[Any],
+        receive: Callable[[Any], object],
+        n_threads: int,
+    ) -> None:
+        self._function, self._tasks, self._receive = function, enumerate(tasks), receive
+        self._taking, self._receiving = threading.Lock(), threading.Lock()
+        self._finished: dict[int, Any] = {}
+        self._n_received, self._n_threads, self._is_stopped = 0, n_threads, False
+        self.failures: list[BaseException] = []
+        # A task needs a ticket until its outcome is received. Unlike a Semaphore, this is safe from Ctrl-C.
+        self._tickets: queue.SimpleQueue[None] = queue.SimpleQueue()
+        for _ in range(_TASKS_AHEAD * n_threads):
+            self._tickets.put(None)
+
+    def work(self) -> None:
+        """Until no task is left to take. Those that other threads have taken are theirs to finish."""
+        was_active, _inside_task.active = getattr(_inside_task, "active", False), True
+        try:
+            while (taken := self._take()) is not None:
+                self._finished[taken[0]] = self._function(taken[1])
+                with self._receiving:
+                    while self._n_received in self._finished:
+                        self._receive(self._finished.pop(self._n_received))
+                        self._n_received += 1
+                        self._tickets.put(None)
+        except BaseException as failure:
+            self.failures.append(failure)
+        finally:
+            self.stop()
+            _inside_task.active = was_active
+
+    def _take(self) -> tuple[int, Any] | None:
+        self._tickets.get()
+        with self._taking:
+            return None if self._is_stopped else next(self._tasks, None)
+
+    def stop(self) -> None:
+        self._is_stopped = True
+        for _ in range(self._n_threads):
+            self._tickets.put(None)
 
 
 def check_n_jobs(n_jobs: object) -> int | None:

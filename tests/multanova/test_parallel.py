@@ -1,3 +1,7 @@
+import itertools
+import threading
+import time
+
 import joblib
 import pytest
 import threadpoolctl
@@ -67,3 +71,43 @@ def test_one_bar_shows_and_one_switch_silences_it(monkeypatch, capsys):
         shown = capsys.readouterr().err
         assert ("outer" in shown) == show
         assert "inner" not in shown
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+def test_a_stream_keeps_its_order_and_few_outcomes(monkeypatch, threads):
+    monkeypatch.setattr(parallel, "thread_count", lambda: threads)
+    received, leads = [], []
+
+    def tasks():
+        for number in range(60):
+            leads.append(number - len(received))
+            yield number
+
+    def slow_at_times(number):
+        time.sleep(0.01 * (number % 20 == 0))
+        return -number
+
+    parallel.thread_stream(slow_at_times, tasks(), received.append, 99)
+    assert received == [-number for number in range(60)]
+    assert max(leads) < 2 * threads
+
+
+@pytest.mark.parametrize("place", ["tasks", "function", "receive"])
+@pytest.mark.parametrize("failure", [ValueError, KeyboardInterrupt])
+def test_a_failure_ends_an_endless_stream_and_its_threads(monkeypatch, place, failure):
+    monkeypatch.setattr(parallel, "thread_count", lambda: 3)
+    before = threading.active_count()
+
+    def passing(where):
+        def step(number):
+            if where == place and number == 7:
+                raise failure
+            return number
+
+        return step
+
+    with pytest.raises(failure):
+        parallel.thread_stream(
+            passing("function"), map(passing("tasks"), itertools.count()), passing("receive"), 3
+        )
+    assert threading.active_count() <= before
