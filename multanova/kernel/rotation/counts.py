@@ -10,13 +10,27 @@ from typing import NamedTuple
 import numpy as np
 
 from multanova.kernel.dense import leading_dot
-from multanova.kernel.jit import kernel
+from multanova.kernel.jit import inner_kernel, kernel
+from multanova.kernel.lanes import (
+    WIDTH,
+    aligned,
+    exceeds,
+    larger,
+    last,
+    load,
+    running_maximum,
+    running_sum,
+    spread,
+    store,
+)
 
-_BUCKETS_PER_RESPONSE = 6
+_BUCKETS_PER_RESPONSE = 4
 _FEWEST_BUCKETS, _MOST_BUCKETS = 2**13, 2**22
 # A share's key is its scaled root. The high bits number its bucket, and the low ones give its place there.
 _MOST_PLACE_BITS = 8
-_STRETCH = 128
+# A tile of the data stays in the cache while all frames of a batch pass over it.
+_TILE_SIZE, _TILE_WIDTH = 2**14, 1024
+_FRAMES = 4
 
 
 class RankTable(NamedTuple):
@@ -70,56 +84,99 @@ def orthonormalise(frames: np.ndarray) -> None:
                 vector[k] *= shrink
 
 
+def panels_of(data: np.ndarray) -> np.ndarray:
+    """`panels[k, row]` holds the k-th WIDTH responses. Zeros, which beat no share, fill the last one."""
+    rows, responses = data.shape
+    panels = aligned((-(-responses // WIDTH), rows, WIDTH))
+    whole, rest = divmod(responses, WIDTH)
+    panels[:whole] = data[:, : whole * WIDTH].reshape(rows, whole, WIDTH).swapaxes(0, 1)
+    panels[whole:] = 0.0
+    panels[whole:, :, :rest] = data[:, whole * WIDTH :]
+    return panels
+
+
+@inner_kernel(allocates=False)
+def _fill_shares(frames: np.ndarray, first: int, panels: np.ndarray, shares: np.ndarray) -> None:
+    """Rotate by four frames from `first` on, the last one repeated where they run out. A row for each."""
+    count, df, rows = frames.shape
+    second, third, fourth = min(first + 1, count - 1), min(first + 2, count - 1), min(first + 3, count - 1)
+    zeros, stride = spread(0.0), shares.shape[1]
+    for panel in range(len(panels)):
+        sum_a = sum_b = sum_c = sum_d = zeros
+        for i in range(df):
+            a = b = c = d = zeros
+            for row in range(rows):
+                values = load(panels, (panel * rows + row) * WIDTH)
+                a = a + spread(frames[np.uint64(first), i, row]) * values
+                b = b + spread(frames[np.uint64(second), i, row]) * values
+                c = c + spread(frames[np.uint64(third), i, row]) * values
+                d = d + spread(frames[np.uint64(fourth), i, row]) * values
+            sum_a, sum_b, sum_c, sum_d = sum_a + a * a, sum_b + b * b, sum_c + c * c, sum_d + d * d
+        store(shares, panel * WIDTH, sum_a)
+        store(shares, panel * WIDTH + stride, sum_b)
+        store(shares, panel * WIDTH + 2 * stride, sum_c)
+        store(shares, panel * WIDTH + 3 * stride, sum_d)
+
+
 @kernel()
 def find_ranks(
-    rotated: np.ndarray,
+    frames: np.ndarray,
+    panels: np.ndarray,
     observed: np.ndarray,
     entries: np.ndarray,
     keys_per_unit: float,
     place_bits: int,
     ranks: np.ndarray,
-    first: int,
 ) -> None:
-    """Count the observed shares below each simulated one, into `ranks[simulation, first:]`.
-
-    `rotated[simulation, row, response]` holds hypothesis observations, and is overwritten.
-    """
-    simulations, rows, responses = rotated.shape
-    keys, buckets = np.empty(responses, np.uint32), np.empty(responses, np.uint32)
-    # The flags are scanned eight at a time.
-    groups = np.zeros((responses + 7) // 8, np.uint64)
+    """Count the observed shares below each simulated one, into `ranks[simulation, response]`."""
+    most = min(max(1, _TILE_SIZE // (panels.shape[1] * WIDTH)), _TILE_WIDTH // WIDTH)
+    tile = np.empty((_FRAMES, most * WIDTH))
+    keys, buckets = np.empty(most * WIDTH, np.uint32), np.empty(most * WIDTH, np.uint32)
+    marked, doubtful = np.empty(most * WIDTH, np.uint32), np.empty(most * WIDTH, np.uint32)
+    groups = np.empty(most * WIDTH // 8, np.uint64)
     is_doubtful = groups.view(np.uint8)
     # Unsigned positions spare each look-up numba's test for a negative index.
-    bits, last = np.uint32(place_bits & 31), np.uint32((1 << place_bits) - 1)
+    bits, mask = np.uint32(place_bits & 31), np.uint32((1 << place_bits) - 1)
     crowded, to_start = np.uint32(1 << 2 * place_bits), np.uint32(2 * place_bits + 1 & 31)
     last_key = (len(entries) - 2) << place_bits
-    # Each step has a loop of its own: joined, they take twice as long.
-    for simulation in range(simulations):
-        shares, found = rotated[simulation, 0], ranks[simulation][first : first + responses]
-        for j in range(responses):
-            shares[j] *= shares[j]
-        for row in range(1, rows):
-            values = rotated[simulation, row]
+    for first in range(0, len(panels), most):
+        own = panels[first : first + most]
+        responses = len(own) * WIDTH
+        for simulation in range(len(frames)):
+            if simulation % _FRAMES == 0:
+                _fill_shares(frames, simulation, own, tile)
+            shares, found = tile[simulation % _FRAMES][:responses], ranks[simulation][first * WIDTH :]
+            # Each step has a loop of its own: joined, they take twice as long.
+            fill_keys(shares, keys_per_unit, last_key, keys)
             for j in range(responses):
-                shares[j] += values[j] * values[j]
-        fill_keys(shares, keys_per_unit, last_key, keys)
-        for j in range(responses):
-            buckets[j] = entries[np.uint32(keys[j] >> bits)]
-        for j in range(responses):
-            entry, place = buckets[j], np.uint32(keys[j] & last)
-            lower, upper = np.uint32(entry & last), np.uint32(entry >> bits & last)
-            found[j] = np.uint32(entry >> to_start) + np.uint32(place > lower) + np.uint32(place > upper)
-            is_doubtful[j] = (place == lower) | (place == upper) | (place > upper) & (entry & crowded > 0)
-        for group in range(len(groups)):
-            if groups[group]:
-                for j in range(8 * group, 8 * group + 8):
-                    if is_doubtful[j]:
-                        bucket = keys[j] >> bits
-                        low, high = entries[bucket] >> to_start, entries[bucket + 1] >> to_start
-                        found[j] = _search(observed, low, high, shares[j])
+                buckets[j] = entries[np.uint32(keys[j] >> bits)]
+            for j in range(responses):
+                entry, place = buckets[j], np.uint32(keys[j] & mask)
+                lower, upper = np.uint32(entry & mask), np.uint32(entry >> bits & mask)
+                found[j] = np.uint32(entry >> to_start) + np.uint32(place > lower) + np.uint32(place > upper)
+                is_doubtful[j] = (place == lower) | (place == upper) | (place > upper) & (entry & crowded > 0)
+            for k in range(_list_flagged(groups[: responses // 8], is_doubtful, marked, doubtful)):
+                j = doubtful[k]
+                bucket = np.uint32(keys[j] >> bits)
+                low, high = entries[bucket] >> to_start, entries[np.uint32(bucket + 1)] >> to_start
+                found[j] = _search(observed, low, high, shares[j])
 
 
-@kernel(allocates=False)
+@inner_kernel(allocates=False)
+def _list_flagged(groups: np.ndarray, flags: np.ndarray, marked: np.ndarray, places: np.ndarray) -> int:
+    """List and count the few flags that are set, without a branch. `groups` holds them by eights."""
+    n_marked = n_places = np.uint64(0)
+    for group in range(len(groups)):
+        marked[n_marked] = group
+        n_marked += np.uint64(groups[group] != 0)
+    for k in range(np.int64(n_marked)):
+        for i in range(8):
+            places[n_places] = place = np.uint32(8 * marked[k] + i)
+            n_places += np.uint64(flags[place])
+    return int(np.int64(n_places))
+
+
+@inner_kernel(allocates=False)
 def _search(observed: np.ndarray, start: int, end: int, share: float) -> int:
     """Bisection without a branch that depends on the share."""
     low, size = int(np.int64(start)), int(np.int64(end) - np.int64(start))
@@ -130,39 +187,27 @@ def _search(observed: np.ndarray, start: int, end: int, share: float) -> int:
     return low
 
 
-@kernel(allocates=False)
-def count_exceedances(ranks: np.ndarray, familywise: np.ndarray, with_rank: np.ndarray) -> None:
-    """Tally simulations from `ranks[simulation, response]`. `with_rank` is work space, longer than a row.
+@kernel()
+def count_exceedances(ranks: np.ndarray, familywise: np.ndarray) -> None:
+    """Tally simulations from `ranks[simulation, response]`, whose rows are whole panels.
 
     `familywise[j]` gains one for each simulation in which a response up to j beats observed share j.
     `ranks[simulation, j]` becomes the number of all simulated shares that beat observed share j.
     """
     simulations, responses = ranks.shape
+    with_rank, zeros, ones = np.zeros(responses + 1, np.int32), spread(np.int32(0)), spread(np.int32(1))
     for simulation in range(simulations):
         row = ranks[simulation]
-        for j in range(responses + 1):
-            with_rank[j] = 0
         for j in range(responses):
-            with_rank[row[j]] += 1
-        highest = np.uint32(0)
-        for start in range(0, responses, _STRETCH):
-            stretch, totals = row[start : start + _STRETCH], familywise[start : start + _STRETCH]
-            top = highest
-            for j in range(len(stretch)):
-                top = max(top, stretch[j])
-            # Mostly a stretch is beaten throughout or nowhere, which needs no running maximum.
-            if highest >= start + len(stretch):
-                for j in range(len(stretch)):
-                    totals[j] += 1
-            elif top > start:
-                for j in range(len(stretch)):
-                    highest = max(highest, stretch[j])
-                    totals[j] += highest > start + j
-            highest = top
-        remaining = responses
-        for j in range(responses):
-            remaining -= with_rank[j]
-            row[j] = remaining
+            with_rank[np.uint32(row[j])] += 1
+        highest, places, remaining = zeros, running_sum(ones) - ones, spread(np.int32(responses))
+        for j in range(0, responses, WIDTH):
+            within, passed = running_maximum(load(row, j)), running_sum(load(with_rank, j))
+            store(familywise, j, load(familywise, j) + exceeds(larger(within, highest), places))
+            store(row, j, remaining - passed)
+            store(with_rank, j, zeros)
+            highest, remaining = larger(highest, last(within)), remaining - last(passed)
+            places = places + spread(np.int32(WIDTH))
 
 
 @kernel()
@@ -171,10 +216,10 @@ def add_false_shares(exceeding: np.ndarray, totals: np.ndarray) -> None:
 
     The sum runs in the order of the simulations, which makes it R's to the last bit.
     """
-    simulations, responses = exceeding.shape
+    simulations, responses = len(exceeding), len(totals)
     declared = np.empty(responses)
     for j in range(responses):
         declared[j] = responses - j
     for simulation in range(simulations):
         for j in range(responses):
-            totals[j] += min(np.int32(exceeding[simulation, j]) / declared[j], 1.0)
+            totals[j] += min(exceeding[simulation, j] / declared[j], 1.0)

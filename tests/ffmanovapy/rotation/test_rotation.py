@@ -2,7 +2,6 @@
 
 import _thread
 import signal
-import threading
 from pathlib import Path
 
 import numpy as np
@@ -58,11 +57,9 @@ def test_threads_and_rounds_do_not_change_a_bit(monkeypatch, dfE):
     hypothesis, errors = observations(df=2)
     hypothesis *= np.sqrt(8 / max(dfE, 8))
     expected = rotationtest(hypothesis, errors, 1234, dfE, rng=5)
-    monkeypatch.setattr(_simulation, "_BATCH_SIZE", 1)
-    monkeypatch.setattr(_simulation, "_TILE_WIDTH", 5)
-    for threads, round_size in ((2, 2**22), (3, 5000), (7, 1)):
+    for threads, batch_size in ((2, 2**14), (3, 2000), (7, 1)):
         monkeypatch.setattr(parallel, "thread_count", lambda threads=threads: threads)
-        monkeypatch.setattr(_simulation, "_ROUND_SIZE", round_size if dfE > 0 else max(round_size, 500))
+        monkeypatch.setattr(_simulation, "_BATCH_SIZE", batch_size)
         found = rotationtest(hypothesis, errors, 1234, dfE, rng=5)
         np.testing.assert_array_equal(found.pAdjusted, expected.pAdjusted)
         np.testing.assert_array_equal(found.pAdjFDR, expected.pAdjFDR)
@@ -114,13 +111,12 @@ def test_ctrl_c_stops_a_long_run_within_a_round(monkeypatch):
     rounds = []
     add = _simulation._Tally.add
 
-    def add_and_interrupt(tally, frames):
-        rounds.append(len(frames))
+    def add_and_interrupt(tally, exceeding, familywise):
+        rounds.append(len(exceeding))
         if len(rounds) == 2:
-            pressing = threading.Thread(target=_thread.interrupt_main)
-            pressing.start()
-        assert len(rounds) < 20
-        add(tally, frames)
+            _thread.interrupt_main()
+        assert len(rounds) < 1000
+        return add(tally, exceeding, familywise)
 
     monkeypatch.setattr(_simulation._Tally, "add", add_and_interrupt)
     with pytest.raises(KeyboardInterrupt):

@@ -8,6 +8,13 @@ from multanova.kernel.rotation import counts
 seeds = st.integers(0, 999)
 
 
+def ranks_of(frames, data, observed, reach):
+    panels = counts.panels_of(data)
+    ranks = np.full((len(frames), panels[:, 0].size), -1, np.int32)
+    counts.find_ranks(frames, panels, *counts.rank_table(observed, reach), ranks)
+    return ranks
+
+
 @given(seeds, st.integers(1, 4), st.integers(1, 9))
 def test_orthonormalise_keeps_the_span(seed, rows, spare):
     frames = np.random.default_rng(seed).normal(size=(3, rows, rows + spare))
@@ -31,26 +38,38 @@ def test_ranks_equal_a_binary_search(monkeypatch, observed, reach, bits):
     )
     roots = np.sqrt(shares)
     roots = np.concatenate([roots, np.nextafter(roots, 2), roots + 2e-7, roots + 2e-5, abs(roots - 2e-7)])
-    ranks = np.zeros((1, 2 + len(roots)), np.uint32)
-    counts.find_ranks(roots.reshape(1, 1, -1).copy(), *counts.rank_table(observed, reach), ranks, 2)
-    np.testing.assert_array_equal(ranks[0], [0, 0, *np.searchsorted(observed, roots**2)])
+    ranks = ranks_of(np.ones((1, 1, 1)), roots[None], observed, reach)
+    np.testing.assert_array_equal(ranks[0, : len(roots)], np.searchsorted(observed, roots**2))
+    assert not ranks[0, len(roots) :].any()
 
 
-@given(seeds, st.integers(1, 3), st.sampled_from([1, 2, 7, 20, 300]), st.sampled_from([0.2, 0.57]))
-def test_counts_equal_their_definitions(seed, rows, responses, size):
+@given(
+    seeds,
+    st.integers(1, 3),
+    st.integers(1, 9),
+    st.sampled_from([1, 2, 7, 16, 20, 70]),
+    st.sampled_from([0.1, 0.3]),
+)
+def test_counts_equal_their_definitions(seed, df, simulations, responses, size):
+    check_counts(seed, df, simulations, responses, size)
+
+
+def test_counts_go_on_from_tile_to_tile():
+    check_counts(0, 1, 5, counts._TILE_WIDTH + 20, 0.3)
+
+
+def check_counts(seed, df, simulations, responses, size):
     rng = np.random.default_rng(seed)
-    observed, rotated = np.sort(rng.random(responses) ** 2), rng.uniform(-size, size, (7, rows, responses))
-    shares = (rotated**2).sum(axis=1)
-    familywise, exceeding, totals = (
-        np.zeros(responses, np.int32),
-        np.empty((7, responses), np.uint32),
-        np.ones(responses),
-    )
-    counts.find_ranks(rotated, *counts.rank_table(observed, 1.0), exceeding, 0)
-    counts.count_exceedances(exceeding, familywise, np.empty(responses + 1, np.int32))
+    observed, data = np.sort(rng.random(responses) ** 2), rng.uniform(-size, size, (5, responses))
+    frames = rng.normal(size=(simulations, df, 5))
+    shares = ((frames @ data) ** 2).sum(axis=1)
+    exceeding, totals = ranks_of(frames, data, observed, 1.0), np.ones(responses)
+    familywise = np.zeros(exceeding.shape[1], np.int32)
+    counts.count_exceedances(exceeding, familywise)
     counts.add_false_shares(exceeding, totals)
 
     beating = (shares[:, :, None] > observed).sum(axis=1)
-    np.testing.assert_array_equal(exceeding, beating)
-    np.testing.assert_array_equal(familywise, (np.maximum.accumulate(shares, axis=1) > observed).sum(axis=0))
+    np.testing.assert_array_equal(exceeding[:, :responses], beating)
+    beaten = (np.maximum.accumulate(shares, axis=1) > observed).sum(axis=0)
+    np.testing.assert_array_equal(familywise[:responses], beaten)
     np.testing.assert_allclose(totals, 1 + np.minimum(1, beating / np.arange(responses, 0, -1)).sum(axis=0))
