@@ -19,6 +19,7 @@ from multanova.formula import (
     parse_terms,
     read_variable,
     take_rows,
+    to_list,
     warn_if_reordered,
 )
 from multanova.kernel.lmdme.memory import empty_matrix
@@ -259,6 +260,13 @@ def _shape(entry: Any) -> tuple[int, ...] | None:
         return None
 
 
+def _may_name(values: Any) -> bool:
+    """Whether these are labels that might tell all samples apart."""
+    if isinstance(values, pd.Categorical):
+        return len(values.categories) + 1 >= len(values)
+    return bool(values.dtype.kind in "OU")
+
+
 def _check_samples(matrix: Expression, design: pd.DataFrame) -> None:
     """Samples are matched by position, as in R. Names can only show that this goes wrong."""
     n_rows, n_columns = matrix.values.shape
@@ -268,10 +276,10 @@ def _check_samples(matrix: Expression, design: pd.DataFrame) -> None:
         raise InputError(
             f"data has {n_rows} rows and {n_columns} columns, but the design has {len(design)} samples. {fix}"
         )
-    candidates = [design.index, *(column for _, column in design.items())]
-    texts = ([*map(str, candidate.tolist())] for candidate in candidates if candidate.dtype.kind in "OU")
+    candidates = [design.index, *(column.array for _, column in design.items())]
+    texts = ([*map(str, to_list(candidate))] for candidate in candidates if _may_name(candidate))
     namings = [names for names in texts if len(set(names)) == n_columns > 1]
-    columns = [] if isinstance(matrix.samples, pd.RangeIndex) else [*map(str, matrix.samples.tolist())]
+    columns = [] if isinstance(matrix.samples, pd.RangeIndex) else [*map(str, to_list(matrix.samples))]
     if columns in namings:
         return
     if n_rows == n_columns and not isinstance(matrix.genes, pd.RangeIndex):  # noqa: SIM102

@@ -11,7 +11,8 @@ from lmdmepy._design import Experiment
 from lmdmepy.stepwise._estimator import Estimator
 from lmdmepy.stepwise._steps import Step, has_one_entry_a_row, orthonormalised
 from multanova.formula import check_memory
-from multanova.kernel.lmdme.complete import TILE, SparseRows, fill_residuals, fit_complete, sparse_rows
+from multanova.kernel.lanes import aligned
+from multanova.kernel.lmdme.complete import TOGETHER, SparseRows, fill_residuals, fit_complete, sparse_rows
 from multanova.kernel.lmdme.genewise import fit_genewise
 from multanova.kernel.lmdme.memory import empty_matrix
 from multanova.parallel import progress, thread_map
@@ -138,10 +139,11 @@ class StepSolver:
     def _solve_complete(self, order: np.ndarray, found: StepEstimates) -> None:
         experiment, (precisions, maps) = self.experiment, self._shared_maps
         bounds, precisions = self.bounds[: len(found.rss) + 1], precisions[: len(found.precisions)]
-        data = experiment.values, order, experiment.noise
+        data = np.ascontiguousarray(experiment.values), order, np.ascontiguousarray(experiment.noise)
 
         def fit(start: int, stop: int) -> None:
-            work = np.empty((len(order) + 2 * bounds[-1] + 3, min(TILE, stop - start)))
+            work = aligned((len(order) + 2 * bounds[-1] + 1, TOGETHER))
+            work.fill(0.0)
             design_and_results: Any = (bounds, *maps, work, found.coefficients, found.explained, found.rss)
             fit_complete(*data, start, stop, *design_and_results)
 
@@ -189,4 +191,4 @@ def _in_parts(work: Callable[[int, int], None], n_genes: int, cost_per_gene: int
             work(start, stop := min(start + size, n_genes))
             advance(stop - start)
 
-        thread_map(part, starts)
+        thread_map(part, starts, uses_blas=False)

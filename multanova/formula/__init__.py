@@ -8,7 +8,7 @@ from multanova.formula._formulaic import formula_text
 from multanova.formula._labels import collation_key, number_label
 from multanova.formula._limits import check_cells, check_memory
 from multanova.formula.data._checks import warn_if_reordered
-from multanova.formula.data._columns import as_factor, as_numeric, label_of, read_variable
+from multanova.formula.data._columns import as_factor, as_numeric, label_of, read_variable, to_list
 from multanova.formula.data._foreign import from_foreign, take_rows
 from multanova.formula.data._variables import (
     Factor,
@@ -72,6 +72,7 @@ __all__ = [
     "select_columns",
     "select_positions",
     "take_rows",
+    "to_list",
     "unique_labels",
     "unquote_name",
     "updated_formula",

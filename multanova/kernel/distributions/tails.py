@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from multanova.kernel.jit import inner_kernel, kernel
+from multanova.kernel.lanes import WIDTH, load, spread, store
 
 # In double precision this is the chi-squared limit.
 _LARGEST_DF = 1e30
@@ -26,7 +27,7 @@ _FEWEST_VALUES_FOR_TABLE = 2000
 _NO_TABLE = np.empty((0, _NODES))
 
 _SMOOTH_TERMS, _MOST_SMOOTH_DF = 32, 128
-_BLOCK = 512
+_BLOCK, _TOGETHER = 512, 4 * WIDTH
 _SMOOTH_ERROR = 2e-13
 
 
@@ -54,7 +55,7 @@ def _tails(roots: np.ndarray, df1: float, df2: ArrayLike) -> np.ndarray:
     distinct = df2[:1] if (df2 == df2[0]).all() else np.unique(df2)
     is_uniform = len(distinct) == 1 and rows.size >= _FEWEST_VALUES_FOR_TABLE
     if is_uniform and (polynomial := _smooth_factor(df1, distinct.item())) is not None:
-        _fill_by_polynomial(rows.ravel(), int(distinct.item()), polynomial, np.empty((3, _BLOCK)))
+        _fill_by_polynomial(rows.ravel(), int(distinct.item()), polynomial, np.zeros((3, _BLOCK)))
         return rows.reshape(roots.shape)
     df2 = np.broadcast_to(df2, rows.shape[1])
     rows[:, np.flatnonzero(~(df2 > 0))] = np.nan
@@ -96,18 +97,17 @@ def _fill_by_polynomial(values: np.ndarray, df2: int, polynomial: np.ndarray, wo
             tangent = abs(block[i]) * unit
             is_huge = tangent > 1e150
             cosine = 1.0 / (tangent if is_huge else math.sqrt(1.0 + tangent * tangent))
-            points[i], cosines[i], tails[i] = 1.0 if is_huge else 2.0 * tangent * cosine - 1.0, cosine, 0.0
-        for k in range(0, len(polynomial), 4):
-            a, b, c, d = polynomial[k], polynomial[k + 1], polynomial[k + 2], polynomial[k + 3]
-            for i in range(len(block)):
-                z = points[i]
-                tails[i] = (((tails[i] * z + a) * z + b) * z + c) * z + d
-        power = df2
-        while power:
-            for i in range(len(block)):
-                tails[i] *= cosines[i] if power & 1 else 1.0
-                cosines[i] *= cosines[i]
-            power >>= 1
+            points[i], cosines[i] = 1.0 if is_huge else 2.0 * tangent * cosine - 1.0, cosine
+        for i in range(0, len(block), _TOGETHER):
+            point, tail = load(points, i, _TOGETHER), spread(0.0, _TOGETHER)
+            for k in range(len(polynomial)):
+                tail = tail * point + spread(polynomial[k], _TOGETHER)
+            factor, power = load(cosines, i, _TOGETHER), df2
+            while power:
+                if power & 1:
+                    tail = tail * factor
+                factor, power = factor * factor, power >> 1
+            store(tails, i, tail)
         for i in range(len(block)):
             block[i] = 1.0 if tails[i] > 1.0 or block[i] == 0.0 else tails[i]
 

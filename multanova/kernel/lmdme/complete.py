@@ -5,12 +5,15 @@ import math
 import numpy as np
 
 from multanova.kernel.jit import inner_kernel, kernel
+from multanova.kernel.lanes import WIDTH, exceeds, load, spread, store
 
 # A sparse matrix: where each row's entries start, their columns, and the entries.
 SparseRows = tuple[np.ndarray, np.ndarray, np.ndarray]
 
-# Enough genes to make each pass long, and few enough to stay in the cache through all steps.
+# Enough genes to make each pass long, and few enough to stay in the cache.
 TILE = 1024
+# The genes that go through all steps together.
+TOGETHER = 4 * WIDTH
 
 
 def sparse_rows(blocks: list[np.ndarray], offsets: list[int]) -> SparseRows:
@@ -54,46 +57,44 @@ def fit_complete(
         weights: The quadratic form of the residuals is the sum of their weighted squares...
         block_sums: ...less the squares of these sums, blocks x samples,...
         shrinkages: ...each times this factor.
-        work: Scratch: samples + 2 x columns + 3 rows, as long as the number of genes that go together.
+        work: Scratch: samples + 2 x columns + 1 rows, each of TOGETHER values.
     """
-    n_samples, n_columns = len(order), bounds[-1]
-    effects, solved = work[n_samples:], work[n_samples + n_columns :]
-    floors, sums, spare = work[-1], work[-2], work[-3]
+    n_samples, n_genes, zeros = len(order), len(noise), spread(0.0, TOGETHER)
+    effects, solved, spare = n_samples, n_samples + bounds[-1], (len(work) - 1) * TOGETHER
     total_weight = 0.0
     for i in range(n_samples):
         total_weight += weights[i]
-    for first in range(start, stop, len(floors)):
-        last = min(first + len(floors), stop)
-        width, errors = last - first, noise[first:last]
-        for g in range(width):
-            floors[g] = total_weight * errors[g] * errors[g]
+    for first in range(start, stop, TOGETHER):
+        width = min(TOGETHER, stop - first)
+        _move(noise, first, work, spare, width)
+        floors = spread(total_weight, TOGETHER) * load(work, spare, TOGETHER) * load(work, spare, TOGETHER)
         for i in range(n_samples):
-            _copy(work[i], values[order[i]][first:last], width)
+            _move(values, order[i] * n_genes + first, work, i * TOGETHER, width)
         for step in range(len(rss)):
-            _clear(sums, width)
+            sums = zeros
             for j in range(bounds[step], bounds[step + 1]):
-                effect = effects[j]
-                _clear(effect, width)
-                _add_row(effect, 1.0, projections, j, work, width)
-                for g in range(width):
-                    effect[g] = 0.0 if effect[g] * effect[g] <= floors[g] else effect[g]
-                _add_squares(sums, 1.0, effect, width)
-            _copy(explained[step][first:last], sums, width)
+                effect = _row_times(projections, j, work, 0)
+                effect = effect * exceeds(effect * effect, floors)
+                store(work, (effects + j) * TOGETHER, effect)
+                sums = sums + effect * effect
+            store(work, spare, sums)
+            _move(work, spare, explained, step * n_genes + first, width)
             for j in range(bounds[step], bounds[step + 1]):
-                _clear(solved[j], width)
-                _add_row(solved[j], 1.0, inverses, j, effects, width)
-                _copy(coefficients[j][first:last], solved[j], width)
-            _clear(sums, width)
+                store(work, (solved + j) * TOGETHER, _row_times(inverses, j, work, effects))
+                _move(work, (solved + j) * TOGETHER, coefficients, j * n_genes + first, width)
+            sums = zeros
             for i in range(n_samples):
-                _add_row(work[i], -1.0, matrices, step * n_samples + i, solved, width)
-                _add_squares(sums, weights[i], work[i], width)
+                left = load(work, i * TOGETHER, TOGETHER) - _row_times(
+                    matrices, step * n_samples + i, work, solved
+                )
+                store(work, i * TOGETHER, left)
+                sums = sums + spread(weights[i], TOGETHER) * left * left
             for block in range(len(shrinkages)):
-                _clear(spare, width)
-                _add_row(spare, 1.0, block_sums, block, work, width)
-                _add_squares(sums, -shrinkages[block], spare, width)
-            left = rss[step][first:last]
-            for g in range(width):
-                left[g] = 0.0 if sums[g] <= floors[g] else sums[g]
+                total = _row_times(block_sums, block, work, 0)
+                sums = sums - spread(shrinkages[block], TOGETHER) * total * total
+            # Adding zero turns -0.0 into 0.0.
+            store(work, spare, sums * exceeds(sums, floors) + zeros)
+            _move(work, spare, rss, step * n_genes + first, width)
 
 
 @kernel(allocates=False)
@@ -112,8 +113,9 @@ def fill_residuals(
     for first in range(start, stop, TILE):
         last = min(first + TILE, stop)
         for i in range(len(order)):
-            left = residuals[i][first:last]
-            _copy(left, values[order[i]][first:last], len(left))
+            left, given = residuals[i][first:last], values[order[i]][first:last]
+            for g in range(len(left)):
+                left[g] = given[g]
             for row in range(i, n_steps * len(order), len(order)):
                 for k in range(starts[row], starts[row + 1]):
                     entry, fitted = entries[k], coefficients[columns[k]][first:last]
@@ -121,43 +123,21 @@ def fill_residuals(
                         left[g] -= entry * (0.0 if math.isnan(fitted[g]) else fitted[g])
 
 
-@inner_kernel(allocates=False)
-def _clear(target: np.ndarray, width: int) -> None:
-    for g in range(width):
-        target[g] = 0.0
+@inner_kernel(allocates=False, forceinline=True)
+def _move(source: np.ndarray, start: int, target: np.ndarray, place: int, width: int) -> None:
+    if width == TOGETHER:
+        store(target, place, load(source, start, TOGETHER))
+    else:
+        for g in range(width):
+            target.flat[place + g] = source.flat[start + g]
 
 
-@inner_kernel(allocates=False)
-def _copy(target: np.ndarray, source: np.ndarray, width: int) -> None:
-    for g in range(width):
-        target[g] = source[g]
-
-
-@inner_kernel(allocates=False)
-def _add_squares(target: np.ndarray, factor: float, source: np.ndarray, width: int) -> None:
-    for g in range(width):
-        target[g] += factor * source[g] * source[g]
-
-
-@inner_kernel(allocates=False)
-def _add_row(
-    target: np.ndarray, sign: float, matrix: SparseRows, row: int, sources: np.ndarray, width: int
-) -> None:
-    """Four entries a pass where there are so many, as storing the target is most of the time."""
+@inner_kernel(allocates=False, forceinline=True)
+def _row_times(matrix: SparseRows, row: int, work: np.ndarray, first: int) -> np.ndarray:
+    """A row of the matrix times the rows of `work` from `first` on."""
     starts, columns, entries = matrix
-    k, end = starts[row], starts[row + 1]
-    while k + 4 <= end:
-        a, b, c, d = entries[k], entries[k + 1], entries[k + 2], entries[k + 3]
-        u, v, w, x = (
-            sources[columns[k]],
-            sources[columns[k + 1]],
-            sources[columns[k + 2]],
-            sources[columns[k + 3]],
-        )
-        for g in range(width):
-            target[g] += sign * (a * u[g] + b * v[g] + c * w[g] + d * x[g])
-        k += 4
-    for rest in range(k, end):
-        entry, source = sign * entries[rest], sources[columns[rest]]
-        for g in range(width):
-            target[g] += entry * source[g]
+    total = spread(0.0, TOGETHER)
+    for k in range(starts[np.uint64(row)], starts[np.uint64(row + 1)]):
+        values = load(work, (first + columns[np.uint64(k)]) * TOGETHER, TOGETHER)
+        total = total + spread(entries[np.uint64(k)], TOGETHER) * values
+    return total
