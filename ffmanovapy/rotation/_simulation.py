@@ -7,7 +7,7 @@ import numpy as np
 
 from ffmanovapy.matrices._regression import Errors
 from multanova._factorisations import column_squares
-from multanova.kernel.lanes import aligned
+from multanova.kernel.lanes import aligned, panels_of
 from multanova.kernel.rotation import counts
 from multanova.parallel import progress, thread_stream
 from multanova.rbase.random import Stream
@@ -91,7 +91,7 @@ class _Tally:
     """Running totals by response, least significant first. The observed data count as one simulation."""
 
     def __init__(self, data: np.ndarray, table: counts.RankTable) -> None:
-        self._table, self._panels = table, counts.panels_of(data)
+        self._table, self._panels = table, panels_of(data)
         self.familywise, self.false_shares = np.ones(data.shape[1], np.int64), np.ones(data.shape[1])
 
     def count(self, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

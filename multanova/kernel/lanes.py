@@ -39,6 +39,16 @@ def aligned(shape: tuple[int, ...], dtype: Any = np.float64) -> np.ndarray:
     return room[start : start + size].view(dtype).reshape(shape)
 
 
+def panels_of(matrix: np.ndarray, width: int = WIDTH) -> np.ndarray:
+    """`panels[k, row]` holds the k-th `width` columns, and zeros fill the last. Not for kernels."""
+    n_rows, (whole, rest) = len(matrix), divmod(matrix.shape[1], width)
+    panels = aligned((whole + bool(rest), n_rows, width))
+    panels[:whole] = matrix[:, : whole * width].reshape(n_rows, whole, width).swapaxes(0, 1)
+    panels[whole:] = 0.0
+    panels[whole:, :, :rest] = matrix[:, whole * width :]
+    return panels
+
+
 def load(array: np.ndarray, place: int, width: int = WIDTH) -> np.ndarray:
     """Another `width` must be a constant, and a power of two."""
     return array.reshape(-1)[place + np.arange(width)]

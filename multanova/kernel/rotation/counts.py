@@ -13,7 +13,6 @@ from multanova.kernel.dense import leading_dot
 from multanova.kernel.jit import inner_kernel, kernel
 from multanova.kernel.lanes import (
     WIDTH,
-    aligned,
     exceeds,
     larger,
     last,
@@ -84,17 +83,6 @@ def orthonormalise(frames: np.ndarray) -> None:
                 vector[k] *= shrink
 
 
-def panels_of(data: np.ndarray) -> np.ndarray:
-    """`panels[k, row]` holds the k-th WIDTH responses. Zeros, which beat no share, fill the last one."""
-    rows, responses = data.shape
-    panels = aligned((-(-responses // WIDTH), rows, WIDTH))
-    whole, rest = divmod(responses, WIDTH)
-    panels[:whole] = data[:, : whole * WIDTH].reshape(rows, whole, WIDTH).swapaxes(0, 1)
-    panels[whole:] = 0.0
-    panels[whole:, :, :rest] = data[:, whole * WIDTH :]
-    return panels
-
-
 @inner_kernel(allocates=False)
 def _fill_shares(frames: np.ndarray, first: int, panels: np.ndarray, shares: np.ndarray) -> None:
     """Rotate by four frames from `first` on, the last one repeated where they run out. A row for each."""
@@ -128,7 +116,10 @@ def find_ranks(
     place_bits: int,
     ranks: np.ndarray,
 ) -> None:
-    """Count the observed shares below each simulated one, into `ranks[simulation, response]`."""
+    """Count the observed shares below each simulated one, into `ranks[simulation, response]`.
+
+    `panels` are those of the data. The zeros that fill the last one beat no share.
+    """
     most = min(max(1, _TILE_SIZE // (panels.shape[1] * WIDTH)), _TILE_WIDTH // WIDTH)
     tile = np.empty((_FRAMES, most * WIDTH))
     keys, buckets = np.empty(most * WIDTH, np.uint32), np.empty(most * WIDTH, np.uint32)

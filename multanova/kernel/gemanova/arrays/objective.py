@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from multanova.kernel.gemanova.arrays import exact, gauss_newton, products
+from multanova.kernel.gemanova.arrays.packed import PackedMatrix
 
 StepByDamping = Callable[[float], np.ndarray | None]
 _FIRST_MODE_DAMPING = 1e-12
@@ -28,16 +29,20 @@ class ArrayObjective:
         self._free_first = free[:, 0].copy()
         self._vectors = np.ascontiguousarray(np.argwhere(free.T))
         self._moves = np.repeat(free & (np.arange(len(shape)) > 0), shape, axis=1).astype(np.float64)
-        self._weighted = (response * weights).reshape(shape[0], -1)
-        self.total = float(np.vdot(self._weighted, response))
+        weighted = (response * weights).reshape(shape[0], -1)
+        self.total = float(np.vdot(weighted, response))
         self._mean_weight = float(weights.mean())
         self.is_complete = bool(weights.min() == weights.max())
         self._weights = None if self.is_complete else weights.reshape(shape[0], -1)
         self._array = response
+        self._data_by_row, self._data_by_column = PackedMatrix(weighted), PackedMatrix(weighted.T)
+        if self._weights is not None:
+            self._weights_by_row = PackedMatrix(self._weights)
+            self._weights_by_column = PackedMatrix(self._weights.T)
         self.has_exact_steps = exact.is_affordable(shape, n_terms)
         self.is_patchy = not self.is_complete and _is_patchy(weights)
 
-        n_columns, self._lower = self._weighted.shape[1], np.tril_indices(n_terms)
+        n_columns, self._lower = weighted.shape[1], np.tril_indices(n_terms)
         self._products = np.empty((n_terms, n_columns))
         self._heads = np.empty((n_terms, sum(itertools.accumulate(shape[1:-1], operator.mul, initial=1))))
         self._row_pairs = np.empty((len(self._lower[0]), shape[0]))
@@ -52,19 +57,19 @@ class ArrayObjective:
             grams[:] = self._mean_weight * np.dot(self._products, self._products.T)[self._lower][:, None]
         else:
             products.fill_pairs(self._products, self._column_pairs)
-            grams = np.dot(self._column_pairs, self._weights.T)
-        crosses = np.dot(self._products, self._weighted.T)
+            grams = self._weights_by_column.times(self._column_pairs)
+        crosses = self._data_by_column.times(self._products)
         return self.total - products.solve_first_mode(grams, crosses, self._free_first, factors)
 
     def descent(self, factors: np.ndarray) -> np.ndarray:
         """Minus half the gradient at the factors that were last projected."""
         first = factors[:, : self.edges[1]]
-        crosses = first @ self._weighted
+        crosses = self._data_by_row.times(factors)
         if self._weights is None:
             crosses -= np.dot(self._mean_weight * (first @ first.T), self._products)
         else:
             products.fill_pairs(factors, self._row_pairs)
-            products.subtract_model(np.dot(self._row_pairs, self._weights), self._products, crosses)
+            products.subtract_model(self._weights_by_row.times(self._row_pairs), self._products, crosses)
         descent = np.zeros(factors.shape)
         products.fill_descent(factors, self.edges, self._heads, crosses, descent)
         descent *= self._moves

@@ -3,13 +3,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from multanova.kernel.lanes import panels_of
 from multanova.kernel.rotation import counts
 
 seeds = st.integers(0, 999)
 
 
 def ranks_of(frames, data, observed, reach):
-    panels = counts.panels_of(data)
+    panels = panels_of(data)
     ranks = np.full((len(frames), panels[:, 0].size), -1, np.int32)
     counts.find_ranks(frames, panels, *counts.rank_table(observed, reach), ranks)
     return ranks
