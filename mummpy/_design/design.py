@@ -2,15 +2,16 @@
 
 import functools
 import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from multanova.errors import InputError
 from multanova.formula import ModelFrame, Numeric, RandomTerm
 from multanova.kernel.mumm.layout import ABSENT, PointLayout
+from mummpy._design import recent
 from mummpy._design.basis import FixedBasis, fixed_basis
 from mummpy._design.cells import Partition, partition
 from mummpy._design.equations import Equations
@@ -18,6 +19,7 @@ from mummpy._design.scaled_effects import Multiplicative, effect_weights, less_c
 
 # The peak memory of the basis, in model matrices.
 _MATRIX_COPIES = 5
+Derivation = TypeVar("Derivation", bound=Callable[..., Any])
 
 
 class DesignOptions(NamedTuple):
@@ -46,6 +48,7 @@ class MixedDesign:
         joint_levels: That by all their factors.
         noise_levels: That by the error SD.
         slope_order: The order of the slopes in the Cholesky factor of their covariance.
+        derived: What `once_per_design` has found.
     """
 
     options: DesignOptions
@@ -64,6 +67,7 @@ class MixedDesign:
     noise_levels: Partition
     slope_order: tuple[int, ...]
     equations: Equations
+    derived: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Workers may be handed read-only arrays, for which every kernel would be compiled anew.
@@ -214,6 +218,12 @@ class MixedDesign:
             rows.append([*range(layout.shared, layout.means), layout.paired])
         return rows
 
+    def with_cells(self, cells: ModelFrame) -> "MixedDesign":
+        """For a frame that differs only in what the design does not depend on, such as the response."""
+        twin = object.__new__(MixedDesign)
+        vars(twin).update(vars(self), cells=cells)
+        return twin
+
     def with_first_slope(self, term: int) -> "MixedDesign":
         if self.slope_order[0] == term:
             return self
@@ -222,6 +232,18 @@ class MixedDesign:
     def with_one_variance(self) -> "MixedDesign":
         options = self.options._replace(dispersion=(), prior_df=None)
         return replace(self, options=options, noise_levels=partition(self.cells, ()))
+
+
+def once_per_design(derive: Derivation) -> Derivation:
+    """For a function of a design and of flags or numbers. Nothing may change what it returns."""
+
+    @functools.wraps(derive)
+    def derived(design: MixedDesign, *more: Hashable) -> Any:
+        if (found := design.derived.get((derive, more))) is None:
+            found = design.derived[derive, more] = derive(design, *more)
+        return found
+
+    return cast(Derivation, derived)
 
 
 def fixed_frame(frame: ModelFrame, mp_terms: Sequence[Multiplicative] = ()) -> ModelFrame:
@@ -316,7 +338,14 @@ def build_design(
     terms, options = frame.terms, DesignOptions(tuple(mp_terms), cor, **more)
     used = terms.grouping_variables.union(*terms.term_variables)
     group = mp_terms[0].group if mp_terms else ()
-    cells = partition(
-        frame, [*group, *(name for name in terms.variables if name in used), *options.dispersion]
-    )
-    return design_of_cells(frame.take(cells.representatives()), cells.codes, options)
+    names = [*dict.fromkeys([*group, *(name for name in terms.variables if name in used), *options.dispersion])]
+    key = recent.design_key(frame, names, options)
+    if (known := recent.recall(key)) is not None:
+        design, rows = known
+        return design.with_cells(frame.take(rows))
+    cells = partition(frame, names)
+    rows = cells.representatives()
+    design = design_of_cells(frame.take(rows), cells.codes, options)
+    if key is not None and design.basis.rows.size + cells.size * len(design.terms) <= recent.MOST_VALUES:
+        recent.keep(key, (design, rows))
+    return design

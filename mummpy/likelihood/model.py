@@ -1,6 +1,5 @@
 """A design with a response, as the arrays that the kernel is handed."""
 
-import weakref
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +19,7 @@ from multanova.kernel.mumm.layout import (
     MixedModel,
     PointLayout,
 )
-from mummpy._design.design import MixedDesign
+from mummpy._design.design import MixedDesign, once_per_design
 from mummpy._design.pattern import FactorPattern
 from mummpy.likelihood.response import CellResponse
 
@@ -36,9 +35,7 @@ class _DesignArrays(NamedTuple):
     sizes: BalancedSizes
 
 
-_shared: weakref.WeakKeyDictionary[MixedDesign, dict[bool, _DesignArrays]] = weakref.WeakKeyDictionary()
-
-
+@once_per_design
 def _design_arrays(design: MixedDesign, profiled: bool) -> _DesignArrays:
     layout, basis = design.layout, design.basis
     if profiled:
@@ -83,10 +80,7 @@ def kernel_model(
     profiled: bool,
 ) -> MixedModel:
     """With working memory of its own. If the fixed effects are `profiled`, a point begins at θ."""
-    known = _shared.setdefault(design, {})
-    if profiled not in known:
-        known[profiled] = _design_arrays(design, profiled)
-    shared, equations = known[profiled], design.equations
+    shared, equations = _design_arrays(design, profiled), design.equations
 
     values, noise = np.empty((5, len(response.means))), shared.noise.copy()
     values[SIZE], values[MEAN], noise[WITHIN] = design.cell_size, response.means, response.within
