@@ -40,6 +40,7 @@ class Job:
     target: float | None = None  # the rival's time over ours must reach this; 1/3 means "within 3x"
     once: bool = False  # so long that the first call is the only one timed
     rounds: int = 3  # how often both sides are timed, in turn
+    keeps_designs: bool = False  # otherwise each call starts without the mixed designs of earlier ones
     max_seconds: float | None = None
     max_megabytes: float | None = None  # peak allocation above the data
     max_memory_ratio: float | None = None  # our peak over a Python rival's

@@ -7,12 +7,14 @@ import tracemalloc
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from joblib.externals.loky import get_reusable_executor
 
 from benchmarks._job import Python, R, all_jobs
 from multanova import MultanovaWarning, show_progress
+from mummpy._design import recent
 from r_parity._r_session import r_session
 from r_parity._values import Array
 
@@ -78,9 +80,14 @@ class _Side:
         return Timing([seconds * self._scale for seconds in self._rounds], megabytes)
 
 
+def _afresh(call: Callable[..., Any], data: Mapping[str, Any]) -> Any:
+    recent.forget()
+    return call(**data)
+
+
 def _rival_side(rival: R | Python, data: Mapping[str, Any]) -> _Side:
     if isinstance(rival, Python):
-        return _Side(lambda: rival.call(**data), _LONG_SECONDS)
+        return _Side(lambda: _afresh(rival.call, data), _LONG_SECONDS)
     session = r_session()
     session.prepare(rival.packages, data)
     session.evaluate(rival.setup)
@@ -95,7 +102,8 @@ def measure_by_name(name: str, with_rival: bool) -> Measurement:
     warnings.simplefilter("ignore", MultanovaWarning)
     show_progress(False)
     data = job.data()
-    ours = _Side(lambda: job.ours(**data), 0.0 if job.once else math.inf)
+    call = partial(job.ours, **data) if job.keeps_designs else partial(_afresh, job.ours, data)
+    ours = _Side(call, 0.0 if job.once else math.inf)
     rival = _rival_side(job.rival, data) if job.rival and with_rival else None
     # In turn, so that a slow spell of the machine falls on both.
     for _ in range(job.rounds):

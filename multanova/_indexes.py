@@ -11,7 +11,12 @@ def text_index(labels: tuple[str, ...]) -> pd.Index:
     """`pd.Index(labels)`. Making one of text takes as long as a small fit, and a copy of one does not."""
     if len(labels) > _MOST_LABELS_KEPT:
         return pd.Index(labels)
-    return _kept_index(labels).copy(deep=True)
+    return unshared(_kept_index(labels))
+
+
+def unshared(index: pd.Index) -> pd.Index:
+    """A copy that a user may edit. Only the text of pandas 2, which is objects, can be written in place."""
+    return index.copy(deep=True) if index.dtype == object else index.view()
 
 
 @functools.lru_cache(maxsize=64)

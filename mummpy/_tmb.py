@@ -1,6 +1,5 @@
 """The two objects that R's result takes from TMB: the objective function and the standard errors."""
 
-import functools
 import itertools
 import math
 from dataclasses import dataclass
@@ -11,10 +10,12 @@ import pandas as pd
 from scipy.linalg import lapack
 
 from multanova._arguments import check_choice
+from multanova._indexes import text_index, unshared
 from multanova._public import public
 from multanova.errors import InputError
 from multanova.formula import as_numeric_matrix
 from multanova.results import Report, Result, format_number, matrix_table
+from mummpy._design.design import MixedDesign, once_per_design
 from mummpy.likelihood import MixedOptimum, par_names, par_of, restore_optimum, stored_optimum
 from mummpy.likelihood.effects import conditional_modes, conditional_variances
 from mummpy.likelihood.function import MixedLikelihood
@@ -133,7 +134,7 @@ def _root_of_inverse(hessian: np.ndarray) -> np.ndarray:
 
 def _natural_errors(
     optimum: MixedOptimum, par: np.ndarray, errors: np.ndarray, held: list[bool]
-) -> tuple[pd.Series, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray]:
     """The SDs and correlations in R's order, and their covariance, from independent errors of `par`."""
     design, first = optimum.design, optimum.design.n_fixed
     last, n_sigmas, n_pairs = first + design.n_sds, design.noise_levels.size, len(design.correlated_pairs)
@@ -156,18 +157,20 @@ def _natural_errors(
     rates = np.array([[math.nan if held[first + k] else sds[k]] for k in order])
     natural = np.concatenate([errors[first:].take(order, axis=0) * rates, of_correlations])
     values = np.array([*(sds[k] for k in order), *(optimum.correlations.tolist() or [0.0])])
-    names = ["sigma"] * n_sigmas + ["sigma_a"] * len(design.random) + ["sigma_b"] * len(design.mp_terms)
-    return pd.Series(values, _index((*names, *["rho"] * max(n_pairs, 1))), copy=False), natural @ natural.T
+    return values, natural @ natural.T
 
 
-@functools.lru_cache(maxsize=16)
-def _shared_index(names: tuple[str, ...], counts: tuple[int, ...] | None) -> pd.Index:
-    return pd.Index(names) if counts is None else pd.Index(names).repeat(counts)
-
-
-def _index(names: tuple[str, ...], counts: tuple[int, ...] | None = None) -> pd.Index:
-    """Making an index of text takes as long as a small fit's Hessian, and a view of one does not."""
-    return _shared_index(names, counts).view()
+@once_per_design
+def _labels(design: MixedDesign) -> tuple[pd.Index, pd.Index, pd.Index]:
+    """Of `value`, `par` and the random effects. Results get copies."""
+    n_slopes, n_pairs = len(design.mp_terms), len(design.correlated_pairs)
+    natural = ["sigma"] * design.noise_levels.size + ["sigma_a"] * len(design.random) + ["sigma_b"] * n_slopes
+    random = ("a",) * sum(term.size for term in design.terms) + ("b",) * (design.n_groups * n_slopes)
+    return (
+        text_index((*natural, *["rho"] * max(n_pairs, 1))),
+        text_index(tuple(par_names(design))),
+        text_index(random),
+    )
 
 
 def sd_report(optimum: MixedOptimum) -> SdReport:
@@ -177,7 +180,7 @@ def sd_report(optimum: MixedOptimum) -> SdReport:
     x, free = scale.coordinates(par, optimum.mean_coordinates), scale.positions.take(estimated)
 
     def modes(snapshots: np.ndarray) -> np.ndarray:
-        return np.concatenate(conditional_modes(design, snapshots, optimum.response.scale), axis=1)
+        return conditional_modes(design, snapshots, optimum.response.scale)
 
     at_optimum, changes = likelihood.differences(x, free, scale.links, modes)
     hessian = changes.take(free, axis=1)
@@ -194,22 +197,18 @@ def sd_report(optimum: MixedOptimum) -> SdReport:
         likelihood = MixedLikelihood(design, optimum.response)
         likelihood.evaluate(x, scale.links)
     passed_on = root.T @ changes[:, len(x) :]
-    variances = np.concatenate(conditional_variances(likelihood)) + np.square(passed_on, out=passed_on).sum(
-        axis=0
-    )
+    variances = conditional_variances(likelihood) + np.square(passed_on, out=passed_on).sum(axis=0)
 
     value, natural_covariance = _natural_errors(optimum, par, errors, held)
-    names, n_slopes = tuple(par_names(design)), design.n_groups * len(design.mp_terms)
+    natural_names, names, random_names = map(unshared, _labels(design))
     return SdReport(
-        value=value,
+        value=pd.Series(value, natural_names, copy=False),
         sd=np.sqrt(natural_covariance.diagonal()),
         cov=natural_covariance,
-        par_fixed=pd.Series(par, _index(names), copy=False),
-        cov_fixed=pd.DataFrame(covariance, _index(names), _index(names), copy=False),
+        par_fixed=pd.Series(par, names, copy=False),
+        cov_fixed=pd.DataFrame(covariance, names.view(), names.view(), copy=False),
         pdHess=not math.isnan(root[0, 0]),
         gradient_fixed=scale.par_gradient(at_optimum),
-        par_random=pd.Series(
-            at_optimum[len(x) :].copy(), _index(("a", "b"), (len(variances) - n_slopes, n_slopes)), copy=False
-        ),
+        par_random=pd.Series(at_optimum[len(x) :].copy(), random_names, copy=False),
         diag_cov_random=variances,
     )

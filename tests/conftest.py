@@ -54,6 +54,14 @@ def _nothing_from_the_internet():
 
 
 @pytest.fixture(autouse=True)
+def _forget_designs():
+    """A kept design would carry one test's patched limits into the next."""
+    yield
+    if "mummpy._design.recent" in sys.modules:
+        sys.modules["mummpy._design.recent"].forget()
+
+
+@pytest.fixture(autouse=True)
 def _close_figures():
     yield
     if "matplotlib.pyplot" in sys.modules:

@@ -89,6 +89,18 @@ def fit_job(name: str, formula: str, data: Any, target: float, rounds: int = 3) 
     )
 
 
+def median_job(when: str, **options: Any) -> Job:
+    return Job(
+        f"mumm: {MEDIAN_ATTRIBUTE}, the attribute with the median ratio, with sdreport, {when}",
+        ours=panel_fits,
+        data=lambda: panel() | {"attributes": [MEDIAN_ATTRIBUTE]},
+        rival=R(PANEL_IN_R, packages=["mumm"], figure="sum(objectives)"),
+        rounds=9,
+        check=no_worse,
+        **options,
+    )
+
+
 def option_job(name: str, **options: Any) -> Job:
     return Job(
         f"mumm: TVbo with {name}",
@@ -138,15 +150,8 @@ JOBS = [
         target=80,
         check=no_worse,
     ),
-    Job(
-        f"mumm: {MEDIAN_ATTRIBUTE}, the attribute with the median ratio, with sdreport",
-        ours=panel_fits,
-        data=lambda: panel() | {"attributes": [MEDIAN_ATTRIBUTE]},
-        rival=R(PANEL_IN_R, packages=["mumm"], figure="sum(objectives)"),
-        target=80,
-        rounds=9,
-        check=no_worse,
-    ),
+    median_job("after another attribute", target=80, keeps_designs=True),
+    median_job("as the first fit of its design"),
     option_job("REML", REML=True),
     option_job("an error variance for each assessor", dispformula="~ Assessor"),
     option_job("two marginal mp() terms", formula=TWO_SLOPES),

@@ -338,7 +338,9 @@ def build_design(
     terms, options = frame.terms, DesignOptions(tuple(mp_terms), cor, **more)
     used = terms.grouping_variables.union(*terms.term_variables)
     group = mp_terms[0].group if mp_terms else ()
-    names = [*dict.fromkeys([*group, *(name for name in terms.variables if name in used), *options.dispersion])]
+    names = [
+        *dict.fromkeys([*group, *(name for name in terms.variables if name in used), *options.dispersion])
+    ]
     key = recent.design_key(frame, names, options)
     if (known := recent.recall(key)) is not None:
         design, rows = known
@@ -346,6 +348,5 @@ def build_design(
     cells = partition(frame, names)
     rows = cells.representatives()
     design = design_of_cells(frame.take(rows), cells.codes, options)
-    if key is not None and design.basis.rows.size + cells.size * len(design.terms) <= recent.MOST_VALUES:
-        recent.keep(key, (design, rows))
+    recent.keep(key, design, rows)
     return design

@@ -3,12 +3,15 @@
 Random effects come as a list with an array for each intercept, in the design's order, then for each slope.
 """
 
+import itertools
+from collections.abc import Iterable
+
 import numpy as np
 
-from multanova.kernel.mumm.layout import END, INVERSE, LEVERAGE, START, WEIGHT, SparseSystem
-from mummpy._design.design import MixedDesign
+from multanova.kernel.mumm.effects import EffectParts, fill_modes, fill_variances
+from mummpy._design.design import MixedDesign, once_per_design
 from mummpy.likelihood.function import MixedLikelihood
-from mummpy.likelihood.optimum import MixedOptimum, group_factor, triangular
+from mummpy.likelihood.optimum import MixedOptimum, triangular
 
 
 def fixed_means(optimum: MixedOptimum) -> np.ndarray:
@@ -38,81 +41,61 @@ def random_part(optimum: MixedOptimum, effects: list[np.ndarray]) -> np.ndarray:
     return total
 
 
-def _slot_places(design: MixedDesign) -> list[np.ndarray]:
-    """Where each slot's effects lie in the system of the random effects."""
-    return [design.equations.random.position[effects] for effects in design.equations.slot_effects]
-
-
 def _group_order(design: MixedDesign) -> np.ndarray | slice:
     """The paired intercept's level in each group. They differ where it is written b:a and the group a:b."""
     paired = design.terms[design.paired_term or 0]
     return slice(None) if paired is design.groups else paired.codes[design.groups.representatives()]
 
 
-def conditional_modes(design: MixedDesign, snapshots: np.ndarray, scale: float) -> list[np.ndarray]:
-    """The random effects' means given the data, with a row for each snapshot of an evaluation."""
-    layout, n_intercepts, n_slopes = design.layout, len(design.random), design.layout.n_slopes
-    points, effects, places = snapshots[:, : layout.size], snapshots[:, layout.size :], _slot_places(design)
-    sds, n_slots = scale * points[:, layout.n_fixed : layout.slopes], len(places) - n_slopes
-    unit = [effects.take(own, axis=1) for own in places[:n_slots]]
-    if design.has_cell_term:
-        cells = design.equations.n_random + design.terms[0].representatives()
-        unit.insert(0, points[:, layout.cell_sd, None] * effects.take(cells, axis=1))
-    # Adding zero turns -0.0 into 0.0.
-    modes = [sds[:, term, None] * unit[term] + 0.0 for term in range(n_intercepts)]
-    if not n_slopes:
-        return modes
-    loadings = points[:, layout.slopes : layout.means].reshape(-1, n_slopes + 1, n_slopes)
-    by_group = loadings @ effects.take(places[n_slots:], axis=1)
-    if design.paired_term is not None:
-        modes[design.paired_term][:, _group_order(design)] += scale * by_group[:, -1]
-    return modes + [by_group[:, k] / points[:, layout.means + k, None] + 0.0 for k in range(n_slopes)]
-
-
-def _inverse_entries(system: SparseSystem, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """For pairs of effects that share a cell, by bisection within their columns."""
-    columns, rows = np.minimum(first, second), np.maximum(first, second)
-    low, high = system.columns[START][columns] + (rows > columns), system.columns[END][columns]
-    while (system.entry_row[low] != rows).any():
-        middle = low + (high - low) // 2
-        beyond = system.entry_row[middle] > rows
-        low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
-    return np.asarray(system.entries[INVERSE][low])
-
-
-def conditional_variances(likelihood: MixedLikelihood) -> list[np.ndarray]:
-    """Their variances given the data and the parameters, at the last point of an unrestricted likelihood."""
-    design, layout, point, scale = (
-        likelihood.design,
-        likelihood.layout,
-        likelihood.point,
-        likelihood.response.scale,
+@once_per_design
+def _effect_parts(design: MixedDesign) -> EffectParts:
+    layout, equations, n_slopes = design.layout, design.equations, design.layout.n_slopes
+    places = [equations.random.position[effects] for effects in equations.slot_effects]
+    by_slope = places[len(places) - n_slopes :]
+    # For each term, the loadings of its parts and their effects, a row for each part.
+    terms: list[tuple[Iterable[int], np.ndarray]] = []
+    for term, own in zip(range(design.has_cell_term, len(design.random)), places, strict=False):
+        shared = range(layout.shared, layout.means if term == design.paired_term else 0)
+        effects = np.empty((1 + len(shared), len(own)), dtype=np.int64)
+        effects[0] = own
+        if shared:
+            effects[1:, _group_order(design)] = by_slope
+        terms.append(([layout.n_fixed + term, *shared], effects))
+    for first in range(layout.slopes, layout.shared, n_slopes or 1):
+        terms.append((range(first, first + n_slopes), np.array(by_slope)))
+    sizes = [len(effects) for _, effects in terms for _ in range(effects.shape[1])]
+    loadings = [place for own, effects in terms for place in [*own] * effects.shape[1]]
+    unit_effects = [place for _, effects in terms for place in effects.T.ravel().tolist()]
+    return EffectParts(
+        cells=design.terms[0].representatives() if design.has_cell_term else np.empty(0, dtype=np.int64),
+        cell_sd=layout.cell_sd,
+        part_start=np.array([0, *itertools.accumulate(sizes)], dtype=np.int64),
+        parts=np.array([loadings, unit_effects], dtype=np.int64),
+        slope_means=np.arange(layout.means, layout.sigmas, dtype=np.int64).repeat(design.n_groups),
     )
-    system, cells, places = likelihood.model.systems[0], likelihood.model.cells.values, _slot_places(design)
-    sds, n_intercepts = point[layout.n_fixed : layout.slopes], len(places) - layout.n_slopes
-    unit = [system.entries[INVERSE, system.columns[START, own]] for own in places[:n_intercepts]]
-    if design.has_cell_term:
-        by_cell = 1 - sds[0] ** 2 * cells[WEIGHT] * (1 - cells[LEVERAGE])
-        unit.insert(0, by_cell[design.terms[0].representatives()])
-    variances = [(scale * sd) ** 2 * own for sd, own in zip(sds, unit, strict=True)]
-    if not layout.n_slopes:
-        return variances
 
-    by_group = places[n_intercepts:]
-    if design.paired_term is not None:
-        by_group.append(places[design.paired_term - design.has_cell_term][_group_order(design)])
-    stacked, factor = np.array(by_group), group_factor(design, point)[:, : len(by_group)]
-    covariances = _inverse_entries(system, stacked[:, None], stacked)
-    *slopes, intercepts = np.einsum("km,kn,mng->kg", factor, factor, covariances)
-    if design.paired_term is not None:
-        variances[design.paired_term][_group_order(design)] = scale**2 * intercepts
-    return variances + [own / point[layout.means + k] ** 2 for k, own in enumerate(slopes)]
+
+def conditional_modes(design: MixedDesign, snapshots: np.ndarray, scale: float) -> np.ndarray:
+    """All random effects' means given the data, with a row for each snapshot of an evaluation."""
+    effects, size = _effect_parts(design), design.layout.size
+    modes = np.empty((len(snapshots), len(effects.cells) + len(effects.part_start) - 1))
+    fill_modes(effects, snapshots, size, size + design.equations.n_random, scale, modes)
+    return modes
+
+
+def conditional_variances(likelihood: MixedLikelihood) -> np.ndarray:
+    """Their variances given the data and the parameters, at the last point of an unrestricted likelihood."""
+    effects, model, scale = _effect_parts(likelihood.design), likelihood.model, likelihood.response.scale
+    variances = np.empty(len(effects.cells) + len(effects.part_start) - 1)
+    fill_variances(effects, likelihood.point, model.systems[0], model.cells.values, scale, variances)
+    return variances
 
 
 def predicted_effects(optimum: MixedOptimum) -> list[np.ndarray]:
-    likelihood = MixedLikelihood(optimum.design, optimum.response)
+    design, likelihood = optimum.design, MixedLikelihood(optimum.design, optimum.response)
     snapshots = likelihood.evaluate_rows(optimum.point[None].copy(), snapshots=True).snapshots
-    return [values[0] for values in conditional_modes(optimum.design, snapshots, optimum.response.scale)]
+    modes = conditional_modes(design, snapshots, optimum.response.scale)[0]
+    return np.split(modes, np.cumsum(design.effect_counts, dtype=int))[:-1]
 
 
 def simulated_responses(

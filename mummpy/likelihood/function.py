@@ -210,21 +210,18 @@ class MixedLikelihood:
         What `describe` makes of the snapshots follows the gradient in both.
         """
         steps = _DIFFERENCE_STEP * np.sqrt(self.metric(x, links).diagonal()[free])
-        moves = np.zeros((len(free), len(x)))
-        moves[np.arange(len(free)), free] = steps
         batch, changes = 1 + _MOST_SNAPSHOT_VALUES // self.snapshot_size, []
         for first in range(0, len(free), batch):
-            own, is_last = moves[first : first + batch], first + batch >= len(free)
-            done = self.evaluate_rows(
-                np.concatenate([x + own, x - own, x[None][: int(is_last)]]), links, bool(describe)
-            )
+            own, lengths = free[first : first + batch].tolist(), steps[first : first + batch]
+            points = x[None].repeat(2 * len(own) + (first + batch >= len(free)), axis=0)
+            for row, (k, step) in enumerate(zip(own, lengths.tolist(), strict=True)):
+                points[row, k], points[len(own) + row, k] = x.item(k) + step, x.item(k) - step
+            done = self.evaluate_rows(points, links, bool(describe))
             rows = (
                 np.concatenate([done.gradients, describe(done.snapshots)], 1) if describe else done.gradients
             )
-            changes.append(
-                (rows[: len(own)] - rows[len(own) : 2 * len(own)]) / (2 * steps[first : first + batch, None])
-            )
-        return rows[-1], np.concatenate(changes)
+            changes.append((rows[: len(own)] - rows[len(own) : 2 * len(own)]) / (2 * lengths[:, None]))
+        return rows[-1], np.concatenate(changes) if len(changes) > 1 else changes[0]
 
     def hessian(self, x: np.ndarray, free: np.ndarray, links: np.ndarray | None = None) -> np.ndarray:
         """Central differences of the gradient among the `free` coordinates."""

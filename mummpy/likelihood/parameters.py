@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from multanova.kernel.mumm.layout import LOG, PLAIN, TANGENT
-from mummpy._design.design import MixedDesign
+from mummpy._design.design import MixedDesign, once_per_design
 from mummpy.likelihood.optimum import MixedOptimum, partial_correlations
 from mummpy.likelihood.response import CellResponse
 
@@ -21,22 +21,26 @@ _LARGEST_TANGENT = 1e8
 _ROUNDING = 1e-9
 
 
+@once_per_design
+def _positions_and_links(design: MixedDesign) -> tuple[np.ndarray, np.ndarray]:
+    layout, rows, n_fixed = design.layout, design.factor_rows, design.n_fixed
+    logged = [*range(n_fixed, layout.slopes), *(row[-1] for row in rows[: layout.n_slopes])]
+    tangents = [rows[i][j] for i, j in design.correlated_pairs]
+    positions = np.array([*range(n_fixed), *logged, *range(layout.sigmas, layout.size), *tangents])
+    links = dict.fromkeys(logged, LOG) | dict.fromkeys(tangents, TANGENT)
+    return positions, np.array([links.get(k, PLAIN) for k in range(layout.size)])
+
+
 class ParScale:
     """`par = origin + matrix @ x[positions]`, for coordinates x under `links` with each c = 1."""
 
     def __init__(self, design: MixedDesign, response: CellResponse) -> None:
-        layout, basis, rows, n_fixed = design.layout, design.basis, design.factor_rows, design.n_fixed
-        logged = [*range(n_fixed, layout.slopes), *(row[-1] for row in rows[: layout.n_slopes])]
-        tangents = [rows[i][j] for i, j in design.correlated_pairs]
-        self._layout, self._transform = layout, response.scale * basis.transform
-        self.positions = np.array([*range(n_fixed), *logged, *range(layout.sigmas, layout.size), *tangents])
-        links = dict.fromkeys(logged, LOG) | dict.fromkeys(tangents, TANGENT)
-        self.links = np.array([links.get(k, PLAIN) for k in range(layout.size)])
-
+        self._layout, self._transform = design.layout, response.scale * design.basis.transform
+        self.positions, self.links = (values.copy() for values in _positions_and_links(design))
         self._design, self._response = design, response
         log_scale = [math.log(response.scale)]
-        self._log_units = log_scale * len(design.random) + [0.0] * layout.n_slopes
-        self._log_units += log_scale * design.noise_levels.size + [0.0] * len(tangents)
+        self._log_units = log_scale * len(design.random) + [0.0] * len(design.mp_terms)
+        self._log_units += log_scale * design.noise_levels.size + [0.0] * len(design.correlated_pairs)
 
     @functools.cached_property
     def origin(self) -> np.ndarray:

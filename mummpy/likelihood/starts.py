@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from multanova.kernel.mumm import starts as moments
-from mummpy._design.design import MixedDesign
+from mummpy._design.design import MixedDesign, once_per_design
 from mummpy.likelihood.function import MixedLikelihood
 from mummpy.likelihood.response import CellResponse
 
@@ -14,27 +14,35 @@ _LEAST_LOG_SIGMA = -1.5
 _PROBE = 0.05
 
 
+@once_per_design
+def _classifications(design: MixedDesign, term: int | None) -> dict[str, np.ndarray]:
+    """The fields of a `CellTable` that no response changes."""
+    levels, shape = design.joint_levels if term is None else design.levels[term], (-1, len(design.cell_size))
+    return {
+        "size": design.cell_size,
+        "group": design.group_codes.astype(np.uint32),
+        "level": levels.codes.astype(np.uint32),
+        "contrasts": np.empty((1, 0)) if term is None else np.array(design.basis.contrasts[term]),
+        "term_codes": np.array(design.term_codes, dtype=np.uint32).reshape(shape),
+        "term_levels": np.array([own.size for own in design.terms], dtype=np.float64),
+    }
+
+
 def _one_term_starts(design: MixedDesign, response: CellResponse, term: int | None) -> np.ndarray:
     """Rows (η, θ, s, κ, c, log σ), as if that were the only multiplicative term."""
-    levels = design.joint_levels if term is None else design.levels[term]
-    contrasts = np.empty((1, 0)) if term is None else np.array(design.basis.contrasts[term])
-    n_cells, n_contrasts, sizes = len(response.means), contrasts.shape[1], [own.size for own in design.terms]
+    fields, sizes = _classifications(design, term), [own.size for own in design.terms]
+    n_cells, (n_levels, n_contrasts) = len(response.means), fields["contrasts"].shape
     table = moments.CellTable(
         means=np.array(response.means),
-        size=design.cell_size,
-        group=design.group_codes.astype(np.uint32),
-        level=levels.codes.astype(np.uint32),
-        contrasts=contrasts,
-        term_codes=np.array(design.term_codes, dtype=np.uint32).reshape(len(sizes), n_cells),
-        term_levels=np.array(sizes, dtype=np.float64),
-        within=float(response.within.sum()),
+        within=float(sum(response.within.tolist())),
         n_obs=design.n_obs,
         has_cell_term=design.has_cell_term,
         is_paired=design.paired_term is not None,
         by_cell=np.empty((2, n_cells)),
         by_group=np.empty((3, design.n_groups)),
         by_term=np.empty((2, max(sizes[design.has_cell_term :], default=0))),
-        pattern=np.empty(levels.size),
+        pattern=np.empty(n_levels),
+        **fields,
     )
     count = 2 + min(moments.N_COMPONENTS, n_contrasts) if n_contrasts > 1 else 1
     starts = np.zeros((count, n_contrasts + len(sizes) + 4))

@@ -24,6 +24,7 @@ from multanova.formula.data._variables import (
     recode,
 )
 
+_DOUBLE = np.dtype(np.float64)
 _NUMBERS = (numbers.Real, Decimal, np.bool_)
 _SCALARS = (str, bytes, *_NUMBERS)
 _FIX_FOR_LABELS = "leave it out, or if they name the rows, make it the index with .set_index()"
@@ -32,6 +33,12 @@ _DATES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.ti
 
 def read_variable(value: object, name: str, as_factor: bool = False) -> Variable:
     """A copy of `value`. With `as_factor`, a numeric vector goes straight to a factor."""
+    # The two usual columns first: the checks for all others take longer than reading them.
+    if type(value) is pd.Series:
+        if type(dtype := value.dtype) is pd.CategoricalDtype:
+            return _read_categorical(value.values)
+        if dtype is _DOUBLE and not as_factor:
+            return Numeric(value.values.reshape(-1, 1).copy())
     value = from_foreign(value)
     if isinstance(value, Factor | Numeric):
         return value
@@ -151,7 +158,7 @@ def _read_table(table: pd.DataFrame, name: str) -> Numeric:
 
 
 def _read_categorical(array: pd.Categorical) -> Factor:
-    factor = factor_from_labels(array.codes, [label_of(level) for level in to_list(array.categories)])
+    factor = factor_from_labels(array.codes, [*map(label_of, to_list(array.categories))])
     return replace(factor, ordered=True) if array.ordered else factor
 
 

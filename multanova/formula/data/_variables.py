@@ -58,7 +58,8 @@ class Factor:
         return self.codes < 0 if len(self.codes) and self.codes.min() < 0 else None
 
     def take(self, rows: Rows) -> "Factor":
-        return replace(self, codes=self.codes[rows])
+        codes = self.codes[rows]
+        return Factor(codes, self.levels, self.ordered, self.numeric_levels, self.origin, self.contrasts)
 
     def drop_unused_levels(self) -> "Factor":
         # The extra slot takes the code of NA.
@@ -118,7 +119,7 @@ class Numeric:
 
     def take(self, rows: Rows) -> "Numeric":
         labels = None if self.row_labels is None else self.row_labels[rows]
-        return replace(self, values=self.values[rows], row_labels=labels)
+        return Numeric(self.values[rows], self.column_labels, self.is_matrix, labels)
 
 
 Variable = Factor | Numeric

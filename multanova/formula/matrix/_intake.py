@@ -186,7 +186,7 @@ def _usable_rows(
                 )
         check_levels(variable, name)
         warn_of_doubtful_levels(variable, name)
-    return replace(frame, variables=variables)
+    return frame if variables == frame.variables else replace(frame, variables=variables)
 
 
 def _without_missing(frame: ModelFrame, na_action: str) -> ModelFrame:

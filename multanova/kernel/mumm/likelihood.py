@@ -144,11 +144,11 @@ def subtract_fixed(
         fixed.by_row[row] = total
     clear(modes)
     for cell in range(values.shape[1]):
-        residual = share * values[MEAN, cell] - fixed.by_row[cells.codes[ROW, cell]]
-        values[RESIDUAL, cell] = residual
-        weighted = values[WEIGHT, cell] * residual
-        for item in range(system.cell_start[cell], system.cell_start[cell + 1]):
-            modes[items[EFFECT, item]] += weighted * loadings.values[VALUE, items[SOURCE, item]]
+        values[RESIDUAL, cell] = share * values[MEAN, cell] - fixed.by_row[cells.codes[ROW, cell]]
+    # A cell has so few items that a loop over them would cost more than they do.
+    for item in range(items.shape[1]):
+        weighted = values[WEIGHT, items[CELL, item]] * values[RESIDUAL, items[CELL, item]]
+        modes[items[EFFECT, item]] += weighted * loadings.values[VALUE, items[SOURCE, item]]
 
 
 @inner_kernel(allocates=False)
@@ -162,15 +162,17 @@ def quadratic_form(system: SparseSystem, cells: CellData, fixed: FixedRows, load
     for effect in range(len(modes)):
         form += system.columns[IS_RANDOM, effect] * modes[effect] * modes[effect]
     clear(fixed.by_row)
+    for item in range(items.shape[1]):
+        fitted = loadings.values[VALUE, items[SOURCE, item]] * modes[items[EFFECT, item]]
+        values[RESIDUAL, items[CELL, item]] -= fitted
     for cell in range(values.shape[1]):
         residual = values[RESIDUAL, cell]
-        for item in range(system.cell_start[cell], system.cell_start[cell + 1]):
-            residual -= loadings.values[VALUE, items[SOURCE, item]] * modes[items[EFFECT, item]]
         values[RESIDUAL, cell] = weighted = values[WEIGHT, cell] * residual
-        for item in range(system.cell_start[cell], system.cell_start[cell + 1]):
-            loadings.values[DERIVATIVE, items[SOURCE, item]] -= weighted * modes[items[EFFECT, item]]
         fixed.by_row[cells.codes[ROW, cell]] -= weighted
         form += weighted * residual
+    for item in range(items.shape[1]):
+        weighted = values[RESIDUAL, items[CELL, item]]
+        loadings.values[DERIVATIVE, items[SOURCE, item]] -= weighted * modes[items[EFFECT, item]]
     clear(coefficients)
     for row in range(len(fixed.by_row)):
         for entry in range(fixed.row_start[row], fixed.row_start[row + 1]):
@@ -210,11 +212,17 @@ def differentiate_noise(
     noise, values, by_cell_variance = cells.noise, cells.values, 0.0
     clear(gradient)
     clear(noise[BY_VARIANCE])
+    # Levels come in runs, and a run's sum stays in a register.
+    level, total = cells.codes[NOISE_LEVEL, 0], 0.0
     for cell in range(values.shape[1]):
         weighted = values[RESIDUAL, cell]
         change = values[WEIGHT, cell] * (1.0 - values[LEVERAGE, cell]) - weighted * weighted
         by_cell_variance += change
-        noise[BY_VARIANCE, cells.codes[NOISE_LEVEL, cell]] += change / values[SIZE, cell]
+        if cells.codes[NOISE_LEVEL, cell] != level:
+            noise[BY_VARIANCE, level], level = total, cells.codes[NOISE_LEVEL, cell]
+            total = noise[BY_VARIANCE, level]
+        total += change / values[SIZE, cell]
+    noise[BY_VARIANCE, level] = total
     for k in range(noise.shape[1]):
         within = noise[WITHIN_DF, k] - noise[WITHIN, k] / noise[VARIANCE, k]
         gradient[layout.sigmas + k] = noise[BY_VARIANCE, k] * noise[VARIANCE, k] + within
