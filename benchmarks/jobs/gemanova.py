@@ -2,14 +2,17 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from benchmarks._job import Job, Python, R
+from benchmarks._release import VERSION, released
 from gemanovapy import CrossValidation, Gemanova, crossvalidate, gemanova, gemanova_array, simulate_beef, step
 from multanova import MultanovaWarning
+from multanova.datasets import load_TVbo
 
 FACTORS = ["storage", "temp", "light", "oxygen", "muscle"]
 EQUATION_10 = "colour ~ Mult(storage, temp, light, oxygen) + muscle"
@@ -108,7 +111,7 @@ def on_real_array(name: str, shape: str, rank: int, missing: float = 0.0, is_deg
     )
 
 
-def five_factors() -> dict[str, Any]:
+def five_factors() -> pd.DataFrame:
     """A simulated 4 x 3 x 3 x 2 x 2 factorial: three products, a main effect and noise."""
     generator, shape = np.random.default_rng(2), (4, 3, 3, 2, 2)
     codes = np.indices(shape).reshape(5, -1)
@@ -118,7 +121,42 @@ def five_factors() -> dict[str, Any]:
 
     y = 10 * np.prod([effect(factor, 1, 0.3) for factor in range(5)], axis=0) + 2 * effect(0) * effect(1)
     y += effect(2) + 1.5 * effect(1) * effect(3) * effect(4, 1) + generator.normal(0, 0.5, 144)
-    return {"d": pd.DataFrame(codes.T, columns=FACTORS).assign(colour=y)}
+    return pd.DataFrame(codes.T, columns=FACTORS).assign(colour=y)
+
+
+def panel_factorials() -> list[pd.DataFrame]:
+    """Six assessors, taken as 2 x 3, by sets, pictures and repeats, under the names of the beef data."""
+    panel = load_TVbo()
+    panel = panel[panel["Assessor"].astype(int) <= 6]
+    assessor = panel["Assessor"].astype(int)
+    columns = [assessor % 2, assessor % 3, panel["TVset"], panel["Picture"], panel["Repeat"]]
+    factors = pd.DataFrame({name: pd.factorize(own)[0] for name, own in zip(FACTORS, columns, strict=True)})
+    return [factors.assign(colour=panel[name].to_numpy()) for name in panel.columns[4:19]]
+
+
+def beside_release(name: str, make_tables: Callable[[], list[pd.DataFrame]]) -> Job:
+    """The choices are judged on new folds: on average, ours may have an RMSECV at most 1% higher."""
+
+    def data() -> dict[str, Any]:
+        # The release compiles its kernels.
+        released("gemanovapy", "step", "formula", ONE_PRODUCT, five_factors(), steps=1, rng=1)
+        return {"tables": make_tables()}
+
+    def log_error(formulas: list[str]) -> float:
+        fits = (gemanova(formula, d, rng=1) for formula, d in zip(formulas, make_tables(), strict=True))
+        return float(np.mean([math.log(crossvalidate(fit, folds=10, rng=2).rmsecv) for fit in fits]))
+
+    return Job(
+        f"step: {name}",
+        data=data,
+        ours=lambda tables: [step(ONE_PRODUCT, d, rng=1).formula for d in tables],
+        rival=Python(
+            f"release {VERSION}",
+            lambda tables: [released("gemanovapy", "step", "formula", ONE_PRODUCT, d, rng=1) for d in tables],
+        ),
+        target=10,
+        check=lambda ours, theirs: log_error(ours) < log_error(theirs) + 0.01,
+    )
 
 
 def leave_one_out(label: str, refit: str, every: int) -> Job:
@@ -167,6 +205,7 @@ JOBS = [
     on_real_array("kinetic fluorescence", "64 x 12 x 10 x 60", 3),
     on_real_array("kinetic fluorescence", "64 x 12 x 10 x 60", 5, missing=0.1),
     on_real_array("a corner of Indian Pines", "50 x 50 x 200", 2, missing=0.1),
+    on_real_array("a corner of Indian Pines", "50 x 50 x 200", 2),
     on_real_array("a corner of Indian Pines", "50 x 50 x 200", 5),
     leave_one_out(f"gnm from {STARTS} starts", f"best_of({STARTS}, d[-i, ])", every=12),
     # gnm's cheapest way, though such a start has seen the value that it is to predict.
@@ -175,13 +214,8 @@ JOBS = [
         f"gnm({EQUATION_10}, data = d[-i, ], start = start, verbose = FALSE)",
         every=1,
     ),
-    Job(
-        "step: a simulated factorial of 144 rows and five factors",
-        data=five_factors,
-        ours=lambda d: step(ONE_PRODUCT, d, rng=1),
-        max_seconds=3,
-        check=lambda chosen, _: chosen.path["rmsecv"].iloc[-1] < 1.1 * 0.5,
-    ),
+    beside_release("a simulated factorial of 144 rows and five factors", lambda: [five_factors()]),
+    beside_release("the 15 attributes of TVbo, each as 144 rows and five factors", panel_factorials),
     Job(
         "gemanova: 20,000 rows in an array of 100 million cells",
         data=scattered_cells,

@@ -22,7 +22,11 @@ def distinct_rows(columns: Sequence[np.ndarray], n_rows: int) -> tuple[np.ndarra
         width = int(codes.max(initial=0)) + 1 - int(codes.min(initial=0))
         if bound * width > _LARGEST_KEY:
             keys, bound = distinct_numbers(keys)[0], n_rows
-        keys, bound = keys * width + codes, bound * width
+        keys *= width
+        keys += codes
+        bound *= width
+    if (keys[1:] > keys[:-1]).all():
+        return np.arange(n_rows), np.arange(n_rows)
     combination, distinct = distinct_numbers(keys)
     first = np.full(len(distinct), n_rows)
     np.minimum.at(first, combination, np.arange(n_rows))

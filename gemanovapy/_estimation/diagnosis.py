@@ -117,6 +117,8 @@ def nearly_additive(
     """Describe each product that barely beats its main effects. All arguments are in standard units."""
     model, rss, df = design.model, float(residuals @ residuals), len(residuals) - rank
     additive = [modes[0] for modes in model.terms if len(modes) == 1]
+    is_orthogonal = model.is_crossed and len(residuals) == model.n_cells == math.prod(model.sizes)
+    n_sweeps = 1 if is_orthogonal else _MOST_SWEEPS
     for term, modes, vectors, own in zip(
         design.terms, model.terms, model.split(parameters), values, strict=True
     ):
@@ -125,7 +127,7 @@ def nearly_additive(
         # A vector beside a main effect of its factor is all the product's own.
         n_extra = 1 + sum(model.sizes[mode] - 1 for mode in modes if mode in additive)
         codes = [model.codes[mode][design.cell_of_row] for mode in {*modes, *additive}]
-        gain = _additive_rss(residuals + own[design.cell_of_row], codes) - rss
+        gain = _additive_rss(residuals + own[design.cell_of_row], codes, n_sweeps) - rss
         if gain < _SMALL_GAIN * rss or (
             rss and f_tail(gain / rss * df / n_extra, n_extra, df) > _SIGNIFICANT
         ):
@@ -147,12 +149,12 @@ def _interaction_share(vectors: Sequence[np.ndarray]) -> float:
     return interactions / (main + interactions) if main > _ROUNDING else math.nan
 
 
-def _additive_rss(values: np.ndarray, codes: Sequence[np.ndarray]) -> float:
-    """What main effects leave of `values`, by taking out the levels' means in turn."""
+def _additive_rss(values: np.ndarray, codes: Sequence[np.ndarray], n_sweeps: int) -> float:
+    """What main effects leave of `values`, which are overwritten, by taking out the levels' means in turn."""
     counts, rss = [np.bincount(own) for own in codes], math.inf
-    for _ in range(_MOST_SWEEPS):
+    for _ in range(n_sweeps):
         for own, count in zip(codes, counts, strict=True):
-            values = values - (np.bincount(own, values) / count)[own]
+            values -= (np.bincount(own, values) / count)[own]
         before, rss = rss, float(values @ values)
         if rss > 0.999 * before:
             break

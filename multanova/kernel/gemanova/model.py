@@ -7,6 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from multanova.kernel.jit import kernel
+
+_CELLS_IN_CACHE = 2048
+
 
 class ParameterLayout(NamedTuple):
     """A term is a product of vectors, and all vectors lie end to end in one parameter array.
@@ -83,10 +87,10 @@ class ProductModel:
     def term_values(self, parameters: np.ndarray) -> np.ndarray:
         """What each term adds to each cell: terms x cells."""
         values = np.empty((len(self.terms), self.n_cells))
-        for own, modes, vectors in zip(values, self.terms, self.split(parameters), strict=True):
-            own[:] = vectors[0].take(self.codes[modes[0]])
-            for mode, vector in zip(modes[1:], vectors[1:], strict=True):
-                own *= vector.take(self.codes[mode])
+        codes, vectors = np.require(self.codes, np.int64, "CW"), np.array(parameters, np.float64)
+        _fill_term_values(
+            codes, np.array(self.vector_modes), self.vector_edges, self.term_edges, vectors, values
+        )
         return values
 
     def slopes(self, parameters: np.ndarray) -> np.ndarray:
@@ -97,3 +101,23 @@ class ProductModel:
             np.cumprod(factors[low : high - 1], axis=0, out=slopes[low + 1 : high])
             slopes[low : high - 1] *= np.cumprod(factors[high - 1 : low : -1], axis=0)[::-1]
         return slopes
+
+
+@kernel(allocates=False)
+def _fill_term_values(
+    codes: np.ndarray,
+    vector_modes: np.ndarray,
+    vector_edges: np.ndarray,
+    term_edges: np.ndarray,
+    parameters: np.ndarray,
+    values: np.ndarray,
+) -> None:
+    for first in range(0, values.shape[1], _CELLS_IN_CACHE):
+        for term in range(len(values)):
+            own = values[term][first : first + _CELLS_IN_CACHE]
+            for i in range(len(own)):
+                own[i] = 1.0
+            for v in range(term_edges[term], term_edges[term + 1]):
+                levels, vector = codes[vector_modes[v]][first:], parameters[vector_edges[v] :]
+                for i in range(len(own)):
+                    own[i] *= vector[np.uint64(levels[i])]
