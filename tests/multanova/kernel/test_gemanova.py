@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from multanova.kernel.gemanova import newton, steps
 from multanova.kernel.gemanova.alternating import alternate
 from multanova.kernel.gemanova.arrays.objective import ArrayObjective
+from multanova.kernel.gemanova.arrays.packed import PackedMatrix
 from multanova.kernel.gemanova.jacobian import cross_product
 from multanova.kernel.gemanova.model import ProductModel
 from multanova.kernel.gemanova.newton import minimise
@@ -200,3 +201,16 @@ def test_an_arrays_rss_gradient_and_step_are_those_of_its_dense_jacobian(shape, 
         expected = np.linalg.solve(matrix, descent[moves])[~is_first]
         np.testing.assert_allclose(step[moves][~is_first], expected, atol=1e-7 * np.abs(expected).max())
         assert not step[~moves].any()
+
+
+@given(
+    st.integers(1, 7),
+    st.integers(1, 9),
+    st.sampled_from([1, 7, 8, 16, 31, 32, 33, 70]),
+    st.sampled_from("CF"),
+)
+def test_a_packed_matrix_multiplies_as_numpy_does(n_rows, length, n_columns, order):
+    generator = np.random.default_rng(length)
+    matrix = np.asarray(generator.normal(size=(length, n_columns)), order=order)
+    rows = generator.normal(size=(n_rows, length + 2))
+    np.testing.assert_allclose(PackedMatrix(matrix).times(rows), rows[:, :length] @ matrix, atol=1e-13)
