@@ -15,8 +15,8 @@ def text_index(labels: tuple[str, ...]) -> pd.Index:
 
 
 def unshared(index: pd.Index) -> pd.Index:
-    """A copy that a user may edit. Only the text of pandas 2, which is objects, can be written in place."""
-    return index.copy(deep=True) if index.dtype == object else index.view()
+    """A copy that a user may edit. Only text that Arrow holds cannot be written in place."""
+    return index.view() if getattr(index.dtype, "storage", None) == "pyarrow" else index.copy(deep=True)
 
 
 @functools.lru_cache(maxsize=64)

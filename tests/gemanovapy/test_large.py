@@ -41,11 +41,11 @@ def test_a_large_table_gives_the_singular_values_of_its_interaction(shape):
     assert fit.df_residual == (shape[0] - 3) * (shape[1] - 3)
 
 
-@pytest.mark.parametrize("gaps", ["none", "scattered", "a corner", "replicates"])
+@pytest.mark.parametrize("gaps", ["none", "scattered", "a corner", "a corner and scattered", "replicates"])
 def test_the_minimum_of_an_array_is_one_of_its_cells(gaps):
-    data = long_table(noisy_parafac((45, 22, 16), 2, 0.5, missing=0.1 * (gaps == "scattered"), seed=1))
+    data = long_table(noisy_parafac((45, 22, 16), 2, 0.5, missing=0.1 * ("scattered" in gaps), seed=1))
     data["y"] += np.sin(data["c"])
-    if gaps == "a corner":
+    if "a corner" in gaps:
         data = data[data["b"] > data["c"] - 3]
     if gaps == "replicates":
         data = pd.concat([data, data[data["b"] < 3].eval("y = y + 0.1")])

@@ -151,7 +151,7 @@ def test_the_cross_product_is_that_of_the_jacobian_also_where_a_parameter_is_zer
     np.testing.assert_allclose(cross_product(model, point, weights), slopes.T @ (weights[:, None] * slopes))
 
 
-@pytest.mark.parametrize("weighting", ["equal", "with gaps"])
+@pytest.mark.parametrize("weighting", ["equal", "with gaps", "the same in each row"])
 @pytest.mark.parametrize(
     ("shape", "free"),
     [
@@ -171,6 +171,7 @@ def test_an_arrays_rss_gradient_and_step_are_those_of_its_dense_jacobian(shape, 
     weights = {
         "equal": np.full(shape, 2.0),
         "with gaps": (np.arange(response.size) % 7 > 0).reshape(shape) * 1.0,
+        "the same in each row": np.ones(shape) * (np.arange(response[0].size) % 7 + 1).reshape(shape[1:]),
     }[weighting]
     moves = np.repeat(free, shape, axis=1)
     factors, is_first = (

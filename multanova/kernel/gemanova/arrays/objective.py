@@ -41,6 +41,9 @@ class ArrayObjective:
             self._weights_by_column = PackedMatrix(self._weights.T)
         self.has_exact_steps = exact.is_affordable(shape, n_terms)
         self.is_patchy = not self.is_complete and _is_patchy(weights)
+        self._mean_row = weights.mean(axis=0, keepdims=True)
+        self._rows_are_equal = self.is_complete or bool((weights == weights[0]).all())
+        self._rows_are_alike = self.is_patchy and _have_alike_rows(weights)
 
         n_columns, self._lower = weighted.shape[1], np.tril_indices(n_terms)
         self._products = np.empty((n_terms, n_columns))
@@ -75,13 +78,20 @@ class ArrayObjective:
         descent *= self._moves
         return descent
 
-    def exact_steps(self, factors: np.ndarray, descent: np.ndarray, newton: bool) -> StepByDamping:
-        """Newton's or Gauss and Newton's step from the factors that were last projected."""
+    def exact_steps(
+        self, factors: np.ndarray, descent: np.ndarray, newton: bool, roughly: bool = False
+    ) -> StepByDamping:
+        """Newton's or Gauss and Newton's step from the factors that were last projected.
+
+        `roughly` lets rows whose weights are alike all have their mean, which is far quicker.
+        """
         from scipy.linalg.lapack import dposv
 
         shape, vectors = self._array.shape, np.split(factors, self.edges[1:-1], axis=1)
-        weights = np.full(shape, self._mean_weight) if self._weights is None else self._weights.reshape(shape)
+        weights = self._mean_row if self._weights is None else self._weights.reshape(shape)
         misfits = weights * (self._array - (vectors[0].T @ self._products).reshape(shape)) if newton else None
+        if self._rows_are_equal or (roughly and self._rows_are_alike):
+            weights = self._mean_row
         try:
             hessian, diagonal = exact.reduced_hessian(vectors, self._free_first, weights, misfits)
         except np.linalg.LinAlgError:
@@ -128,3 +138,13 @@ def _is_patchy(weights: np.ndarray) -> bool:
     pairs = itertools.combinations(modes, 2)
     margins = (np.einsum(weights, range(weights.ndim), pair) for pair in pairs)
     return any(np.mean(margin < 0.5 * margin.mean()) > _PATCHY for margin in margins)
+
+
+def _have_alike_rows(weights: np.ndarray) -> bool:
+    """Whether few rows have far less at a level than others, as where all samples lack the same corner."""
+    for mode in range(1, weights.ndim):
+        margin = np.einsum(weights, range(weights.ndim), (0, mode))
+        usual = margin.mean(axis=0)
+        if np.mean(margin < 0.5 * usual, axis=0) @ usual > _PATCHY * usual.sum():
+            return False
+    return True

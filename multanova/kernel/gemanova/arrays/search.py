@@ -47,7 +47,7 @@ class ArrayDescent:
         self._descent = objective.descent(factors)
         self._damping, self._promised = _FIRST_DAMPING, math.inf
         self.n_cheap_steps = _STEPS_OF_GRACE if objective.is_patchy else _MOST_CHEAP_STEPS
-        self._is_newton = False
+        self.n_rough_steps, self._is_newton = _MOST_CHEAP_STEPS, False
         self.steps, self.pace, self.converged = 0, 0.0, False
 
     def run(
@@ -73,7 +73,8 @@ class ArrayDescent:
             if self.steps == self.n_cheap_steps + 1 > 1:
                 # The damping has been making up for the cheap steps' error.
                 self._damping /= 30
-            step_by = objective.exact_steps(self.factors, self._descent, self._is_newton)
+            roughly = self.steps <= self.n_rough_steps
+            step_by = objective.exact_steps(self.factors, self._descent, self._is_newton, roughly)
         while self._damping < _MOST_DAMPING:
             step = step_by(self._damping)
             if step is not None:
@@ -134,6 +135,7 @@ class ArraySearch:
         """As `newton.minimise`. It needs `has_exact_steps`."""
         descent = self.start_at(parameters)
         descent.n_cheap_steps = _STEPS_OF_GRACE if self._objective.is_complete else 0
+        descent.n_rough_steps = 0
         descent.run(max_steps, rival=rival, patience=patience)
         ending = self.ending(descent)
         parameters[:] = ending.parameters
