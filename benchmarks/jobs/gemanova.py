@@ -59,8 +59,11 @@ def real_array(name: str) -> np.ndarray:
 
     if name == "serology":
         return np.array(datasets.load_covid19_serology().tensor, dtype=float)
-    if name == "kinetic fluorescence":
-        return np.array(datasets.load_kinetic().tensor, dtype=float)
+    if name.startswith("kinetic fluorescence"):
+        X = np.array(datasets.load_kinetic().tensor, dtype=float)
+        if name.endswith("less a corner"):
+            X[:, np.add.outer(range(12), range(10)) < 5] = np.nan
+        return X
     return np.array(datasets.load_indian_pines().tensor[:50, :50], dtype=float)
 
 
@@ -204,6 +207,7 @@ JOBS = [
     on_real_array("serology", "438 x 6 x 11", 4, missing=0.1),
     on_real_array("kinetic fluorescence", "64 x 12 x 10 x 60", 3),
     on_real_array("kinetic fluorescence", "64 x 12 x 10 x 60", 5, missing=0.1),
+    on_real_array("kinetic fluorescence less a corner", "64 x 12 x 10 x 60", 5),
     on_real_array("a corner of Indian Pines", "50 x 50 x 200", 2, missing=0.1),
     on_real_array("a corner of Indian Pines", "50 x 50 x 200", 2),
     on_real_array("a corner of Indian Pines", "50 x 50 x 200", 5),

@@ -193,6 +193,8 @@ def test_an_arrays_rss_gradient_and_step_are_those_of_its_dense_jacobian(shape, 
         return -jacobian @ (weights.ravel() * (response.ravel() - array(at)))
 
     newton = np.array([gradient(factors + h) - gradient(factors - h) for h in 1e25 * nudges.imag]) / 2e-5
+    # Starts take turns, so the last one projected may be another.
+    objective.project(factors + moves)
     cases = [
         (objective.exact_steps(factors, descent, False)(0.3), hessian + damping),
         (objective.exact_steps(factors, descent, True)(300.0), newton + 1000 * damping),

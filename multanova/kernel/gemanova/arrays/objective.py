@@ -43,7 +43,7 @@ class ArrayObjective:
         self.is_patchy = not self.is_complete and _is_patchy(weights)
         self._mean_row = weights.mean(axis=0, keepdims=True)
         self._rows_are_equal = self.is_complete or bool((weights == weights[0]).all())
-        self._rows_are_alike = self.is_patchy and _have_alike_rows(weights)
+        self.rows_are_alike = self.is_patchy and _have_alike_rows(weights)
 
         n_columns, self._lower = weighted.shape[1], np.tril_indices(n_terms)
         self._products = np.empty((n_terms, n_columns))
@@ -81,7 +81,7 @@ class ArrayObjective:
     def exact_steps(
         self, factors: np.ndarray, descent: np.ndarray, newton: bool, roughly: bool = False
     ) -> StepByDamping:
-        """Newton's or Gauss and Newton's step from the factors that were last projected.
+        """Newton's or Gauss and Newton's step from projected factors.
 
         `roughly` lets rows whose weights are alike all have their mean, which is far quicker.
         """
@@ -89,8 +89,12 @@ class ArrayObjective:
 
         shape, vectors = self._array.shape, np.split(factors, self.edges[1:-1], axis=1)
         weights = self._mean_row if self._weights is None else self._weights.reshape(shape)
-        misfits = weights * (self._array - (vectors[0].T @ self._products).reshape(shape)) if newton else None
-        if self._rows_are_equal or (roughly and self._rows_are_alike):
+        misfits = None
+        if newton:
+            # Another start may have been projected since.
+            products.fill_khatri_rao(factors, self.edges, self._products, self._heads)
+            misfits = weights * (self._array - (vectors[0].T @ self._products).reshape(shape))
+        if self._rows_are_equal or (roughly and self.rows_are_alike):
             weights = self._mean_row
         try:
             hessian, diagonal = exact.reduced_hessian(vectors, self._free_first, weights, misfits)

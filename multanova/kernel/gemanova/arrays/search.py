@@ -22,8 +22,12 @@ ROUNDING = 1e-13
 _STEPS_OF_GRACE, _STEPS_TO_CATCH_UP, _STEPS_OF_A_TRIAL = 10, 15, 60
 # Cheap steps that have not arrived by then are converging slowly.
 _MOST_CHEAP_STEPS = 120
+# Where exact steps are dear, the first round puts them off. Later rounds do not, and find lower minima.
+_CHEAP_STEPS_AT_FIRST = 30
 # Gauss-Newton steps that gain this many times their promise are too short, as where residuals are large.
 _NEWTON_BELOW_GAIN, _TOO_SHORT = 1e-4, 1.5
+# Rough steps understate what is left to gain, so exact ones must finish.
+_ROUGH_GAIN = 1e-7
 _CLOSE = 2e-4
 
 
@@ -73,7 +77,7 @@ class ArrayDescent:
             if self.steps == self.n_cheap_steps + 1 > 1:
                 # The damping has been making up for the cheap steps' error.
                 self._damping /= 30
-            roughly = self.steps <= self.n_rough_steps
+            roughly = self.steps <= self.n_rough_steps and self._promised > _ROUGH_GAIN * self.rss
             step_by = objective.exact_steps(self.factors, self._descent, self._is_newton, roughly)
         while self._damping < _MOST_DAMPING:
             step = step_by(self._damping)
@@ -153,6 +157,8 @@ class ArraySearch:
         for turn in range(ROUNDS - (self._model.n_cells > _MANY_CELLS)):
             fresh = [self.start_at(parameters) for parameters in self._starts(draws, turn)]
             for descent in fresh:
+                if turn == 0 and self._objective.is_patchy and not self._objective.rows_are_alike:
+                    descent.n_cheap_steps = _CHEAP_STEPS_AT_FIRST
                 descent.run(min(max_steps, _STEPS_OF_GRACE), _TOLERANCE_OF_A_TRIAL)
                 advance(1)
             for descent in sorted(fresh, key=lambda each: each.rss):
