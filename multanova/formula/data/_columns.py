@@ -34,7 +34,7 @@ _DATES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.ti
 def read_variable(value: object, name: str, as_factor: bool = False) -> Variable:
     """A copy of `value`. With `as_factor`, a numeric vector goes straight to a factor."""
     # The two usual columns first: the checks for all others take longer than reading them.
-    if type(value) is pd.Series:
+    if isinstance(value, pd.Series):
         if type(dtype := value.dtype) is pd.CategoricalDtype:
             return _read_categorical(value.values)
         if dtype is _DOUBLE and not as_factor:

@@ -87,7 +87,7 @@ class ProductModel:
     def term_values(self, parameters: np.ndarray) -> np.ndarray:
         """What each term adds to each cell: terms x cells."""
         values = np.empty((len(self.terms), self.n_cells))
-        codes, vectors = np.require(self.codes, np.int64, "CW"), np.array(parameters, np.float64)
+        codes, vectors = np.require(self.codes, np.int64, ["C", "W"]), np.array(parameters, np.float64)
         _fill_term_values(
             codes, np.array(self.vector_modes), self.vector_edges, self.term_edges, vectors, values
         )

@@ -121,7 +121,7 @@ def _shared_elimination(
     """The same where all rows have one pattern of weights, so that the sum over them can be taken first."""
     whitened = whitening[0] @ overlaps[0]
     # A triangle with the rows' inner products stands in for the rows themselves.
-    few_rows = np.linalg.qr(first.T, mode="r")
+    few_rows = np.asarray(np.linalg.qr(first.T, mode="r"))
     stacked = (few_rows[:, None, owners] * whitened).reshape(-1, len(owners))
     taken = stacked.T @ stacked
     if tugs is not None:
