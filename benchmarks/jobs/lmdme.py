@@ -20,6 +20,8 @@ from r_parity.cases._lmdme_data import Data, stem_cells
 
 _MODEL, _TERM = "~ time * oxygen", "time:oxygen"
 _PERMUTATIONS, _R_PERMUTATIONS = 100, 1
+# Fresh memory is most of these jobs, and a virtual machine hands it out at a very uneven pace.
+_ROUNDS = 9
 # The two replicates stand for two batches.
 _BLOCKED: dict[str, Any] = {"block": np.arange(18) % 2, "correlation": 0.2}
 
@@ -64,6 +66,7 @@ def _fit_job(
         ours=partial(_fit_and_read, **options),
         rival=rival,
         target=target,
+        rounds=_ROUNDS,
         check=partial(_same_tests, every=every),
     )
 
@@ -97,6 +100,7 @@ def _growth_job(name: str, missing: float = 0.0, **options: Any) -> Job:
         ours=lambda M, d, tenfold: _fit_and_read(tenfold, d, **options),
         rival=Python("40,736 genes", lambda M, d, tenfold: _fit_and_read(M, d, **options)),
         target=1 / 12,
+        rounds=_ROUNDS,
         max_memory_ratio=11,
     )
 
