@@ -212,10 +212,12 @@ def test_aic_warns_of_fits_that_do_not_compare():
         generics.AIC(fit_of("lm"), fit_of("lm").update(subset=KEPT))
 
 
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
 def test_augment_holds_the_data_as_they_were_fitted():
     table = DATA.reset_index(drop=True).set_axis([0, 1] * 96)
     fit = rbase.lm("Noise ~ TVset", table)
-    table.iloc[:, table.columns.get_loc("Noise")] = 0.0
+    table.sort_values("Depth", inplace=True)
+    table["Noise"] = 0.0
     found = fit.augment()
     np.testing.assert_allclose(found[".fitted"] + found[".resid"], found.Noise, atol=1e-9)
 
