@@ -150,8 +150,10 @@ def shift_to_origin(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Subtract each gene's smallest value in place. Returns `origins`, `noise` and `incomplete`."""
     origins, highest = empty_matrix(2, values.shape[1])
-    values.min(axis=0, out=origins)
-    values.max(axis=0, out=highest)
+    width = 1 + _VALUES_IN_CACHE // len(values)
+    for strip in (slice(start, start + width) for start in range(0, len(origins), width)):
+        values[:, strip].min(axis=0, out=origins[strip])
+        values[:, strip].max(axis=0, out=highest[strip])
     incomplete = np.flatnonzero(~(np.isfinite(origins) & np.isfinite(highest)))
     if len(incomplete):
         origins, highest = np.fmin.reduce(values), np.fmax.reduce(values)

@@ -113,14 +113,20 @@ def fill_residuals(
     for first in range(start, stop, TILE):
         last = min(first + TILE, stop)
         for i in range(len(order)):
-            left, given = residuals[i][first:last], values[order[i]][first:last]
-            for g in range(len(left)):
-                left[g] = given[g]
+            left, given, is_copied = residuals[i][first:last], values[order[i]][first:last], False
             for row in range(i, n_steps * len(order), len(order)):
                 for k in range(starts[row], starts[row + 1]):
                     entry, fitted = entries[k], coefficients[columns[k]][first:last]
-                    for g in range(len(left)):
-                        left[g] -= entry * (0.0 if math.isnan(fitted[g]) else fitted[g])
+                    if is_copied:
+                        for g in range(len(left)):
+                            left[g] -= entry * (0.0 if math.isnan(fitted[g]) else fitted[g])
+                    else:
+                        # Taking the first entry out while copying spares a pass.
+                        for g in range(len(left)):
+                            left[g] = given[g] - entry * (0.0 if math.isnan(fitted[g]) else fitted[g])
+                    is_copied = True
+            for g in range(0 if is_copied else len(left)):
+                left[g] = given[g]
 
 
 @inner_kernel(allocates=False, forceinline=True)
