@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.linalg import lapack
 
 from multanova._arguments import check_choice
-from multanova._indexes import text_index, unshared
+from multanova._indexes import unshared
 from multanova._public import public
 from multanova.errors import InputError
 from multanova.formula import as_numeric_matrix
@@ -165,12 +165,10 @@ def _labels(design: MixedDesign) -> tuple[pd.Index, pd.Index, pd.Index]:
     """Of `value`, `par` and the random effects. Results get copies."""
     n_slopes, n_pairs = len(design.mp_terms), len(design.correlated_pairs)
     natural = ["sigma"] * design.noise_levels.size + ["sigma_a"] * len(design.random) + ["sigma_b"] * n_slopes
-    random = ("a",) * sum(term.size for term in design.terms) + ("b",) * (design.n_groups * n_slopes)
-    return (
-        text_index((*natural, *["rho"] * max(n_pairs, 1))),
-        text_index(tuple(par_names(design))),
-        text_index(random),
+    random = pd.Index(["a", "b"]).repeat(
+        [sum(term.size for term in design.terms), design.n_groups * n_slopes]
     )
+    return pd.Index([*natural, *["rho"] * max(n_pairs, 1)]), pd.Index(par_names(design)), random
 
 
 def sd_report(optimum: MixedOptimum) -> SdReport:

@@ -64,14 +64,8 @@ def check_text_predictor(factor: Factor, name: str) -> None:
         )
 
 
-def _are_plainly_distinct(levels: tuple[str, ...]) -> bool:
-    """The usual case, found without a loop in Python."""
-    spellings = set(map(str.strip, map(str.casefold, levels)))
-    return len(spellings) == len(levels) and spellings.isdisjoint(_MISSING) and all(map(str.isascii, levels))
-
-
 def warn_of_doubtful_levels(factor: Factor, name: str) -> None:
-    if factor.origin not in ("text", "factor") or _are_plainly_distinct(factor.levels):
+    if factor.origin not in ("text", "factor"):
         return
     by_spelling: dict[str, list[str]] = {}
     for level in factor.levels:

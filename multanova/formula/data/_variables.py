@@ -58,8 +58,7 @@ class Factor:
         return self.codes < 0 if len(self.codes) and self.codes.min() < 0 else None
 
     def take(self, rows: Rows) -> "Factor":
-        codes = self.codes[rows]
-        return Factor(codes, self.levels, self.ordered, self.numeric_levels, self.origin, self.contrasts)
+        return replace(self, codes=self.codes[rows])
 
     def drop_unused_levels(self) -> "Factor":
         # The extra slot takes the code of NA.
@@ -119,7 +118,7 @@ class Numeric:
 
     def take(self, rows: Rows) -> "Numeric":
         labels = None if self.row_labels is None else self.row_labels[rows]
-        return Numeric(self.values[rows], self.column_labels, self.is_matrix, labels)
+        return replace(self, values=self.values[rows], row_labels=labels)
 
 
 Variable = Factor | Numeric
