@@ -7,7 +7,7 @@ import numpy as np
 
 from ffmanovapy.matrices._regression import Errors
 from multanova._factorisations import column_squares
-from multanova.kernel.lanes import aligned, panels_of
+from multanova.kernel.lanes import panels_of
 from multanova.kernel.rotation import counts
 from multanova.parallel import progress, thread_stream
 from multanova.rbase.random import Stream
@@ -18,6 +18,8 @@ _BATCH_SIZE = 2**18
 _SHARING, _LARGEST_BATCH = 32, 2**22
 # It ends within this many steps of arithmetic, a fraction of a second, so that Ctrl-C is seen in time.
 _BATCH_WORK = 2**31
+# A batch is counted in 16 bits.
+_MOST_SIMULATIONS = 2**16 - 1
 # Hardly a simulated statistic lies more than this many standard deviations out.
 _REACH_IN_DEVIATIONS = 4.0
 
@@ -63,7 +65,7 @@ def simulate(
 def _batch_size(df: int, dimensions: int, rows: int, responses: int) -> int:
     wanted = max(_BATCH_SIZE // responses, min(_SHARING, _LARGEST_BATCH // responses))
     work = df * (rows * responses + df * dimensions)
-    return max(1, min(wanted, _BATCH_SIZE // (df * rows), _BATCH_WORK // work))
+    return max(1, min(wanted, _BATCH_SIZE // (df * rows), _BATCH_WORK // work, _MOST_SIMULATIONS))
 
 
 def _random_frames(
@@ -93,17 +95,17 @@ class _Tally:
     def __init__(self, data: np.ndarray, table: counts.RankTable) -> None:
         self._table, self._panels = table, panels_of(data)
         self.familywise, self.false_shares = np.ones(data.shape[1], np.int64), np.ones(data.shape[1])
+        self._declared = np.arange(data.shape[1], 0, -1.0)
 
     def count(self, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Threads may count batches side by side."""
-        ranks = aligned((len(frames), self._panels[:, 0].size), np.int32)
-        familywise = np.zeros(ranks.shape[1], np.int32)
-        counts.find_ranks(frames, self._panels, *self._table, ranks)
-        counts.count_exceedances(ranks, familywise)
+        ranks = counts.find_ranks(frames, self._panels, self._table)
+        familywise, with_rank = np.zeros((2, ranks.shape[1] + 1), ranks.dtype)
+        counts.count_exceedances(ranks, familywise, with_rank)
         return ranks, familywise
 
     def add(self, exceeding: np.ndarray, familywise: np.ndarray) -> int:
         """Batches must come in order, so that no sum depends on timing. Returns their simulations."""
         self.familywise += familywise[: len(self.familywise)]
-        counts.add_false_shares(exceeding, self.false_shares)
+        counts.add_false_shares(exceeding, self._declared, self.false_shares)
         return len(exceeding)

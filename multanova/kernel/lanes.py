@@ -2,10 +2,12 @@
 
 Each function is written twice: in NumPy, which runs with the compiler off, and as LLVM's portable vector
 instructions. Arrays must be C-contiguous, a place counts from the array's first value, and nothing checks it.
+Integers in lanes must not be negative.
 """
 
 import math
 import operator
+import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -68,6 +70,24 @@ def last(values: np.ndarray) -> np.ndarray:
     return np.full_like(values, values[-1])
 
 
+def gather(array: np.ndarray, places: np.ndarray) -> np.ndarray:
+    return np.asarray(array.reshape(-1)[places])
+
+
+def converted(values: np.ndarray, dtype: Any) -> np.ndarray:
+    """To a narrower type of the same kind, or from floats below 2³¹ to 32-bit integers."""
+    return values.astype(dtype)
+
+
+def root(values: np.ndarray) -> np.ndarray:
+    return np.asarray(np.sqrt(values))
+
+
+def smaller(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Of floats; the second where either is NaN."""
+    return np.where(first < second, first, second)
+
+
 def larger(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Of integers."""
     return np.asarray(np.maximum(first, second))
@@ -78,12 +98,22 @@ def exceeds(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.asarray(first > second, first.dtype)
 
 
+def flags_of(values: np.ndarray) -> int:
+    """A bit for each lane of integers, the first lane's lowest. It is set unless the lane is zero."""
+    return sum(1 << lane for lane in np.flatnonzero(values).tolist())
+
+
+def first_flag(flags: int) -> int:
+    """The place of the lowest bit that is set."""
+    return int(flags & -flags).bit_length() - 1
+
+
 def running_sum(values: np.ndarray) -> np.ndarray:
     return values.cumsum(dtype=values.dtype)
 
 
 def running_maximum(values: np.ndarray) -> np.ndarray:
-    """Of integers that are not negative."""
+    """Of integers."""
     return np.maximum.accumulate(values)
 
 
@@ -133,6 +163,52 @@ def _type_of_two(first: Any, second: Any) -> Any:
     return _type_of_one(first) if first == second else None
 
 
+def _type_gather(array: Any, places: Any) -> Any:
+    return _Lanes(array.dtype, places.width) if _is_plain(array) and isinstance(places, _Lanes) else None
+
+
+def _type_converted(values: Any, dtype: Any) -> Any:
+    return _Lanes(dtype.dtype, values.width) if isinstance(values, _Lanes) else None
+
+
+def _emit_gather(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    first = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    found = ir.Constant(context.get_value_type(signature.return_type), None)
+    for lane in map(ir.IntType(32), range(found.type.count)):
+        place = builder.zext(builder.extract_element(arguments[1], lane), ir.IntType(64))
+        found = builder.insert_element(found, builder.load(builder.gep(first, [place])), lane)
+    return found
+
+
+def _emit_converted(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    old, new = signature.args[0].dtype, signature.return_type.dtype
+    name = "fptrunc" if isinstance(new, types.Float) else "trunc"
+    if isinstance(old, types.Float) and isinstance(new, types.Integer):
+        name = "fptosi"
+    return getattr(builder, name)(arguments[0], context.get_value_type(signature.return_type))
+
+
+def _emit_flags(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    are_set = builder.icmp_unsigned("!=", arguments[0], ir.Constant(arguments[0].type, None))
+    if sys.byteorder == "big":
+        are_set = _picked(builder, are_set, lambda lane: are_set.type.count - 1 - lane)
+    return builder.zext(builder.bitcast(are_set, ir.IntType(are_set.type.count)), ir.IntType(64))
+
+
+def _emit_first_flag(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+
+def _root(builder: Any, values: Any) -> Any:
+    name = f"llvm.sqrt.v{values.type.count}{values.type.element.intrinsic_name}"
+    kind = ir.FunctionType(values.type, [values.type])
+    return builder.call(builder.module.globals.get(name) or ir.Function(builder.module, kind, name), [values])
+
+
+def _smaller(builder: Any, first: Any, second: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", first, second), first, second)
+
+
 def _address(context: Any, builder: Any, signature: Any, arguments: Any, vector: Any) -> Any:
     first = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     place = context.cast(builder, arguments[1], signature.args[1], types.intp)
@@ -169,12 +245,12 @@ def _arithmetic(name: str, builder: Any, first: Any, second: Any) -> Any:
 
 
 def _larger(builder: Any, first: Any, second: Any) -> Any:
-    return builder.select(builder.icmp_signed(">", first, second), first, second)
+    return builder.select(builder.icmp_unsigned(">", first, second), first, second)
 
 
 def _exceeds(builder: Any, first: Any, second: Any) -> Any:
     if isinstance(first.type.element, ir.IntType):
-        return builder.zext(builder.icmp_signed(">", first, second), first.type)
+        return builder.zext(builder.icmp_unsigned(">", first, second), first.type)
     return builder.uitofp(builder.fcmp_ordered(">", first, second), first.type)
 
 
@@ -208,6 +284,15 @@ _define(store, _type_store, _emit_store, types.Array, types.Integer, _Lanes)
 _define(spread, _type_spread, _emit_spread, types.VarArg(types.Number))
 for _name in "add", "sub", "mul":
     _define_on_lanes(getattr(operator, _name), 2, partial(_arithmetic, _name))
+_define(gather, _type_gather, _emit_gather, types.Array, _Lanes)
+_define(converted, _type_converted, _emit_converted, _Lanes, types.Any)
+_define(flags_of, lambda values: _type_of_one(values) and types.int64, _emit_flags, _Lanes)
+_define(first_flag, lambda flags: flags if flags == types.int64 else None, _emit_first_flag, types.Integer)
+_define_on_lanes(operator.and_, 2, ir.IRBuilder.and_)
+_define_on_lanes(operator.or_, 2, ir.IRBuilder.or_)
+_define_on_lanes(operator.rshift, 2, ir.IRBuilder.lshr)
+_define_on_lanes(root, 1, _root)
+_define_on_lanes(smaller, 2, _smaller)
 _define_on_lanes(larger, 2, _larger)
 _define_on_lanes(exceeds, 2, _exceeds)
 _define_on_lanes(last, 1, _last)

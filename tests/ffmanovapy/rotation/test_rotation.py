@@ -65,6 +65,11 @@ def test_threads_and_rounds_do_not_change_a_bit(monkeypatch, dfE):
         np.testing.assert_array_equal(found.pAdjFDR, expected.pAdjFDR)
 
 
+def test_more_simulations_than_16_bits_count():
+    found = rotationtest([[1e-12]], [[1.0]], 70_000, rng=1)
+    assert found.pAdjusted.tolist() == found.pAdjFDR.tolist() == [1.0]
+
+
 def test_rng_takes_a_seed_or_a_generator_and_leaves_the_stream_alone():
     d = simulated()
     set_seed(3)

@@ -10,12 +10,18 @@ from multanova.kernel.jit import kernel
 from multanova.kernel.lanes import (
     WIDTH,
     aligned,
+    converted,
     exceeds,
+    first_flag,
+    flags_of,
+    gather,
     larger,
     last,
     load,
+    root,
     running_maximum,
     running_sum,
+    smaller,
     spread,
     store,
 )
@@ -35,6 +41,40 @@ def of_integers(values, place, found):
 def of_doubles(values, place, factor):
     first, second = load(values, place), load(values, 0)
     store(values, place, spread(factor) * first + second - exceeds(first, second))
+
+
+@kernel(allocates=False)
+def of_bits(values, places, found):
+    own, picked = load(values, 0), gather(values, load(places, 0))
+    store(found, 0, picked)
+    store(found, WIDTH, own & picked)
+    store(found, 2 * WIDTH, own | picked)
+    store(found, 3 * WIDTH, own >> load(places, 0))
+    flags = flags_of(exceeds(own, picked))
+    return flags, first_flag(flags | 1 << WIDTH)
+
+
+@kernel(allocates=False)
+def whole_roots(values, largest, found):
+    roots = smaller(root(converted(load(values, 0), np.float32)), spread(np.float32(largest)))
+    store(found, 0, converted(converted(roots, np.uint32), found.dtype))
+
+
+@given(st.integers(0, 999))
+def test_bits_are_those_of_unsigned_integers(seed):
+    rng = np.random.default_rng(seed)
+    values, places = rng.integers(0, 2**32, 32, np.uint32), rng.integers(0, 32, WIDTH, np.uint32)
+    flags, first = of_bits(values, places, found := np.empty((4, WIDTH), np.uint32))
+    rows = [(int(values[lane]), int(values[k]), int(k)) for lane, k in enumerate(places)]
+    assert found.T.tolist() == [[b, a & b, a | b, a >> k] for a, b, k in rows]
+    above = [lane for lane, (a, b, _) in enumerate(rows) if a > b]
+    assert (flags, first) == (sum(2**lane for lane in above), min(above, default=WIDTH))
+
+
+def test_roots_are_capped_and_rounded_down():
+    values = np.resize([0, 0.9, 1, 15.9, 40000.0**2, 1e30, np.inf, np.nan], WIDTH)
+    whole_roots(values, 50000, found := np.empty(WIDTH, np.uint16))
+    assert found.tolist() == [0, 0, 1, 3, 40000, 50000, 50000, 50000] * (WIDTH // 8)
 
 
 @given(st.integers(0, 999), st.integers(0, WIDTH))

@@ -3,17 +3,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from multanova.kernel.lanes import panels_of
+from multanova.kernel.lanes import WIDTH, panels_of
 from multanova.kernel.rotation import counts
 
 seeds = st.integers(0, 999)
 
 
 def ranks_of(frames, data, observed, reach):
-    panels = panels_of(data)
-    ranks = np.full((len(frames), panels[:, 0].size), -1, np.int32)
-    counts.find_ranks(frames, panels, *counts.rank_table(observed, reach), ranks)
-    return ranks
+    return counts.find_ranks(frames, panels_of(data), counts.rank_table(observed, reach))
 
 
 @given(seeds, st.integers(1, 4), st.integers(1, 9))
@@ -59,17 +56,22 @@ def test_counts_go_on_from_tile_to_tile():
     check_counts(0, 1, 5, counts._TILE_WIDTH + 20, 0.3)
 
 
+@pytest.mark.parametrize("responses", [2**16 - WIDTH, 2**16 - 1])
+def test_counts_hold_on_both_sides_of_16_bits(responses):
+    check_counts(0, 1, 2, responses, 0.3)
+
+
 def check_counts(seed, df, simulations, responses, size):
     rng = np.random.default_rng(seed)
     observed, data = np.sort(rng.random(responses) ** 2), rng.uniform(-size, size, (5, responses))
     frames = rng.normal(size=(simulations, df, 5))
     shares = ((frames @ data) ** 2).sum(axis=1)
     exceeding, totals = ranks_of(frames, data, observed, 1.0), np.ones(responses)
-    familywise = np.zeros(exceeding.shape[1], np.int32)
-    counts.count_exceedances(exceeding, familywise)
-    counts.add_false_shares(exceeding, totals)
+    familywise, with_rank = np.zeros((2, exceeding.shape[1] + 1), exceeding.dtype)
+    counts.count_exceedances(exceeding, familywise, with_rank)
+    counts.add_false_shares(exceeding, np.arange(responses, 0, -1.0), totals)
 
-    beating = (shares[:, :, None] > observed).sum(axis=1)
+    beating = np.array([responses - np.sort(row).searchsorted(observed, "right") for row in shares])
     np.testing.assert_array_equal(exceeding[:, :responses], beating)
     beaten = (np.maximum.accumulate(shares, axis=1) > observed).sum(axis=0)
     np.testing.assert_array_equal(familywise[:responses], beaten)
