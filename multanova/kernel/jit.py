@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import multiprocessing
 import os
@@ -17,6 +18,7 @@ NOTICE = "multanova: compiling on first use, which takes some seconds. The resul
 
 # Private options may change their meaning in silence, so any other release does without them.
 _TESTED_NUMBA = ("0.68",)
+_OBJECTS_PER_COLLECTION = 1_000_000
 _KERNEL_FOLDER = Path(__file__).parent
 
 
@@ -191,6 +193,7 @@ def _introduce_to_numba() -> None:
         """numba sends this event only when it really compiles, not when it loads from its cache."""
 
         announced = False
+        outermost: object = None
 
         def on_start(self, compilation: event.Event) -> None:
             ours = str(compilation.data["dispatcher"].py_func.__module__).startswith("multanova.")
@@ -198,9 +201,16 @@ def _introduce_to_numba() -> None:
             if ours and not quiet and not self.announced:
                 self.announced = True
                 print(NOTICE, file=sys.stderr)
+            # Frequent collections would take an eighth of the time. numba compiles in one thread at a time.
+            if ours and self.outermost is None:
+                self.thresholds, self.outermost = gc.get_threshold(), compilation.data["dispatcher"]
+                gc.set_threshold(self.thresholds[0] and max(self.thresholds[0], _OBJECTS_PER_COLLECTION))
 
         def on_end(self, compilation: event.Event) -> None:
             dispatcher = compilation.data["dispatcher"]
+            if dispatcher is self.outermost:
+                gc.set_threshold(*self.thresholds)
+                self.outermost = None
             if dispatcher.stats.cache_path and any(k._dispatcher is dispatcher for k in _cache.kernels):
                 _cache.compiled.setdefault(threading.get_ident(), []).append(dispatcher)
 

@@ -57,6 +57,14 @@ class Equations:
         return self._pattern(self._random_items(), self.n_random)
 
     @functools.cached_property
+    def is_in_pairs(self) -> bool:
+        """Whether the random effects are just two for each group, and a group's cells are adjacent."""
+        if len(self._slots) != 2 or self.random.n_sparse < self.n_random:
+            return False
+        first, second = (slot.codes for slot in self._slots)
+        return bool((first is second or (first == second).all()) and (first[1:] >= first[:-1]).all())
+
+    @functools.cached_property
     def joint(self) -> FactorPattern:
         """Henderson's system, of the random and the fixed effects."""
         starts = self.row_start.astype(np.int64)

@@ -93,7 +93,7 @@ def kernel_model(
     return MixedModel(
         layout=shared.layout,
         systems=(first, first if determinant is solver else determinant.system()),
-        n_systems=1 if determinant is solver else 2,
+        n_systems=2 if determinant is not solver else 1 if profiled or not equations.is_in_pairs else 0,
         cells=CellData(shared.codes, values, noise),
         fixed=FixedRows(*rows, shared.basis, np.empty(design.n_fixed), np.empty(len(design.basis.rows))),
         loadings=Loadings(*shared.loadings, np.empty((3, shared.layout.size)), loadings),

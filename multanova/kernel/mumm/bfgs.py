@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from multanova.kernel.hints import keep_loops_rolled
 from multanova.kernel.jit import inner_kernel
 from multanova.kernel.mumm.layout import (
     CONVERGED,
@@ -61,6 +62,7 @@ def _is_acceptable(state: Any, trial_slope: float, n_obs: int) -> bool:
 @inner_kernel(allocates=False)
 def _update_metric(metric: np.ndarray, vectors: np.ndarray, length: float) -> None:
     """For the step of this length. GRADIENT is overwritten."""
+    keep_loops_rolled()
     change, step, image = vectors[GRADIENT], vectors[STEP], vectors[IMAGE]
     for k in range(len(step)):
         step[k] *= length
@@ -79,6 +81,7 @@ def _update_metric(metric: np.ndarray, vectors: np.ndarray, length: float) -> No
 @inner_kernel(allocates=False)
 def _probe_next(state: Any, x: np.ndarray, sd_errors: np.ndarray, trial: np.ndarray) -> bool:
     """The gradient vanishes at an SD of zero even where the likelihood rises from it: look just beside."""
+    keep_loops_rolled()
     state.status = CONVERGED
     for k in range(state.probed + 1, len(x)):
         if state.escapes < _MOST_ESCAPES and abs(x[k]) < _PROBE * sd_errors[k]:
@@ -91,6 +94,7 @@ def _probe_next(state: Any, x: np.ndarray, sd_errors: np.ndarray, trial: np.ndar
 @inner_kernel(allocates=False)
 def iterate(request: Request, n_obs: int) -> bool:
     """Take in the evaluation at TRIAL and set the next. False once the descent has ended, with a status."""
+    keep_loops_rolled()
     state, metric, vectors = request.state[0], request.metric, request.vectors
     x, sd_errors = request.points[state.row], request.sd_errors[state.row]
     gradient, step, trial = vectors[GRADIENT], vectors[STEP], vectors[TRIAL]

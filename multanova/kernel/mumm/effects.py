@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from multanova.kernel.hints import keep_loops_rolled
 from multanova.kernel.jit import kernel
 from multanova.kernel.mumm.layout import END, INVERSE, LEVERAGE, START, WEIGHT, SparseSystem
 
@@ -33,6 +34,7 @@ def fill_modes(
     modes: np.ndarray,
 ) -> None:
     """A row for each snapshot, whose modes and weighted residuals begin at these places."""
+    keep_loops_rolled()
     cells, cell_sd, part_start, parts, slope_means = effects
     n_intercepts = len(part_start) - 1 - len(slope_means)
     for row in range(len(snapshots)):
@@ -58,6 +60,7 @@ def fill_variances(
     variances: np.ndarray,
 ) -> None:
     """At the point last evaluated."""
+    keep_loops_rolled()
     cells, cell_sd, part_start, parts, slope_means = effects
     n_intercepts = len(part_start) - 1 - len(slope_means)
     for k in range(len(cells)):

@@ -109,7 +109,10 @@ class BalancedSizes(NamedTuple):
 
 
 class MixedModel(NamedTuple):
-    """The first system gives the quadratic form, and the last of the `n_systems` the determinant."""
+    """The first system gives the quadratic form, and the last of the `n_systems` the determinant.
+
+    With no system to factorise, the first is one that `solve_pairs` takes.
+    """
 
     layout: PointLayout
     systems: tuple[SparseSystem, SparseSystem]

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from multanova.kernel.hints import keep_loops_rolled
 from multanova.kernel.jit import inner_kernel
 from multanova.kernel.mumm.layout import (
     ABSENT,
@@ -26,7 +27,6 @@ from multanova.kernel.mumm.layout import (
     LOG,
     MEAN,
     MEAN_COORDINATES,
-    MODES,
     NOISE_LEVEL,
     POINT,
     RADIUS,
@@ -54,6 +54,7 @@ from multanova.kernel.mumm.vectors import LARGE_PRODUCT, add_scaled, clear, dot
 @inner_kernel(allocates=False)
 def set_point(loadings: Loadings, links: np.ndarray, x: np.ndarray) -> None:
     """In polar form, a row of the Cholesky factor has its length in the place of its diagonal entry."""
+    keep_loops_rolled()
     point = loadings.points[POINT]
     for k in range(len(x)):
         point[k] = np.exp(x[k]) if links[k] == LOG else x[k]
@@ -67,6 +68,7 @@ def set_point(loadings: Loadings, links: np.ndarray, x: np.ndarray) -> None:
 @inner_kernel(allocates=False)
 def link_gradient(loadings: Loadings, links: np.ndarray, x: np.ndarray, gradient: np.ndarray) -> None:
     """From the gradient by the point to that by `x`."""
+    keep_loops_rolled()
     for k in range(len(x) - 1, -1, -1):
         if links[k] >= ANGLE:
             angle, last = math.atan(x[k]) if links[k] == TANGENT else x[k], loadings.diagonal[k]
@@ -81,6 +83,7 @@ def link_gradient(loadings: Loadings, links: np.ndarray, x: np.ndarray, gradient
 
 @inner_kernel(allocates=False)
 def set_loadings(layout: PointLayout, loadings: Loadings) -> None:
+    keep_loops_rolled()
     point, loading, n_slopes = loadings.points[POINT], loadings.values[VALUE], layout.n_slopes
     n_intercepts = len(loadings.slot_sd)
     for level in range(len(loadings.contrasts)):
@@ -100,6 +103,7 @@ def set_loadings(layout: PointLayout, loadings: Loadings) -> None:
 @inner_kernel(allocates=False)
 def set_weights(layout: PointLayout, point: np.ndarray, cells: CellData) -> float:
     """Returns the log determinant of the noise, plus the quadratic form within the cells."""
+    keep_loops_rolled()
     noise, values, total = cells.noise, cells.values, 0.0
     for k in range(noise.shape[1]):
         noise[VARIANCE, k] = np.exp(2.0 * point[layout.sigmas + k])
@@ -118,6 +122,7 @@ def set_weights(layout: PointLayout, point: np.ndarray, cells: CellData) -> floa
 @inner_kernel(allocates=False)
 def set_mean_coordinates(layout: PointLayout, loadings: Loadings, column: int) -> None:
     """(α, c η), or the unit vector of a `column` that is not ABSENT."""
+    keep_loops_rolled()
     point, coordinates = loadings.points[POINT], loadings.points[MEAN_COORDINATES]
     slope = -1
     for k in range(layout.n_fixed):
@@ -129,64 +134,81 @@ def set_mean_coordinates(layout: PointLayout, loadings: Loadings, column: int) -
 
 
 @inner_kernel(allocates=False)
-def subtract_fixed(
-    system: SparseSystem, cells: CellData, fixed: FixedRows, loadings: Loadings, share: float
-) -> None:
-    """The residuals r of `share` times the means from the fixed part, and ZᵀΩr where the modes will be."""
-    items, values, modes, coefficients = system.items, cells.values, system.vectors[MODES], fixed.coefficients
+def subtract_fixed(cells: CellData, fixed: FixedRows, coordinates: np.ndarray, share: float) -> None:
+    """The residuals r of `share` times the means from the fixed part."""
+    keep_loops_rolled()
+    values, coefficients = cells.values, fixed.coefficients
     clear(coefficients)
     for k in range(len(fixed.basis)):
-        add_scaled(coefficients, loadings.points[MEAN_COORDINATES, k], fixed.basis[k])
+        add_scaled(coefficients, coordinates[k], fixed.basis[k])
     for row in range(len(fixed.by_row)):
         total = 0.0
         for entry in range(fixed.row_start[row], fixed.row_start[row + 1]):
             total += fixed.value[entry] * coefficients[fixed.column[entry]]
         fixed.by_row[row] = total
-    clear(modes)
     for cell in range(values.shape[1]):
         values[RESIDUAL, cell] = share * values[MEAN, cell] - fixed.by_row[cells.codes[ROW, cell]]
-    # A cell has so few items that a loop over them would cost more than they do.
-    for item in range(items.shape[1]):
-        weighted = values[WEIGHT, items[CELL, item]] * values[RESIDUAL, items[CELL, item]]
-        modes[items[EFFECT, item]] += weighted * loadings.values[VALUE, items[SOURCE, item]]
 
 
 @inner_kernel(allocates=False)
-def quadratic_form(system: SparseSystem, cells: CellData, fixed: FixedRows, loadings: Loadings) -> float:
-    """rᵀV⁻¹r, given the modes.
-
-    RESIDUAL becomes V⁻¹r, and MEAN_COORDINATES the gradient of half the form with respect to them.
-    """
-    items, values, modes, coefficients = system.items, cells.values, system.vectors[MODES], fixed.coefficients
-    form = 0.0
-    for effect in range(len(modes)):
-        form += system.columns[IS_RANDOM, effect] * modes[effect] * modes[effect]
-    clear(fixed.by_row)
+def project(items: np.ndarray, by_cell: np.ndarray, loadings: np.ndarray, modes: np.ndarray) -> None:
+    """ZᵀΩr, where the modes will be."""
+    keep_loops_rolled()
+    clear(modes)
+    # A cell has so few items that a loop over them would cost more than they do.
     for item in range(items.shape[1]):
-        fitted = loadings.values[VALUE, items[SOURCE, item]] * modes[items[EFFECT, item]]
-        values[RESIDUAL, items[CELL, item]] -= fitted
+        weighted = by_cell[WEIGHT, items[CELL, item]] * by_cell[RESIDUAL, items[CELL, item]]
+        modes[items[EFFECT, item]] += weighted * loadings[VALUE, items[SOURCE, item]]
+
+
+@inner_kernel(allocates=False)
+def subtract_modes(
+    items: np.ndarray, columns: np.ndarray, by_cell: np.ndarray, loadings: np.ndarray, modes: np.ndarray
+) -> float:
+    """Take their part out of r, and add the form's derivatives by the loadings. Returns their squares."""
+    keep_loops_rolled()
+    squares = 0.0
+    for effect in range(len(modes)):
+        squares += columns[IS_RANDOM, effect] * modes[effect] * modes[effect]
+    for item in range(items.shape[1]):
+        by_cell[RESIDUAL, items[CELL, item]] -= (
+            loadings[VALUE, items[SOURCE, item]] * modes[items[EFFECT, item]]
+        )
+    for item in range(items.shape[1]):
+        weighted = by_cell[WEIGHT, items[CELL, item]] * by_cell[RESIDUAL, items[CELL, item]]
+        loadings[DERIVATIVE, items[SOURCE, item]] -= weighted * modes[items[EFFECT, item]]
+    return squares
+
+
+@inner_kernel(allocates=False)
+def weigh_residuals(cells: CellData, fixed: FixedRows, coordinates: np.ndarray) -> float:
+    """Returns what rᵀV⁻¹r has beyond the modes' squares.
+
+    RESIDUAL becomes V⁻¹r, and the mean `coordinates` the gradient of half the form with respect to them.
+    """
+    keep_loops_rolled()
+    values, coefficients, form = cells.values, fixed.coefficients, 0.0
+    clear(fixed.by_row)
     for cell in range(values.shape[1]):
         residual = values[RESIDUAL, cell]
         values[RESIDUAL, cell] = weighted = values[WEIGHT, cell] * residual
         fixed.by_row[cells.codes[ROW, cell]] -= weighted
         form += weighted * residual
-    for item in range(items.shape[1]):
-        weighted = values[RESIDUAL, items[CELL, item]]
-        loadings.values[DERIVATIVE, items[SOURCE, item]] -= weighted * modes[items[EFFECT, item]]
     clear(coefficients)
     for row in range(len(fixed.by_row)):
         for entry in range(fixed.row_start[row], fixed.row_start[row + 1]):
             coefficients[fixed.column[entry]] += fixed.value[entry] * fixed.by_row[row]
     for k in range(len(fixed.basis)):
-        loadings.points[MEAN_COORDINATES, k] = dot(coefficients, fixed.basis[k])
+        coordinates[k] = dot(coefficients, fixed.basis[k])
     return form
 
 
 @inner_kernel(allocates=False)
-def differentiate_determinant(system: SparseSystem, cells: CellData, loadings: Loadings) -> None:
+def differentiate_determinant(system: SparseSystem, values: np.ndarray, loadings: np.ndarray) -> None:
     """Add the derivatives of half the log determinant by the loadings, and set the cells' leverages."""
-    items, columns, values, scattered = system.items, system.columns, cells.values, system.vectors[SCATTERED]
-    loading, derivative = loadings.values[VALUE], loadings.values[DERIVATIVE]
+    keep_loops_rolled()
+    items, columns, scattered = system.items, system.columns, system.vectors[SCATTERED]
+    loading, derivative = loadings[VALUE], loadings[DERIVATIVE]
     clear(values[LEVERAGE])
     for column in range(len(scattered)):
         for entry in range(columns[START, column], columns[END, column]):
@@ -209,6 +231,7 @@ def differentiate_noise(
     layout: PointLayout, point: np.ndarray, cells: CellData, gradient: np.ndarray
 ) -> None:
     """Start the gradient with the derivatives by log σ and by the cell term's SD."""
+    keep_loops_rolled()
     noise, values, by_cell_variance = cells.noise, cells.values, 0.0
     clear(gradient)
     clear(noise[BY_VARIANCE])
@@ -233,6 +256,7 @@ def differentiate_noise(
 @inner_kernel(allocates=False)
 def collect_gradient(layout: PointLayout, loadings: Loadings, gradient: np.ndarray) -> None:
     """Add the derivatives that pass through the mean and the loadings."""
+    keep_loops_rolled()
     point, by_mean = loadings.points[POINT], loadings.points[MEAN_COORDINATES]
     derivative, n_slopes, n_intercepts = loadings.values[DERIVATIVE], layout.n_slopes, len(loadings.slot_sd)
     add_scaled(gradient, 1.0, by_mean[: layout.n_plain])

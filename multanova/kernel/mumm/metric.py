@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from multanova.kernel.hints import keep_loops_rolled
 from multanova.kernel.jit import inner_kernel
 from multanova.kernel.mumm.layout import ABSENT, N_ROWS, POINT, BalancedSizes, Loadings, PointLayout
 from multanova.kernel.mumm.vectors import add_scaled, clear, copy_into, dot
@@ -12,6 +13,7 @@ from multanova.kernel.mumm.vectors import add_scaled, clear, copy_into, dot
 @inner_kernel(allocates=False)
 def invert_information(metric: np.ndarray, n_plain: int, given: np.ndarray) -> None:
     """Invert α's information in the leading block, unless its inverse is `given`, and zero all else."""
+    keep_loops_rolled()
     for i in range(len(metric)):
         clear(metric[i, n_plain if i < n_plain else 0 :])
     for i in range(len(given)):
@@ -46,6 +48,7 @@ def rough_variances(
     layout: PointLayout, loadings: Loadings, sizes: BalancedSizes, by_sigma: np.ndarray, metric: np.ndarray
 ) -> None:
     """Fill the diagonal after α, for the point last set. It stays zero for what the model lacks."""
+    keep_loops_rolled()
     point, n_obs, n_groups, n_slopes = loadings.points[POINT], sizes.n_obs, sizes.n_groups, layout.n_slopes
     sds, shares = point[layout.n_fixed :], by_sigma[N_ROWS]
     variance, residual_df = np.exp(2.0 * dot(shares, point[layout.sigmas :]) / n_obs), 1.0 * n_obs

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from multanova.kernel.hints import keep_loops_rolled
 from multanova.kernel.jit import kernel
 
 
@@ -10,6 +11,7 @@ def cell_moments(
     y: np.ndarray, offset: float, row_cell: np.ndarray, size: np.ndarray, out: np.ndarray
 ) -> None:
     """Fill the two zeroed rows of `out` with the means of y - offset and the sums of squares about them."""
+    keep_loops_rolled()
     for row in range(len(y)):
         out[0, row_cell[row]] += y[row] - offset
     for cell in range(len(size)):

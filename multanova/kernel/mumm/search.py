@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from multanova.kernel.hints import keep_loops_rolled
 from multanova.kernel.jit import inner_kernel
 from multanova.kernel.mumm.bfgs import FIRST_POINT, ROUNDING_PER_ROW
 from multanova.kernel.mumm.layout import (
@@ -42,6 +43,7 @@ _ON_BOUNDARY = 1e-3
 
 @inner_kernel(allocates=False)
 def _leads_to_known(request: Request, row: int, pattern_start: np.ndarray, diagonal: np.ndarray) -> bool:
+    keep_loops_rolled()
     points, least = request.points, request.same_pattern * request.same_pattern
     for other in range(len(points)):
         if request.records[other, STATUS] != CONVERGED or not request.values[other] <= request.values[row]:
@@ -75,6 +77,7 @@ def _toward_boundary(
     layout: PointLayout, x: np.ndarray, sd_errors: np.ndarray, finished: bool, trial: np.ndarray
 ) -> bool:
     """Write a point on the boundary that may be better than `x`. False if there is none."""
+    keep_loops_rolled()
     changed, paired = False, layout.paired
     for k in range(len(x)):
         near = finished and 0.0 < abs(x[k]) < _ON_BOUNDARY * sd_errors[k]
@@ -97,6 +100,7 @@ def _toward_boundary(
 @inner_kernel(allocates=False)
 def plan(request: Request, layout: PointLayout, pattern_start: np.ndarray, diagonal: np.ndarray) -> bool:
     """Set TRIAL, to be evaluated or to begin a descent. False once the request is met."""
+    keep_loops_rolled()
     state, points, values, records = request.state[0], request.points, request.values, request.records
     trial = request.vectors[TRIAL]
     while True:

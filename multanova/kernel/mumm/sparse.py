@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from multanova.kernel.hints import keep_loops_rolled
 from multanova.kernel.jit import inner_kernel, kernel
 from multanova.kernel.mumm.layout import (
     BY_EFFECT,
@@ -31,6 +32,7 @@ def trace_pattern(
     With an empty `entry_row` this only counts. `tree` is filled with -1, and has two rows and a column for
     each column to be traced.
     """
+    keep_loops_rolled()
     parent, last_row = tree[0], tree[1]
     for row in range(columns.shape[1] - 1):
         for place in range(columns[FIRST_ITEM, row], columns[FIRST_ITEM, row + 1]):
@@ -50,6 +52,7 @@ def trace_pattern(
 @inner_kernel(allocates=False)
 def assemble(system: SparseSystem, loading: np.ndarray, weight: np.ndarray) -> None:
     """Write I + ZᵀΩZ where its factor will be."""
+    keep_loops_rolled()
     cell_start, items, columns, entry_row = system.cell_start, system.items, system.columns, system.entry_row
     factor, scattered = system.entries[FACTOR], system.vectors[SCATTERED]
     clear(scattered)
@@ -71,6 +74,7 @@ def assemble(system: SparseSystem, loading: np.ndarray, weight: np.ndarray) -> N
 @inner_kernel(allocates=False)
 def eliminate(system: SparseSystem) -> None:
     """Factorise the sparse columns, which leaves their Schur complement in the border."""
+    keep_loops_rolled()
     start, entry_row, factor = system.columns[START], system.entry_row, system.entries[FACTOR]
     for column in range(system.n_sparse):
         diagonal, end = start[column], system.columns[END, column]
@@ -90,6 +94,7 @@ def eliminate(system: SparseSystem) -> None:
 @inner_kernel(allocates=False)
 def solve(system: SparseSystem, vector: np.ndarray) -> None:
     """Overwrite `vector` with the inverse times it."""
+    keep_loops_rolled()
     columns, entry_row, factor = system.columns, system.entry_row, system.entries[FACTOR]
     for column in range(len(vector)):
         solved = vector[column]
@@ -105,6 +110,7 @@ def solve(system: SparseSystem, vector: np.ndarray) -> None:
 @kernel(allocates=False)
 def invert_columns(system: SparseSystem, wanted: np.ndarray, rows: np.ndarray, block: np.ndarray) -> None:
     """Fill `block` with the inverse's entries in the `wanted` columns and these `rows`."""
+    keep_loops_rolled()
     vector = system.vectors[SCATTERED]
     for k in range(len(wanted)):
         clear(vector)
@@ -117,6 +123,7 @@ def invert_columns(system: SparseSystem, wanted: np.ndarray, rows: np.ndarray, b
 @inner_kernel(allocates=False)
 def invert(system: SparseSystem) -> float:
     """Takahashi's recurrence, back from the border. Returns the log determinant; NaN if rounding broke it."""
+    keep_loops_rolled()
     start, entry_row = system.columns[START], system.entry_row
     factor, inverse = system.entries[FACTOR], system.entries[INVERSE]
     log_determinant, product = 0.0, 1.0

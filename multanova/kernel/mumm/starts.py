@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from multanova.kernel.hints import keep_loops_rolled
 from multanova.kernel.jit import inner_kernel, kernel
 from multanova.kernel.mumm.vectors import add_scaled, clear, copy_into, dot
 
@@ -47,6 +48,7 @@ def _sweep(
     codes: np.ndarray, size: np.ndarray, values: np.ndarray, means: np.ndarray, sizes: np.ndarray
 ) -> float:
     """Take the means by `codes` out of `values`. Returns their sum of squares over the rows."""
+    keep_loops_rolled()
     clear(means)
     clear(sizes)
     for cell in range(len(codes)):
@@ -64,6 +66,7 @@ def _sweep(
 @inner_kernel(allocates=False)
 def _regress_levels(table: CellTable, scores: np.ndarray, direction: np.ndarray) -> None:
     """The η whose pattern is the table's product with the groups' `scores`."""
+    keep_loops_rolled()
     clear(table.pattern)
     for cell in range(len(table.size)):
         table.pattern[table.level[cell]] += (
@@ -79,6 +82,7 @@ def _regress_levels(table: CellTable, scores: np.ndarray, direction: np.ndarray)
 @inner_kernel(allocates=False)
 def _regress_groups(table: CellTable, direction: np.ndarray) -> None:
     """Scale `direction` to length one, and score each group by its slope on that pattern."""
+    keep_loops_rolled()
     scores, sizes, length = table.by_group[1], table.by_group[2], math.sqrt(dot(direction, direction))
     for k in range(len(direction)):
         direction[k] = direction[k] / length if length > 0.0 else 1.0
@@ -99,6 +103,7 @@ def _regress_groups(table: CellTable, direction: np.ndarray) -> None:
 @inner_kernel(allocates=False)
 def _start_slope(table: CellTable, start: np.ndarray) -> None:
     """Set c, s and κ from the groups' scores, and take what they explain out of the remainder."""
+    keep_loops_rolled()
     intercepts, scores = table.by_group[0], table.by_group[1]
     mean, squares, products = 0.0, 0.0, 0.0
     for group in range(len(scores)):
@@ -117,6 +122,7 @@ def _start_slope(table: CellTable, start: np.ndarray) -> None:
 @kernel(allocates=False)
 def moment_starts(table: CellTable, starts: np.ndarray) -> None:
     """Fill the zeroed rows of `starts`: from the mean pattern, the intercepts', then the components."""
+    keep_loops_rolled()
     size, remainder, intercepts, scores = table.size, table.by_cell[1], table.by_group[0], table.by_group[1]
     n_contrasts, n_obs, n_cells = table.contrasts.shape[1], table.n_obs, len(size)
     copy_into(table.by_cell[0], table.means)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from multanova.kernel.hints import keep_loops_rolled
 from multanova.kernel.jit import inner_kernel
 
 # Logarithms are taken of products up to this size. A sum of thousands of equal ones would lose so many
@@ -26,11 +27,13 @@ def add_scaled(target: np.ndarray, factor: float, source: np.ndarray) -> None:
 
 @inner_kernel(allocates=False)
 def copy_into(target: np.ndarray, source: np.ndarray) -> None:
+    keep_loops_rolled()
     for k in range(len(source)):
         target[k] = source[k]
 
 
 @inner_kernel(allocates=False)
 def clear(target: np.ndarray) -> None:
+    keep_loops_rolled()
     for k in range(len(target)):
         target[k] = 0.0
