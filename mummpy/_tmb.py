@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.linalg import lapack
 
 from multanova._arguments import check_choice
-from multanova._indexes import unshared
+from multanova._indexes import text_index, unshared
 from multanova._public import public
 from multanova.errors import InputError
 from multanova.formula import as_numeric_matrix
@@ -120,15 +120,17 @@ class SdReport(Result):
 
 def _root_of_inverse(hessian: np.ndarray) -> np.ndarray:
     """R with RRᵀ = the inverse; NaN throughout where it is not positive definite."""
-    if math.isfinite(hessian.sum()) and min(hessian.diagonal().tolist()) > 0:
+    root, failed = lapack.dpotrf(hessian)
+    if not failed and math.isfinite(sum(root.diagonal().tolist())):
+        root = lapack.dtrtri(root, overwrite_c=True)[0]
         units = np.sqrt(hessian.diagonal())[:, None]
-        scaled = hessian / units / units.T
-        root, failed = lapack.dpotrf(scaled)
-        if not failed:
-            root = lapack.dtrtri(root, overwrite_c=True)[0]
-            # The inverse's trace bounds its largest eigenvalue, and costs far less.
-            if np.vdot(root, root) < 1 / _SINGULAR or np.linalg.eigvalsh(scaled)[0] > _SINGULAR:
-                return np.asarray(root / units)
+        # The scaled inverse's trace bounds its largest eigenvalue, and costs far less.
+        scaled = root * units
+        trace = np.vdot(scaled, scaled)
+        if trace < 1 / _SINGULAR or (
+            math.isfinite(trace) and np.linalg.eigvalsh(hessian / units / units.T)[0] > _SINGULAR
+        ):
+            return np.asarray(root)
     return np.full_like(hessian, np.nan)
 
 
@@ -165,15 +167,17 @@ def _labels(design: MixedDesign) -> tuple[pd.Index, pd.Index, pd.Index]:
     """Of `value`, `par` and the random effects. Results get copies."""
     n_slopes, n_pairs = len(design.mp_terms), len(design.correlated_pairs)
     natural = ["sigma"] * design.noise_levels.size + ["sigma_a"] * len(design.random) + ["sigma_b"] * n_slopes
-    random = pd.Index(["a", "b"]).repeat(
-        [sum(term.size for term in design.terms), design.n_groups * n_slopes]
+    random = ("a",) * sum(term.size for term in design.terms) + ("b",) * (design.n_groups * n_slopes)
+    return (
+        text_index((*natural, *["rho"] * max(n_pairs, 1))),
+        text_index(tuple(par_names(design))),
+        text_index(random),
     )
-    return pd.Index([*natural, *["rho"] * max(n_pairs, 1)]), pd.Index(par_names(design)), random
 
 
 def sd_report(optimum: MixedOptimum) -> SdReport:
     design, likelihood, par = optimum.design, optimum.likelihood(), par_of(optimum)
-    scale, held = ParScale(design, optimum.response), [False] * design.n_fixed + optimum.on_boundary.tolist()
+    scale, held = ParScale(design, optimum.response), [False] * design.n_fixed + optimum.on_boundary
     estimated = [k for k, is_held in enumerate(held) if not is_held]
     x, free = scale.coordinates(par, optimum.mean_coordinates), scale.positions.take(estimated)
 

@@ -134,8 +134,11 @@ def _is_plain(values: Any) -> bool:
 def variable_name(value: object, default: str) -> str:
     """The name of the caller's variable that holds `value`."""
     frame = user_frame()[0]
-    variables = (*frame.f_locals.items(), *frame.f_globals.items())
-    return next((name for name, held in variables if held is value and name[:1] != "_"), default)
+    for variables in frame.f_locals, frame.f_globals:
+        for name, held in tuple(variables.items()):
+            if held is value and name[:1] != "_":
+                return name
+    return default
 
 
 def argument_texts(arguments: Mapping[str, object]) -> tuple[str, ...]:

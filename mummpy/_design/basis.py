@@ -4,6 +4,7 @@
 made orthogonal, so that the optimiser meets the same problem whatever the contrasts and the units.
 """
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -52,6 +53,10 @@ class FixedBasis:
     @property
     def n_plain(self) -> int:
         return len(self.columns) - len(self.contrast_norms)
+
+    @functools.cached_property
+    def has_constant(self) -> bool:
+        return bool(self.constant.any())
 
     @property
     def has_full_rank(self) -> bool:

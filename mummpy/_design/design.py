@@ -37,7 +37,7 @@ class MixedDesign:
     """A design is built once, and can be fitted to any number of responses.
 
     Attributes:
-        cells: One row of the frame for each cell.
+        take_cells: Gives `cells`, which a fit to a kept design seldom needs.
         row_cell: The cell of each row of the data.
         cell_row: Each cell's row in `basis.rows`.
         random: The random intercepts, in lme4's order.
@@ -52,7 +52,7 @@ class MixedDesign:
     """
 
     options: DesignOptions
-    cells: ModelFrame
+    take_cells: Callable[[], ModelFrame]
     row_cell: np.ndarray
     cell_size: np.ndarray
     basis: FixedBasis
@@ -72,6 +72,11 @@ class MixedDesign:
     def __reduce__(self) -> tuple[Any, ...]:
         # Workers may be handed read-only arrays, for which every kernel would be compiled anew.
         return _unpickled, (self.cells, self.row_cell, self.options, self.basis, self.slope_order)
+
+    @functools.cached_property
+    def cells(self) -> ModelFrame:
+        """One row of the frame for each cell."""
+        return self.take_cells()
 
     @property
     def mp_terms(self) -> tuple[Multiplicative, ...]:
@@ -218,10 +223,11 @@ class MixedDesign:
             rows.append([*range(layout.shared, layout.means), layout.paired])
         return rows
 
-    def with_cells(self, cells: ModelFrame) -> "MixedDesign":
+    def with_cells(self, take_cells: Callable[[], ModelFrame]) -> "MixedDesign":
         """For a frame that differs only in what the design does not depend on, such as the response."""
         twin = object.__new__(MixedDesign)
-        vars(twin).update(vars(self), cells=cells)
+        vars(twin).update(vars(self), take_cells=take_cells)
+        vars(twin).pop("cells", None)
         return twin
 
     def with_first_slope(self, term: int) -> "MixedDesign":
@@ -304,7 +310,7 @@ def design_of_cells(
     slots = [*terms[has_cell_term:], *[groups] * len(mp_terms)]
     return MixedDesign(
         options=options,
-        cells=cells,
+        take_cells=lambda: cells,
         row_cell=row_cell.astype(np.uint32),
         cell_size=sizes,
         basis=basis,
@@ -344,7 +350,7 @@ def build_design(
     key = recent.design_key(frame, names, options)
     if (known := recent.recall(key)) is not None:
         design, rows = known
-        return design.with_cells(frame.take(rows))
+        return design.with_cells(functools.partial(frame.take, rows))
     cells = partition(frame, names)
     rows = cells.representatives()
     design = design_of_cells(frame.take(rows), cells.codes, options)

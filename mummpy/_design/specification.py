@@ -8,7 +8,7 @@ import numpy as np
 from multanova.errors import FormulaError, InputError, warn
 from multanova.formula import Factor, ModelFrame, Scope, Special, Terms, model_frame
 from mummpy._design.cells import partition
-from mummpy._design.design import MixedDesign, fixed_frame
+from mummpy._design.design import MixedDesign, fixed_frame, once_per_design
 from mummpy._design.scaled_effects import Multiplicative, effect_weights
 
 
@@ -98,22 +98,25 @@ def read_dispersion(
     return names, add_factors
 
 
-def _warn_of_reference_levels(design: MixedDesign, term: Multiplicative) -> None:
+@once_per_design
+def _doubts_of_reference_levels(design: MixedDesign) -> list[str]:
     """R's model scales the factor's effects at the reference levels of whatever it interacts with."""
+    term = design.mp_terms[0]
     factor, terms = set(term.factor), design.cells.terms.term_variables
     others = [name for names in terms if factor.intersection(names) for name in names if name not in factor]
     if not others:
-        return
+        return []
     distinct = partition(design.cells, (name for names in terms for name in names))
     rows = fixed_frame(design.cells.take(distinct.representatives()), design.mp_terms)
     given = rows, rows.matrix(), np.bincount(distinct.codes, design.cell_size), term.factor
-    if not np.allclose(effect_weights(*given, marginal=False), effect_weights(*given, marginal=True)):
-        label, other = ":".join(term.factor), " and ".join(dict.fromkeys(others))
-        warn(
-            f"{label} is also in a fixed interaction, so mp() scales its effects at the reference level of "
-            f"{other}, as in R, and the fit changes with that level. Use marginal=True to scale its effects "
-            f"averaged over {other}."
-        )
+    if np.allclose(effect_weights(*given, marginal=False), effect_weights(*given, marginal=True)):
+        return []
+    label, other = ":".join(term.factor), " and ".join(dict.fromkeys(others))
+    return [
+        f"{label} is also in a fixed interaction, so mp() scales its effects at the reference level of "
+        f"{other}, as in R, and the fit changes with that level. Use marginal=True to scale its effects "
+        f"averaged over {other}."
+    ]
 
 
 def warn_of_doubtful_model(design: MixedDesign, is_marginal_given: bool) -> None:
@@ -129,4 +132,5 @@ def warn_of_doubtful_model(design: MixedDesign, is_marginal_given: bool) -> None
             "The fixed effects and their limits hold, but other SDs would fit as well."
         )
     if not design.marginal and not is_marginal_given:
-        _warn_of_reference_levels(design, design.mp_terms[0])
+        for doubt in _doubts_of_reference_levels(design):
+            warn(doubt)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from multanova.kernel.mumm.differences import fill_neighbours, fill_slopes
 from multanova.kernel.mumm.driver import AT_BORDER, DONE, run
 from multanova.kernel.mumm.layout import (
     DESCEND,
@@ -18,6 +19,7 @@ from multanova.kernel.mumm.layout import (
     SEARCH,
     SKIPPED,
     STATE,
+    STATUS,
     Request,
 )
 from multanova.kernel.mumm.sparse import invert_columns
@@ -32,8 +34,6 @@ _LINKED_VARIANCE = 0.1
 _LONGEST_CALL = 5e7
 # Beyond this, α's block of the metric is found once, and not for each descent.
 _MOST_PLAIN = 40
-# In rough standard errors.
-_DIFFERENCE_STEP = 1e-3
 _MOST_SNAPSHOT_VALUES = 50_000
 _NOTHING = np.empty((0, 0))
 
@@ -191,11 +191,11 @@ class MixedLikelihood:
     ) -> list[LocalMinimum]:
         """Descend from the rows of `points`, which are overwritten. By default none counts as a repeat."""
         done = self._run(SEARCH, points, None, rule, sameness=sameness)
-        ends = zip(done.values.tolist(), done.records.tolist(), points, done.sd_errors, strict=True)
+        values, errors = done.values.tolist(), done.sd_errors
         return [
-            LocalMinimum(math.inf if math.isnan(value) else value, status, steps, evaluations, point, errors)
-            for value, (status, steps, evaluations), point, errors in ends
-            if status != SKIPPED
+            LocalMinimum(math.inf if math.isnan(values[k]) else values[k], *record, points[k], errors[k])
+            for k, record in enumerate(done.records.tolist())
+            if record[STATUS] != SKIPPED
         ]
 
     def differences(
@@ -209,19 +209,22 @@ class MixedLikelihood:
 
         What `describe` makes of the snapshots follows the gradient in both.
         """
-        steps = _DIFFERENCE_STEP * np.sqrt(self.metric(x, links).diagonal()[free])
-        batch, changes = 1 + _MOST_SNAPSHOT_VALUES // self.snapshot_size, []
+        metric, batch, slopes = (
+            self.metric(x, links),
+            1 + _MOST_SNAPSHOT_VALUES // self.snapshot_size,
+            _NOTHING,
+        )
         for first in range(0, len(free), batch):
-            own, lengths = free[first : first + batch].tolist(), steps[first : first + batch]
-            points = x[None].repeat(2 * len(own) + (first + batch >= len(free)), axis=0)
-            for row, (k, step) in enumerate(zip(own, lengths.tolist(), strict=True)):
-                points[row, k], points[len(own) + row, k] = x.item(k) + step, x.item(k) - step
+            own = free[first : first + batch]
+            points = np.empty((2 * len(own) + (first + batch >= len(free)), len(x)))
+            fill_neighbours(x, own, metric, points)
             done = self.evaluate_rows(points, links, bool(describe))
             rows = (
                 np.concatenate([done.gradients, describe(done.snapshots)], 1) if describe else done.gradients
             )
-            changes.append((rows[: len(own)] - rows[len(own) : 2 * len(own)]) / (2 * lengths[:, None]))
-        return rows[-1], np.concatenate(changes) if len(changes) > 1 else changes[0]
+            slopes = slopes if first else np.empty((len(free), rows.shape[1]))
+            fill_slopes(own, metric, rows, slopes[first:])
+        return rows[-1], slopes
 
     def hessian(self, x: np.ndarray, free: np.ndarray, links: np.ndarray | None = None) -> np.ndarray:
         """Central differences of the gradient among the `free` coordinates."""

@@ -1,6 +1,7 @@
 """A fit on arrays, and its parameters on the scale of the response."""
 
 import functools
+import itertools
 import math
 from dataclasses import dataclass, replace
 
@@ -121,7 +122,7 @@ class MixedOptimum:
         ratios = self.response.prior_variance * np.exp(-2 * self.point[self.design.layout.sigmas :])
         return float(self.design.prior_df / 2 * np.sum(ratios - np.log(ratios) - 1) - self.objective)
 
-    @property
+    @functools.cached_property
     def mean_coordinates(self) -> np.ndarray:
         """(α, c η), for the standardised response."""
         coordinates = self.point[: self.design.n_fixed].copy()
@@ -137,23 +138,30 @@ class MixedOptimum:
         return np.asarray(response.offset * basis.constant + response.scale * standardised)
 
     @functools.cached_property
+    def _natural_rows(self) -> list[list[float]]:
+        layout, point, n_slopes = self.design.layout, self.point.tolist(), self.design.layout.n_slopes
+        rows = []
+        for k, mean in enumerate(point[layout.means : layout.sigmas]):
+            first = layout.slopes + k * n_slopes
+            rows.append([value / mean for value in point[first : first + n_slopes]] + [0.0])
+        if self.design.paired_term is None:
+            return [*rows, [0.0] * (n_slopes + 1)]
+        return [*rows, [self.response.scale * point[k] for k in self.design.factor_rows[-1]]]
+
+    @property
     def natural_factor(self) -> np.ndarray:
         """Its product with its transpose is the covariance of a group's slopes and intercept."""
-        layout, factor = self.design.layout, group_factor(self.design, self.point)
-        factor[:-1] /= self.point[layout.means : layout.sigmas, None]
-        factor[-1] *= self.response.scale
-        return factor
+        return np.array(self._natural_rows)
 
     @functools.cached_property
     def sds(self) -> np.ndarray:
         """The standard deviations, in the order of `design.sd_labels`."""
         design, layout, scale = self.design, self.design.layout, self.response.scale
-        point = self.point.tolist()
-        intercepts = [scale * abs(sd) for sd in point[layout.n_fixed : layout.slopes]]
-        *slopes, paired = (math.hypot(*row) for row in self.natural_factor.tolist())
+        sds = [scale * abs(sd) for sd in self.point[layout.n_fixed : layout.slopes].tolist()]
+        sds += itertools.starmap(math.hypot, self._natural_rows[:-1])
         if design.paired_term is not None:
-            intercepts[design.paired_term] = paired
-        return np.array([*intercepts, *slopes, *(scale * np.exp(point[layout.sigmas :]))])
+            sds[design.paired_term] = math.hypot(*self._natural_rows[-1])
+        return np.array(sds + [scale * sd for sd in np.exp(self.point[layout.sigmas :]).tolist()])
 
     @property
     def intercept_sds(self) -> np.ndarray:
@@ -181,44 +189,42 @@ class MixedOptimum:
     @functools.cached_property
     def correlations(self) -> np.ndarray:
         """In the order of `design.correlation_labels`; NaN where one of the two SDs is zero."""
-        rows, correlations = self.natural_factor.tolist(), []
+        rows, correlations = self._natural_rows, []
         for i, j in self.design.correlated_pairs:
             first, second = math.hypot(*rows[i]), math.hypot(*rows[j])
             products = (a / first * (b / second) for a, b in zip(rows[i], rows[j], strict=True))
             correlations.append(min(max(sum(products), -1.0), 1.0) if first and second else math.nan)
         return np.array(correlations)
 
-    @functools.cached_property
+    @property
     def partial_correlations(self) -> np.ndarray:
         several = len(self.design.mp_terms) > 1
         return partial_correlations(self.design, self.natural_factor) if several else self.correlations
 
     @functools.cached_property
-    def vanishing_residuals(self) -> np.ndarray:
+    def vanishing_residuals(self) -> list[bool]:
         """log σ never reaches its boundary. It is as good as there where a lower one fits as well."""
-        first = self.design.layout.sigmas
-        vanishing = self.point[first:] < _SMALL_LOG_SIGMA
-        for level in vanishing.nonzero()[0]:
-            lowered = self.point.copy()
-            lowered[first + level] -= 0.5
-            vanishing[level] = self.likelihood().evaluate(lowered)[0] < self.value + 1e-3
-        return np.asarray(vanishing)
+        logs = enumerate(self.point[self.design.layout.sigmas :].tolist(), self.design.layout.sigmas)
+        return [log < _SMALL_LOG_SIGMA and self._fits_as_well_below(k) for k, log in logs]
+
+    def _fits_as_well_below(self, position: int) -> bool:
+        lowered = self.point.copy()
+        lowered[position] -= 0.5
+        return self.likelihood().evaluate(lowered)[0] < self.value + 1e-3
 
     @property
-    def on_boundary(self) -> np.ndarray:
+    def on_boundary(self) -> list[bool]:
         """For each SD, then for each correlation."""
-        zero = [sd == 0 for sd in self.intercept_sds.tolist()]
-        slopes = [sd == 0 or sd > _INFINITE_SD for sd in self.slope_sds.tolist()]
+        sds, n_intercepts = self.sds.tolist()[: -self.design.noise_levels.size], len(self.design.random)
+        at_end = [sd == 0 or (sd > _INFINITE_SD and k >= n_intercepts) for k, sd in enumerate(sds)]
         singular = [not abs(partial) < 1 for partial in self.partial_correlations.tolist()]
-        return np.array([*zero, *slopes, *self.vanishing_residuals.tolist(), *singular])
+        return at_end + self.vanishing_residuals + singular
 
     @property
     def boundary(self) -> tuple[str, ...]:
         """The labels of the parameters on the edge of their range."""
-        if not len(positions := self.on_boundary.nonzero()[0]):
-            return ()
         labels = [*self.design.sd_labels, *self.design.correlation_labels]
-        return tuple(labels[k] for k in positions)
+        return tuple(itertools.compress(labels, self.on_boundary))
 
     @property
     def notes(self) -> list[str]:
@@ -227,7 +233,7 @@ class MixedOptimum:
         if self.boundary:
             notes.append(f"Boundary (singular) fit: {', '.join(self.boundary)}")
         if len(design.mp_terms) > 1:
-            if self.on_boundary[design.n_sds :].any():
+            if any(self.on_boundary[design.n_sds :]):
                 notes.append(
                     f"The covariance of the intercept and slopes of {':'.join(design.mp_terms[0].group)} is "
                     "singular: one is a combination of the others. cor=False fits them as independent."

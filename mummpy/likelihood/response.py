@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from multanova.errors import InputError
-from multanova.kernel.mumm.reduction import cell_moments
-from mummpy._design.design import MixedDesign
+from multanova.kernel.mumm.reduction import cell_moments, remove_plain
+from mummpy._design.design import MixedDesign, once_per_design
 
 # Relative to the response, what is left of an exact fit after rounding.
 _ROUNDING = 1e-13
@@ -31,27 +31,34 @@ class CellResponse:
     prior_variance: float = math.nan
 
 
+@once_per_design
+def _plain_columns(design: MixedDesign) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """With one type whatever their origin, so that the kernel is compiled once."""
+    rows, plain = design.basis.rows, design.basis.row_basis[: design.basis.n_plain]
+    return (
+        design.cell_row.astype(np.uint32),
+        np.require(rows, requirements="CW"),
+        np.require(plain, requirements="CW"),
+    )
+
+
 def standardise(design: MixedDesign, y: np.ndarray) -> CellResponse:
     """Take out the location and the units, so that they cannot change the optimiser's path."""
     basis, sizes = design.basis, design.cell_size
-    offset = float(y[0]) if basis.constant.any() else 0.0
+    offset = float(y[0]) if basis.has_constant else 0.0
     moments, y = np.zeros((2, len(sizes))), np.ascontiguousarray(y, np.float64)
-    cell_moments(y if y.flags.writeable else y.copy(), offset, design.row_cell, sizes, moments)
+    between = cell_moments(y if y.flags.writeable else y.copy(), offset, design.row_cell, sizes, moments)
     means, by_level = moments[0], np.bincount(design.dispersion_codes, moments[1])
-    with np.errstate(over="ignore", invalid="ignore"):
-        within = sum(by_level.tolist())
-        total = within + sizes @ np.square(means)
+    within = sum(by_level.tolist())
+    total = within + between
     if not math.isfinite(total):
         raise InputError("The response is too large to be squared. Rescale it.")
     if total < _SMALLEST_SQUARES and (y != y[0]).any():
         raise InputError("The response is too small to be squared. Rescale it.")
 
-    plain, shift, squares = basis.row_basis[: basis.n_plain], np.zeros(design.n_fixed), total
+    shift, room, squares = np.zeros(design.n_fixed), np.empty((3, max(basis.rows.shape))), total
     for _ in range(2):
-        step = plain @ (np.bincount(design.cell_row, sizes * means) @ basis.rows)
-        shift[: basis.n_plain] += step
-        means -= (basis.rows @ (step @ plain))[design.cell_row]
-        squares = within + sizes @ np.square(means)
+        squares = within + remove_plain(means, sizes, *_plain_columns(design), shift, room)
         # A close fit needs a second step, since α's columns are orthonormal only up to rounding.
         if squares > _ROUNDING * total:
             break

@@ -55,7 +55,7 @@ def _from_one_variance(
     common = optimise(
         design.with_one_variance(), pooled, restricted, thorough=thorough and bool(design.prior_df)
     )
-    if design.prior_df and common.vanishing_residuals.any():
+    if design.prior_df and any(common.vanishing_residuals):
         raise InputError(
             "Even a common error variance is zero, so prior_df has no SD to go by. Simplify the model."
         )

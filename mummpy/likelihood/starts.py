@@ -1,5 +1,6 @@
 """Points from which to descend."""
 
+import itertools
 import math
 
 import numpy as np
@@ -88,19 +89,19 @@ def variations(likelihood: MixedLikelihood, point: np.ndarray, errors: np.ndarra
 
     In a small panel, terms that can explain the same variation each have a local optimum.
     """
-    design, layout, sds = likelihood.design, likelihood.layout, errors.nonzero()[0]
-    lifted = point.copy()
-    lifted[sds] = np.hypot(point[sds], errors[sds])
-    varied = [point]
-    for k in sds.tolist():
+    design, layout, at, error = likelihood.design, likelihood.layout, point.tolist(), errors.tolist()
+    sds, lifted, varied = list(itertools.compress(range(len(at)), error)), at.copy(), [at]
+    for k in sds:
+        lifted[k] = math.hypot(at[k], error[k])
+    for k in sds:
         varied.append(lifted.copy())
-        varied[-1][k] = 0.0 if abs(point[k]) > 0.1 * errors[k] else 4 * errors[k]
+        varied[-1][k] = 0.0 if abs(at[k]) > 0.1 * error[k] else 4 * error[k]
     for *shared, own in design.factor_rows:
         for k in shared:
-            varied.append(point.copy())
-            varied[-1][own], varied[-1][k] = lifted[own], -point[k]
+            varied.append(at.copy())
+            varied[-1][own], varied[-1][k] = lifted[own], -at[k]
     slope, shared_last, paired = layout.shared - 1, layout.means - 1, layout.paired
-    if design.paired_term is not None and abs(point[slope]) <= errors[slope]:
+    if design.paired_term is not None and abs(at[slope]) <= error[slope]:
         # Near a slope of zero, a part of it that is independent of the intercept lies along no coordinate.
         loosened = point.copy()
         loosened[slope] = math.hypot(point[slope], _PROBE * errors[slope])
@@ -108,5 +109,5 @@ def variations(likelihood: MixedLikelihood, point: np.ndarray, errors: np.ndarra
         loosened[paired] = math.sqrt(
             point[paired] ** 2 + point[shared_last] ** 2 - loosened[shared_last] ** 2
         )
-        varied.append(loosened)
+        varied.append(loosened.tolist())
     return np.array(varied)

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -46,7 +46,11 @@ class Terms:
 
     def stored(self) -> dict[str, Any]:
         """Plain state for `restore_terms`, which parses the text again."""
-        state = {name: value for name, value in vars(self).items() if name != "expressions"}
+        state = {
+            name: value
+            for name, value in vars(self).items()
+            if name not in ("expressions", "grouping_variables")
+        }
         return state | {
             "random": tuple(map(asdict, self.random)),
             "specials": tuple(map(asdict, self.specials)),
@@ -72,7 +76,7 @@ class Terms:
         nodes = self.expressions[self.response is not None :]
         return tuple(dict.fromkeys(name for node in nodes for name in names_in(node)))
 
-    @property
+    @cached_property
     def grouping_variables(self) -> frozenset[str]:
         """The variables of the random and special terms."""
         groups = [term.variables for term in self.random]
