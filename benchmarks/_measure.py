@@ -14,6 +14,7 @@ from joblib.externals.loky import get_reusable_executor
 
 from benchmarks._job import Python, R, all_jobs
 from multanova import MultanovaWarning, show_progress
+from multanova._indexes import _kept_index
 from mummpy._design import recent
 from r_parity._r_session import r_session
 from r_parity._values import Array
@@ -82,6 +83,7 @@ class _Side:
 
 def _afresh(call: Callable[..., Any], data: Mapping[str, Any]) -> Any:
     recent.forget()
+    _kept_index.cache_clear()
     return call(**data)
 
 

@@ -1,7 +1,10 @@
 """Labels for results."""
 
 import functools
+from collections.abc import Iterable
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 _MOST_LABELS_KEPT = 1000
@@ -12,6 +15,11 @@ def text_index(labels: tuple[str, ...]) -> pd.Index:
     if len(labels) > _MOST_LABELS_KEPT:
         return pd.Index(labels)
     return unshared(_kept_index(labels))
+
+
+def labelled(values: Any, labels: Iterable[str]) -> pd.Series:
+    """A Series of a copy of the values."""
+    return pd.Series(np.array(values), text_index(tuple(labels)), copy=False)
 
 
 def unshared(index: pd.Index) -> pd.Index:

@@ -20,6 +20,10 @@ TWO_SLOPES = (
 VARIETIES = "y ~ Variety + (1|Site)"
 # Eighth of TVbo's 15 by R's time over ours. Its neighbours in that order are within the noise of timing.
 MEDIAN_ATTRIBUTE = "Distortion"
+FIELDS_IN_R = (
+    *("par", "objective", "convergence", "iterations", "evaluations", "convmessage", "par_fix", "sigmas"),
+    *("est_cor", "par_rand", "nlevels_par_rand", "call", "nobs", "df", "sdreport", "obj", "data"),
+)
 LARGE = (6000, 12, 70)
 N_SAMPLES, N_SAMPLES_IN_R = 5000, 20
 
@@ -71,6 +75,11 @@ def whole_fit(formula: str, d: pd.DataFrame, **options: Any) -> float:
 
 def panel_fits(d: pd.DataFrame, attributes: list[str], formula: str = PANEL, **options: Any) -> float:
     return sum(whole_fit(formula.format(name), d, **options) for name in attributes)
+
+
+def every_field(d: pd.DataFrame, attributes: list[str]) -> float:
+    fits = [mumm(PANEL.format(name), d) for name in attributes]
+    return sum({field: getattr(fit, field) for field in FIELDS_IN_R}["objective"] for fit in fits)
 
 
 def no_worse(ours: float, theirs: float) -> bool:
@@ -148,6 +157,13 @@ JOBS = [
         data=panel,
         rival=R(PANEL_IN_R, packages=["mumm"], figure="sum(objectives)"),
         target=80,
+        check=no_worse,
+    ),
+    Job(
+        "mumm: the same, and a labelled copy of every other field of R's result",
+        ours=every_field,
+        data=panel,
+        rival=R(PANEL_IN_R, packages=["mumm"], figure="sum(objectives)"),
         check=no_worse,
     ),
     median_job("after another attribute", target=80, keeps_designs=True),

@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 
 from multanova._arguments import check_count
+from multanova._indexes import labelled
 from multanova._public import not_offered
 from multanova.errors import InputError
 from multanova.formula import ModelFrame, caller_scope
 from multanova.rbase import LogLik
 from multanova.results import Fit, argument_texts, dropped_note, readable, titled
 from mummpy import _report
+from mummpy._design.design import MixedDesign, once_per_design
 from mummpy._result import predictions
 from mummpy.likelihood import (
     MixedOptimum,
@@ -70,7 +72,7 @@ class MixedModelFit(Fit):
     @property
     def sigmas(self) -> pd.Series:
         """The standard deviations of the random terms and of the residual."""
-        return pd.Series(self._optimum.sds, self._optimum.design.sd_labels, copy=True)
+        return labelled(self._optimum.sds, self._optimum.design.sd_labels)
 
     @property
     def convergence(self) -> int:
@@ -89,7 +91,7 @@ class MixedModelFit(Fit):
 
     def fixef(self) -> pd.Series:
         """The fixed effects."""
-        return pd.Series(self._optimum.coefficients, list(self._optimum.design.basis.names), copy=True)
+        return labelled(self._optimum.coefficients, self._optimum.design.basis.names)
 
     def logLik(self) -> LogLik:
         """The log-likelihood, with `df` and `nobs`."""
@@ -278,11 +280,8 @@ class MixedModelFit(Fit):
 
     def _effect_series(self) -> dict[str, pd.Series]:
         design = self._optimum.design
-        terms = zip(design.sd_labels, design.effect_variables, predicted_effects(self._optimum), strict=False)
-        return {
-            label: pd.Series(values, list(design.cells.interaction(variables).levels))
-            for label, variables, values in terms
-        }
+        terms = zip(design.sd_labels, effect_levels(design), predicted_effects(self._optimum), strict=False)
+        return {label: labelled(values, levels) for label, levels, values in terms}
 
     def _dropped_note(self) -> list[str]:
         return [f"({note})" for note in dropped_note(self.n_dropped)]
@@ -326,6 +325,12 @@ class MixedModelFit(Fit):
             "Random effects": {name: s.to_frame("estimate") for name, s in self._effect_series().items()},
             "Data": self.augment(),
         }
+
+
+@once_per_design
+def effect_levels(design: MixedDesign) -> list[tuple[str, ...]]:
+    """The labels of each term's random effects."""
+    return [design.cells.interaction(variables).levels for variables in design.effect_variables]
 
 
 def fit_fields(frame: ModelFrame, optimum: MixedOptimum, y: np.ndarray, data: object) -> dict[str, Any]:

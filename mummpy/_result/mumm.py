@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -11,13 +12,14 @@ import numpy as np
 import pandas as pd
 
 from multanova._arguments import check_level
+from multanova._indexes import labelled
 from multanova._public import public
 from multanova.errors import InputError
 from multanova.formula import Factor, ModelFrame
 from multanova.results import Report, Tables
 from mummpy import _report
-from mummpy._result.mixed import MixedModelFit, fit_fields
-from mummpy.likelihood import MixedOptimum, par_names, par_of
+from mummpy._result.mixed import MixedModelFit, effect_levels, fit_fields
+from mummpy.likelihood import MixedOptimum, par_names, par_of, predicted_effects
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,7 +40,7 @@ class MummFit(MixedModelFit):
 
         On the boundary it stays finite: an SD of 0 stands as 1e-10 of the residual's, and t as ±1e8.
         """
-        return pd.Series(par_of(self._optimum), par_names(self._optimum.design))
+        return labelled(par_of(self._optimum), par_names(self._optimum.design))
 
     @property
     def objective(self) -> float:
@@ -53,7 +55,7 @@ class MummFit(MixedModelFit):
     @property
     def evaluations(self) -> pd.Series:
         """That descent's evaluations of the function and of the gradient, which are made together."""
-        return pd.Series(self._optimum.evaluations, ["function", "gradient"])
+        return labelled([self._optimum.evaluations] * 2, ["function", "gradient"])
 
     @property
     def convmessage(self) -> str:
@@ -69,14 +71,13 @@ class MummFit(MixedModelFit):
     def est_cor(self) -> pd.Series:
         """The correlation of a group's intercept and slope; NaN if the model has none, or an SD is zero."""
         labels = self._optimum.design.correlation_labels
-        return pd.Series(
-            self._optimum.correlations if labels else np.nan, labels or ["Correlation"], copy=True
-        )
+        return labelled(self._optimum.correlations if labels else [np.nan], labels or ["Correlation"])
 
     @property
     def par_rand(self) -> pd.Series:
         """The predicted random effects of all terms, one after another."""
-        return pd.concat(self._effect_series().values())
+        levels = itertools.chain(*effect_levels(self._optimum.design))
+        return labelled(np.concatenate(predicted_effects(self._optimum)), levels)
 
     @property
     def nlevels_par_rand(self) -> pd.Series:
@@ -86,7 +87,7 @@ class MummFit(MixedModelFit):
             *(term.label for term in design.random),
             *(":".join(term.group) for term in design.mp_terms),
         ]
-        return pd.Series(design.effect_counts, labels)
+        return labelled(design.effect_counts, labels)
 
     @property
     def REML(self) -> bool:
@@ -126,17 +127,17 @@ class MummFit(MixedModelFit):
     @functools.cached_property
     def sdreport(self) -> SdReport:
         """Standard errors of the parameters and the random effects, computed when first read."""
-        from mummpy._tmb import sd_report
+        from mummpy import _tmb
 
-        return sd_report(self._optimum)
+        return _tmb.sd_report(self._optimum)
 
     @property
     def obj(self) -> Objective:
         """The objective as a function: `obj.fn(par)` and `obj.gr(par)`."""
         from mummpy._tmb import Objective
 
-        start = np.zeros(self.df) if self._start is None else self._start.copy()
-        return Objective(pd.Series(start, par_names(self._optimum.design)), self._optimum)
+        start = np.zeros(self.df) if self._start is None else self._start
+        return Objective(labelled(start, par_names(self._optimum.design)), self._optimum)
 
     def coef(self) -> pd.Series:
         """The fixed effects."""

@@ -193,7 +193,9 @@ class MixedLikelihood:
         done = self._run(SEARCH, points, None, rule, sameness=sameness)
         values, errors = done.values.tolist(), done.sd_errors
         return [
-            LocalMinimum(math.inf if math.isnan(values[k]) else values[k], *record, points[k], errors[k])
+            LocalMinimum._make(
+                (math.inf if math.isnan(values[k]) else values[k], *record, points[k], errors[k])
+            )
             for k, record in enumerate(done.records.tolist())
             if record[STATUS] != SKIPPED
         ]

@@ -34,12 +34,10 @@ class CellResponse:
 @once_per_design
 def _plain_columns(design: MixedDesign) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """With one type whatever their origin, so that the kernel is compiled once."""
-    rows, plain = design.basis.rows, design.basis.row_basis[: design.basis.n_plain]
-    return (
-        design.cell_row.astype(np.uint32),
-        np.require(rows, requirements="CW"),
-        np.require(plain, requirements="CW"),
+    rows, row_basis = (
+        np.require(own, None, ["C", "W"]) for own in (design.basis.rows, design.basis.row_basis)
     )
+    return design.cell_row.astype(np.uint32), rows, row_basis[: design.basis.n_plain]
 
 
 def standardise(design: MixedDesign, y: np.ndarray) -> CellResponse:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from multanova import MultanovaWarning
 from multanova.datasets import load_TVbo
 from multanova.rbase import lm
 from mummpy import lmer, lrt, mumm
@@ -83,11 +84,32 @@ def test_models_without_predictors_differ_in_their_rows():
 def test_editing_a_result_leaves_the_next_fit_alone():
     fit = mumm(MODEL, TV)
     expected = pickle.loads(pickle.dumps(numbers(fit)))
-    for table in fit.sdreport.par_fixed, fit.sdreport.value, fit.sdreport.par_random, fit.sdreport.cov_fixed:
+    report = fit.sdreport
+    for table in (
+        *numbers(fit)[:2],
+        fit.par_rand,
+        report.par_fixed,
+        report.value,
+        report.par_random,
+        report.cov_fixed,
+    ):
         table.index.name = "edited"
         if table.index.dtype == object:
             table.index.values[0] = "edited"
     assert_same(numbers(mumm(MODEL, TV)), expected)
+
+
+def test_each_fit_to_a_kept_design_warns_of_its_model():
+    for attribute in "Noise", "Depth":
+        with pytest.warns(MultanovaWarning, match="reference level of Picture"):
+            mumm(f"{attribute} ~ TVset * Picture + (1|Assessor) + mp(Assessor, TVset)", TV)
+
+
+def test_a_later_edit_of_the_table_does_not_reach_a_fit_to_a_kept_design():
+    expected, table = numbers(mumm(MODEL, TV)), TV.copy()
+    fit = mumm(MODEL, table)
+    table.loc[:, ["x", "Cutting"]], table.loc[:, "TVset"] = 0.0, table.TVset.iloc[0]
+    assert_same(numbers(fit)[:-1], expected[:-1])
 
 
 def test_threads_may_share_designs():

@@ -46,7 +46,7 @@ def warn_if_reordered(name: str, index: pd.Index, other_name: str, other: pd.Ind
 
 def check_finite(variable: Numeric, name: str, row_labels: pd.Index | None) -> None:
     infinite = np.isinf(variable.values)
-    if infinite.any():
+    if np.count_nonzero(infinite):
         row, column = divmod(int(infinite.argmax()), infinite.shape[1])
         where = f"row {row if row_labels is None else row_labels[row]}"
         if variable.is_matrix:

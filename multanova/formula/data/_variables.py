@@ -55,7 +55,7 @@ class Factor:
 
     def missing(self) -> np.ndarray | None:
         """A mask of the NA rows, or None where there is none."""
-        return self.codes < 0 if len(self.codes) and self.codes.min() < 0 else None
+        return self.codes < 0 if len(self.codes) and self.codes.item(self.codes.argmin()) < 0 else None
 
     def take(self, rows: Rows) -> "Factor":
         return replace(self, codes=self.codes[rows])
@@ -64,7 +64,7 @@ class Factor:
         # The extra slot takes the code of NA.
         used = np.zeros(len(self.levels) + 1, dtype=bool)
         used[self.codes] = True
-        if used[:-1].all():
+        if np.count_nonzero(used[:-1]) == len(self.levels):
             return self
         kept = np.flatnonzero(used[:-1])
         return replace(
@@ -112,7 +112,7 @@ class Numeric:
 
     def missing(self) -> np.ndarray | None:
         """A mask of the rows that hold an NA, or None where there is none."""
-        if self.values.size == 0 or not math.isnan(self.values.min()):
+        if self.values.size == 0 or not math.isnan(self.values.item(self.values.argmin())):
             return None
         return np.isnan(self.values).any(axis=1)
 

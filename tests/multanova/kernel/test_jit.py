@@ -36,6 +36,19 @@ def run(tmp_path):
     return output
 
 
+@pytest.mark.parametrize(("shape", "n_compiled"), [((2, 2), "1"), (2, "0")], ids=["compiles", "fails"])
+def test_the_garbage_collector_is_left_as_it_was(run, shape, n_compiled):
+    code = (
+        "import contextlib, gc, numpy\n"
+        "from multanova.kernel.mumm.differences import fill_slopes\n"
+        "gc.set_threshold(123, 4, 5)\n"
+        "with contextlib.suppress(Exception):\n"
+        f"    fill_slopes(numpy.zeros(0, int), *[numpy.ones({shape})] * 3)\n"
+        "print(*gc.get_threshold(), len(fill_slopes.dispatcher().signatures))"
+    )
+    assert run(code, NUMBA_CACHE_DIR="cache") == ["123", "4", "5", n_compiled]
+
+
 def test_the_cache_is_used_follows_a_callee_and_heals(run, tmp_path):
     assert run() == ["4", "0"]
     (tmp_path / "callee.py").write_text(CALLEE.format(2))

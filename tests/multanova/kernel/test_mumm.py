@@ -12,6 +12,7 @@ from multanova.kernel.mumm.reduction import cell_moments
 from mummpy._design import pattern
 from mummpy._design.ordering import minimum_degree
 from mummpy.likelihood import MixedOptimum, Multiplicative, border, build_design, maximise
+from mummpy.likelihood.effects import conditional_variances
 from mummpy.likelihood.function import DEFAULT_RULE, MixedLikelihood
 from mummpy.likelihood.response import standardise
 from mummpy.likelihood.starts import moment_starts
@@ -61,6 +62,36 @@ def assert_is_dense(likelihood, dense, restricted, seed):
 @given(seed=st.integers(0, 2**32), restricted=st.booleans())
 def test_likelihood_and_gradient(model, seed, restricted):
     assert_is_dense(likelihood_of(model.formula, model.cor, restricted), model.dense(DATA), restricted, seed)
+
+
+@pytest.mark.parametrize("cell_term", ["", "+ (1|Assessor:Product)"])
+@pytest.mark.parametrize("options", [{}, {"cor": False}, {"dispersion": ("Assessor",)}], ids=str)
+@settings(max_examples=5)
+@given(seed=st.integers(0, 2**32))
+def test_pairs_give_all_that_the_sparse_system_does(cell_term, options, seed):
+    formula = f"y ~ Product + (1|Assessor) + mp(Assessor, Product) {cell_term}"
+    paired, general = likelihood_of(formula, **options), likelihood_of(formula, **options)
+    assert paired.model.n_systems == 0
+    general.model, point = general.model._replace(n_systems=1), random_point(general, seed)
+
+    def results(likelihood):
+        metric, done = likelihood.metric(point), likelihood.evaluate_rows(point[None].copy(), snapshots=True)
+        return metric, done.values, done.gradients, done.snapshots, conditional_variances(likelihood)
+
+    for found, expected in zip(results(paired), results(general), strict=True):
+        assert_allclose(found, expected, rtol=1e-9, atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "y ~ Product + (1|Day) + mp(Assessor, Product)",
+        "y ~ Product + mp(Assessor, Product)",
+        "y ~ Product + (1|Assessor) + (1|factor(Assessor))",
+    ],
+)
+def test_other_systems_are_not_taken_for_pairs(formula):
+    assert likelihood_of(formula).model.n_systems == 1
 
 
 @pytest.mark.parametrize("restricted", [False, True])
@@ -146,6 +177,16 @@ def test_minimum_degree_leaves_a_tree_without_fill(seed):
     position = np.argsort(minimum_degree(np.arange(29).repeat(2), edges.ravel(), 30))
     assert sorted(position) == list(range(30))
     assert filled_in(position[edges], 30).sum() == 30 + 29
+
+
+@pytest.mark.parametrize("formula", [LINEAR, "y ~ x + I(x + 1e-5 * x^2) + (1|Assessor)"])
+def test_the_standardised_response_is_the_least_squares_residual(formula):
+    likelihood, X = likelihood_of(formula), model_frame(formula, DATA, {}, specials="|").matrix().values
+    design, response, y = likelihood.design, likelihood.response, DATA.y.to_numpy()
+    residuals = y - X @ np.linalg.lstsq(X, y)[0]
+    assert_allclose(response.scale, np.sqrt(np.mean(residuals**2)))
+    by_cell = np.bincount(design.row_cell, residuals) / design.cell_size
+    assert_allclose(response.scale * response.means, by_cell, atol=1e-8)
 
 
 def test_cell_moments():
