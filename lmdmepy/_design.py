@@ -275,6 +275,8 @@ def _check_samples(matrix: Expression, design: pd.DataFrame) -> None:
     transpose = "Transpose it (data.T): data has variables in rows and samples in columns."
     if n_columns != len(design):
         fix = transpose if n_rows == len(design) else "Keep one column of data for each row of the design."
+        if (n_rows, n_columns) == (len(design), 1):
+            fix = "Give a single variable as a row: pandas.DataFrame(data).T."
         raise InputError(
             f"data has {n_rows} rows and {n_columns} columns, but the design has {len(design)} samples. {fix}"
         )

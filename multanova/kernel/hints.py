@@ -7,7 +7,7 @@ from numba.extending import lower_builtin, type_callable
 
 
 def keep_loops_rolled() -> None:
-    """Compile the calling function for size. That takes half the time, and short loops run no slower."""
+    """Compile the calling function for size. That halves LLVM's time, and short loops run no slower."""
 
 
 type_callable(keep_loops_rolled)(lambda context: lambda: types.none)

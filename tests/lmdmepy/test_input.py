@@ -154,6 +154,14 @@ def test_a_transposed_matrix(function):
         function(MODEL, M.T, design.assign(name=M.columns))
 
 
+@pytest.mark.parametrize("kind", [pd.Series, np.asarray, pd.DataFrame])
+def test_one_variable_is_told_how_to_become_a_row(kind):
+    M, design = two_way(18)
+    with pytest.raises(InputError, match=r"as a row: pandas\.DataFrame\(data\)\.T"):
+        lmdme(MODEL, data := kind(M.iloc[0]), design)
+    assert_same_numbers(lmdme(MODEL, pd.DataFrame(data).T, design), lmdme(MODEL, M.iloc[:1], design), 1e-12)
+
+
 def test_samples_in_another_order_than_the_design_names_them(clean):
     M, design = clean
     for named in design.set_axis(M.columns), design.assign(samplename=M.columns):
