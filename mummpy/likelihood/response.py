@@ -54,8 +54,9 @@ def standardise(design: MixedDesign, y: np.ndarray) -> CellResponse:
     if total < _SMALLEST_SQUARES and (y != y[0]).any():
         raise InputError("The response is too small to be squared. Rescale it.")
 
-    shift, room, squares = np.zeros(design.n_fixed), np.empty((3, max(basis.rows.shape))), total
+    shift, squares = np.zeros(design.n_fixed), total
     for _ in range(2):
+        room = np.zeros((3, max(basis.rows.shape)))
         squares = within + remove_plain(means, sizes, *_plain_columns(design), shift, room)
         # A close fit needs a second step, since α's columns are orthonormal only up to rounding.
         if squares > _ROUNDING * total:

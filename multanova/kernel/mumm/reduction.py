@@ -4,7 +4,7 @@ import numpy as np
 
 from multanova.kernel.hints import keep_loops_rolled
 from multanova.kernel.jit import kernel
-from multanova.kernel.mumm.vectors import add_scaled, clear, dot
+from multanova.kernel.mumm.vectors import add_scaled, dot
 
 
 @kernel(allocates=False)
@@ -40,10 +40,9 @@ def remove_plain(
 ) -> float:
     """Take α's orthonormal columns out of the means, and add their coefficients to `shift`.
 
-    Returns the sum of squares left. `room` has three rows, as long as either side of `rows`.
+    Returns the sum of squares left. `room` has three zeroed rows, as long as either side of `rows`.
     """
     keep_loops_rolled()
-    clear(room.reshape(room.size))
     by_row, totals, coefficients = room[0], room[1], room[2]
     for cell in range(len(size)):
         by_row[cell_row[cell]] += size[cell] * means[cell]
