@@ -43,7 +43,7 @@ class Measurement:
     as_good: bool | None
 
 
-def _seconds(call: Callable[[], Any]) -> float:
+def time_call(call: Callable[[], Any]) -> float:
     start = time.perf_counter()
     call()
     return time.perf_counter() - start
@@ -71,7 +71,7 @@ class _Side:
     def time_a_round(self) -> None:
         times: list[float] = []
         while not self._is_done and sum(times) < _ROUND_SECONDS and len(times) < _MOST_REPEATS:
-            times.append(_seconds(self._call))
+            times.append(time_call(self._call))
         if times:
             self._rounds.append(statistics.median(times))
             self._is_done = sum(self._rounds) > 2 * _LONG_SECONDS and len(self._rounds) > 1

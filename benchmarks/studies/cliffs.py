@@ -4,14 +4,15 @@ Run as `python -m benchmarks.studies.cliffs`, with parts of names to pick method
 """
 
 import sys
-import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from benchmarks._measure import time_call
 from ffmanovapy import ffmanova
 from gemanovapy import gemanova, gemanova_array
 from lmdmepy import asca, decomposition, lmdme, permutation_test
@@ -92,19 +93,13 @@ METHODS: dict[str, tuple[Simulation, int, Callable[[Any], Any]]] = {
 }
 
 
-def _seconds(call: Callable[[Any], Any], data: Any) -> float:
-    start = time.perf_counter()
-    call(data)
-    return time.perf_counter() - start
-
-
 def sweep(method: str, n_doublings: int = 4) -> np.ndarray:
     """Seconds, the lesser of two calls, by effect (with and without), size and seed."""
     simulate, smallest, call = METHODS[method]
     times = np.empty((2, n_doublings + 1, N_SEEDS))
     for without, doubling, seed in np.ndindex(times.shape):
         data = simulate(np.random.default_rng(seed), smallest * 2**doubling, 1.0 - without)
-        times[without, doubling, seed] = min(_seconds(call, data) for _ in range(2))
+        times[without, doubling, seed] = min(time_call(partial(call, data)) for _ in range(2))
     return times
 
 

@@ -62,7 +62,7 @@ class Equations:
         if len(self._slots) != 2 or self.random.n_sparse < self.n_random:
             return False
         first, second = (slot.codes for slot in self._slots)
-        return bool((first is second or (first == second).all()) and (first[1:] >= first[:-1]).all())
+        return bool((first == second).all() and (first[1:] >= first[:-1]).all())
 
     @functools.cached_property
     def joint(self) -> FactorPattern:

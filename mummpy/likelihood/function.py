@@ -19,7 +19,6 @@ from multanova.kernel.mumm.layout import (
     SEARCH,
     SKIPPED,
     STATE,
-    STATUS,
     Request,
 )
 from multanova.kernel.mumm.sparse import invert_columns
@@ -191,13 +190,11 @@ class MixedLikelihood:
     ) -> list[LocalMinimum]:
         """Descend from the rows of `points`, which are overwritten. By default none counts as a repeat."""
         done = self._run(SEARCH, points, None, rule, sameness=sameness)
-        values, errors = done.values.tolist(), done.sd_errors
+        ends = zip(done.values.tolist(), done.records.tolist(), points, done.sd_errors, strict=True)
         return [
-            LocalMinimum._make(
-                (math.inf if math.isnan(values[k]) else values[k], *record, points[k], errors[k])
-            )
-            for k, record in enumerate(done.records.tolist())
-            if record[STATUS] != SKIPPED
+            LocalMinimum(math.inf if math.isnan(value) else value, status, steps, evaluations, point, errors)
+            for value, (status, steps, evaluations), point, errors in ends
+            if status != SKIPPED
         ]
 
     def differences(
@@ -211,11 +208,8 @@ class MixedLikelihood:
 
         What `describe` makes of the snapshots follows the gradient in both.
         """
-        metric, batch, slopes = (
-            self.metric(x, links),
-            1 + _MOST_SNAPSHOT_VALUES // self.snapshot_size,
-            _NOTHING,
-        )
+        metric, slopes = self.metric(x, links), _NOTHING
+        batch = 1 + _MOST_SNAPSHOT_VALUES // self.snapshot_size
         for first in range(0, len(free), batch):
             own = free[first : first + batch]
             points = np.empty((2 * len(own) + (first + batch >= len(free)), len(x)))

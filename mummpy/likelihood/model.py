@@ -89,11 +89,12 @@ def kernel_model(
     loadings = np.empty((2, equations.n_loadings + len(equations.value)))
     loadings[VALUE, equations.n_loadings :] = equations.value
     first = solver.system()
+    is_in_pairs = determinant is solver and not profiled and equations.is_in_pairs
     rows = equations.row_start, equations.column, equations.value
     return MixedModel(
         layout=shared.layout,
         systems=(first, first if determinant is solver else determinant.system()),
-        n_systems=2 if determinant is not solver else 1 if profiled or not equations.is_in_pairs else 0,
+        n_systems=0 if is_in_pairs else 1 if determinant is solver else 2,
         cells=CellData(shared.codes, values, noise),
         fixed=FixedRows(*rows, shared.basis, np.empty(design.n_fixed), np.empty(len(design.basis.rows))),
         loadings=Loadings(*shared.loadings, np.empty((3, shared.layout.size)), loadings),

@@ -138,30 +138,23 @@ class MixedOptimum:
         return np.asarray(response.offset * basis.constant + response.scale * standardised)
 
     @functools.cached_property
-    def _natural_rows(self) -> list[list[float]]:
-        layout, point, n_slopes = self.design.layout, self.point.tolist(), self.design.layout.n_slopes
-        rows = []
-        for k, mean in enumerate(point[layout.means : layout.sigmas]):
-            first = layout.slopes + k * n_slopes
-            rows.append([value / mean for value in point[first : first + n_slopes]] + [0.0])
-        if self.design.paired_term is None:
-            return [*rows, [0.0] * (n_slopes + 1)]
-        return [*rows, [self.response.scale * point[k] for k in self.design.factor_rows[-1]]]
-
-    @property
     def natural_factor(self) -> np.ndarray:
         """Its product with its transpose is the covariance of a group's slopes and intercept."""
-        return np.array(self._natural_rows)
+        layout, factor = self.design.layout, group_factor(self.design, self.point)
+        factor[:-1] /= self.point[layout.means : layout.sigmas, None]
+        factor[-1] *= self.response.scale
+        return factor
 
     @functools.cached_property
     def sds(self) -> np.ndarray:
         """The standard deviations, in the order of `design.sd_labels`."""
         design, layout, scale = self.design, self.design.layout, self.response.scale
-        sds = [scale * abs(sd) for sd in self.point[layout.n_fixed : layout.slopes].tolist()]
-        sds += itertools.starmap(math.hypot, self._natural_rows[:-1])
+        point = self.point.tolist()
+        intercepts = [scale * abs(sd) for sd in point[layout.n_fixed : layout.slopes]]
+        *slopes, paired = (math.hypot(*row) for row in self.natural_factor.tolist())
         if design.paired_term is not None:
-            sds[design.paired_term] = math.hypot(*self._natural_rows[-1])
-        return np.array(sds + [scale * sd for sd in np.exp(self.point[layout.sigmas :]).tolist()])
+            intercepts[design.paired_term] = paired
+        return np.array([*intercepts, *slopes, *(scale * np.exp(point[layout.sigmas :]))])
 
     @property
     def intercept_sds(self) -> np.ndarray:
@@ -189,7 +182,7 @@ class MixedOptimum:
     @functools.cached_property
     def correlations(self) -> np.ndarray:
         """In the order of `design.correlation_labels`; NaN where one of the two SDs is zero."""
-        rows, correlations = self._natural_rows, []
+        rows, correlations = self.natural_factor.tolist(), []
         for i, j in self.design.correlated_pairs:
             first, second = math.hypot(*rows[i]), math.hypot(*rows[j])
             products = (a / first * (b / second) for a, b in zip(rows[i], rows[j], strict=True))

@@ -62,7 +62,7 @@ def read_variable(value: object, name: str, as_factor: bool = False) -> Variable
 
 def as_factor(value: object, name: str) -> Factor:
     """R's as.factor of any vector: categoricals keep their levels, other values are sorted as R sorts."""
-    variable = value if isinstance(value, Factor) else read_variable(value, name, as_factor=True)
+    variable = read_variable(value, name, as_factor=True)
     if isinstance(variable, Factor):
         return variable.drop_unused_levels() if variable.origin == "logical" else variable
     if variable.values.shape[1] != 1:

@@ -67,9 +67,6 @@ def check_text_predictor(factor: Factor, name: str) -> None:
 def warn_of_doubtful_levels(factor: Factor, name: str) -> None:
     if factor.origin not in ("text", "factor"):
         return
-    plain = set(map(str.casefold, map(str.strip, factor.levels)))
-    if len(plain) == len(factor.levels) and plain.isdisjoint(_MISSING) and "".join(factor.levels).isascii():
-        return
     by_spelling: dict[str, list[str]] = {}
     for level in factor.levels:
         spelling = level if level.isascii() else unicodedata.normalize("NFC", level).strip("\ufeff\u200b")

@@ -50,7 +50,7 @@ class NamedColumns:
                 f"{name} must be a data frame (pandas, polars or pyarrow) or a mapping of names to "
                 f"columns, not {type(data).__name__}.{fix}"
             )
-        self.names = keys if set(map(type, keys)) == {str} else list(map(label_of, keys))
+        self.names = list(map(label_of, keys))
         self._keys = dict(zip(self.names, keys, strict=True))
 
     def __contains__(self, name: str) -> bool:
