@@ -110,8 +110,8 @@ def permutation(
 ) -> PermutedFits:
     """The fit, and fits to the data with their columns shuffled as R shuffles them.
 
-    A permuted model is only an order of the shared data: whatever you read from it is worked out then,
-    and not kept. For a p-value of each term, see `permutation_test`.
+    A permuted model is only an order of the shared data: it is fitted when you read from it, and only the
+    estimates of the model read last are kept. For a p-value of each term, see `permutation_test`.
 
     The arguments that are not listed here are those of `lmdme`. As in R, `weights` and `block` stay with
     the design while the columns of data move.
@@ -121,7 +121,7 @@ def permutation(
         NPermutations: The number of permuted models.
         nCpus: R's number of cores. Nothing is fitted ahead, so it changes nothing; see `n_jobs`.
         n_jobs: If given, all models are fitted at once by this many joblib workers, and keep their
-            estimates. That takes memory, and pays only where each model is read many times.
+            estimates. That takes memory, and pays only where you return to each model many times.
         rng: A seed or a NumPy Generator, in place of the stream that `set_seed` seeds.
 
     Returns:

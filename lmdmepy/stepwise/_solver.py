@@ -1,7 +1,7 @@
 """What a fit and all its permutations share, and how it goes through the kernels."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -52,6 +52,7 @@ class StepSolver:
     experiment: Experiment
     steps: tuple[Step, ...]
     estimator: Estimator
+    _latest: dict[bytes, StepEstimates] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def bounds(self) -> np.ndarray:
@@ -85,6 +86,15 @@ class StepSolver:
             self._solve_complete(order, found)
         if len(self.genewise):
             self._solve_genewise(order, found)
+        return found
+
+    def recall(self, order: np.ndarray, n_steps: int) -> StepEstimates:
+        """At least `n_steps`. The latest order's are kept, as a loop reads much of each model in turn."""
+        key = order.tobytes()
+        found = self._latest.get(key)
+        if found is None or len(found.rss) < n_steps:
+            self._latest.clear()
+            found = self._latest[key] = self.solve(order, n_steps if found is None else len(self.steps))
         return found
 
     def residuals(self, order: np.ndarray, coefficients: np.ndarray, n_steps: int) -> np.ndarray:

@@ -37,7 +37,7 @@ class Sweep:
 
     Attributes:
         order: The column of the data that stands at each row of the design.
-        keeps: Whether the estimates are kept once found. Otherwise each reading works them out.
+        keeps: Whether the estimates are kept once found. Otherwise they last until another is read.
     """
 
     solver: StepSolver
@@ -52,11 +52,11 @@ class Sweep:
 
     def estimates(self, last_step: int | None = None) -> StepEstimates:
         """Those of all steps up to `last_step`, at least."""
-        n_steps = len(self.solver.steps) if self.keeps or last_step is None else last_step + 1
-        found = self.kept or self.solver.solve(self.order, n_steps)
-        if self.keeps:
-            self.kept = found
-        return found
+        n_steps = len(self.solver.steps)
+        if not self.keeps:
+            return self.solver.recall(self.order, n_steps if last_step is None else last_step + 1)
+        self.kept = self.kept or self.solver.solve(self.order, n_steps)
+        return self.kept
 
     def coefficients(self, step: int) -> np.ndarray:
         found = self._coefficients(self.estimates(step), step)

@@ -1,16 +1,21 @@
 import json
 import pickle
+import tracemalloc
 
 import joblib
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from lmdmepy import F_p_values, coef, decomposition, lmdme, permutation
+from lmdmepy.stepwise._solver import StepSolver
 from multanova import InputError
 from tests.lmdmepy.experiments import assert_same_numbers, two_way
 
 MODEL = "~ time * oxygen"
 TERMS = ["time", "oxygen", "time:oxygen"]
+SLOTS = ["coefficients", "residuals", "fitted_values", "p_values", "F_p_values"]
 
 
 def test_a_permuted_model_is_the_fit_to_shuffled_columns():
@@ -33,6 +38,46 @@ def test_coefficients_read_in_blocks_equal_the_stored_ones():
     )
     for term in lazy.coefficients:
         assert lazy.coefficients[term].equals(stored.coefficients[term])
+
+
+@given(
+    st.lists(st.tuples(st.sampled_from("12"), st.sampled_from(SLOTS), st.integers(0, 3)), max_size=12),
+    st.sampled_from([{}, {"Bayes": True}, {"block": np.arange(18) % 2, "correlation": 0.2}]),
+)
+def test_no_reading_depends_on_what_was_read_or_overwritten_before(readings, options):
+    M, design = two_way()
+    M.iloc[0, 0] = np.nan
+    models = permutation(MODEL, M, design, NPermutations=2, rng=1, **options)
+    orders = permutation(MODEL, M, design, NPermutations=2, rng=1)
+    for name, slot, step in readings:
+        term = ["(Intercept)", *TERMS][step]
+        alone = lmdme(MODEL, M[orders[name].fitted["time"].columns], design, **options)
+        read = models[name][slot][term]
+        np.testing.assert_allclose(read, alone[slot][term], rtol=1e-10, atol=1e-12)
+        read.iloc[:] = 7.0
+
+
+def test_a_model_read_whole_is_fitted_once_after_its_first_step(monkeypatch):
+    models, solve, n_steps = permutation(MODEL, *two_way(), NPermutations=2, rng=1), StepSolver.solve, []
+    monkeypatch.setattr(
+        StepSolver, "solve", lambda self, order, n: n_steps.append(n) or solve(self, order, n)
+    )
+    for model in models[1:]:
+        for slot in SLOTS:
+            list(model[slot].values())
+    assert n_steps == [1, 4, 1, 4]
+
+
+def test_reading_many_models_keeps_the_estimates_of_one():
+    M, design = two_way(2000)
+    models = permutation(MODEL, M, design, NPermutations=30, rng=1)
+    coef(models["1"], "time:oxygen")
+    tracemalloc.start()
+    for model in models[1:]:
+        coef(model, "time:oxygen")
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert held < 2 * M.to_numpy().nbytes
 
 
 def test_permuted_models_share_the_data_but_not_their_components():
