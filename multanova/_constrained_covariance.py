@@ -1,15 +1,13 @@
 """The covariance of least squares estimates that a normalisation makes unique, by the delta method."""
 
-import contextlib
 from dataclasses import dataclass
 
 import numpy as np
 
-from multanova.parallel import single_threaded_blas
+from multanova.parallel import blas_for
 
 _SMALLEST_PIVOT = 1e-11
 _LARGEST_DRIFT = 1e-6
-# NumPy's and SciPy's BLAS take turns here, and up to this size their two pools only hinder each other.
 _MOST_PARAMETERS_ON_ONE_THREAD = 2000
 
 
@@ -52,7 +50,7 @@ def constrained_covariance(
     """
     scales = np.sqrt(np.diag(cross_product))
     scales[scales == 0.0] = 1.0
-    with single_threaded_blas if len(scales) <= _MOST_PARAMETERS_ON_ONE_THREAD else contextlib.nullcontext():
+    with blas_for(len(scales), _MOST_PARAMETERS_ON_ONE_THREAD):
         basis = _row_basis(np.zeros((0, len(scales))) if constraints is None else constraints / scales)
         inverse, null_space = _inverse_and_null_space(
             cross_product / scales / scales[:, None] + basis.T @ basis

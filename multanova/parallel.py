@@ -20,6 +20,8 @@ Outcome = TypeVar("Outcome")
 _BAR_DELAY_SECONDS = 2.0
 _TASKS_PER_WORKER = 8
 _TASKS_AHEAD = 2
+# Up to this many columns BLAS hardly starts its threads, so a small fit need not look for its libraries.
+_FEW_COLUMNS = 64
 _PROGRESS_VARIABLE = "MULTANOVA_PROGRESS"
 _inside_task = threading.local()
 _inside_bar = threading.local()
@@ -70,6 +72,12 @@ class _SingleThreadedBlas:
 single_threaded_blas = _SingleThreadedBlas()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=single_threaded_blas.renew_lock)
+
+
+def blas_for(n_columns: int, most_on_one_thread: int = 500) -> contextlib.AbstractContextManager[None]:
+    """Where NumPy's and SciPy's BLAS take turns on a matrix of middle size, their pools hinder each other."""
+    is_hindered = _FEW_COLUMNS < n_columns <= most_on_one_thread
+    return single_threaded_blas if is_hindered else contextlib.nullcontext()
 
 
 def _run_on_one_thread(function: Callable[[Task], Outcome], task: Task) -> Outcome:

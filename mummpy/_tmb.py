@@ -14,6 +14,7 @@ from multanova._indexes import text_index, unshared
 from multanova._public import public
 from multanova.errors import InputError
 from multanova.formula import as_numeric_matrix
+from multanova.parallel import blas_for
 from multanova.results import Report, Result, format_number, matrix_table
 from mummpy._design.design import MixedDesign, once_per_design
 from mummpy.likelihood import MixedOptimum, par_names, par_of, restore_optimum, stored_optimum
@@ -186,11 +187,12 @@ def sd_report(optimum: MixedOptimum) -> SdReport:
 
     at_optimum, changes = likelihood.differences(x, free, scale.links, modes)
     hessian = changes.take(free, axis=1)
-    root = _root_of_inverse((hessian + hessian.T) / 2)
     errors = np.zeros((len(par), len(free)))
-    errors[estimated] = root
-    errors = scale.times(errors)
-    covariance = errors @ errors.T
+    with blas_for(len(par)):
+        errors[estimated] = root = _root_of_inverse((hessian + hessian.T) / 2)
+        errors = scale.times(errors)
+        covariance = errors @ errors.T
+        passed_on = root.T @ changes[:, len(x) :]
     for k in itertools.compress(range(len(par)), held):
         covariance[k] = covariance[:, k] = np.nan
 
@@ -198,7 +200,6 @@ def sd_report(optimum: MixedOptimum) -> SdReport:
     if optimum.restricted:
         likelihood = MixedLikelihood(design, optimum.response)
         likelihood.evaluate(x, scale.links)
-    passed_on = root.T @ changes[:, len(x) :]
     variances = conditional_variances(likelihood) + np.square(passed_on, out=passed_on).sum(axis=0)
 
     value, natural_covariance = _natural_errors(optimum, par, errors, held)

@@ -11,6 +11,7 @@ import numpy as np
 from multanova.errors import InputError
 from multanova.formula import ModelFrame, Numeric, RandomTerm
 from multanova.kernel.mumm.layout import ABSENT, PointLayout
+from multanova.parallel import blas_for
 from mummpy._design import recent
 from mummpy._design.basis import FixedBasis, fixed_basis
 from mummpy._design.cells import Partition, partition
@@ -278,7 +279,8 @@ def _basis(cells: ModelFrame, sizes: np.ndarray, distinct: Partition, options: D
         is_effect |= own_columns(rows, matrix, term.factor)
         own = effect_weights(rows, matrix, counts, term.factor, options.marginal)
         weights.append(less_contained_terms(own, rows, term, options.mp_terms))
-    basis = fixed_basis(matrix, counts, is_effect, weights)
+    with blas_for(len(is_effect)):
+        basis = fixed_basis(matrix, counts, is_effect, weights)
     if options.marginal and not basis.has_full_rank:
         raise InputError(
             "The marginal effects of an mp() factor cannot be estimated: some combination of its levels with "

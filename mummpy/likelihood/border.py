@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from multanova.kernel.mumm.layout import FACTOR, INVERSE, SparseSystem
+from multanova.parallel import blas_for
 
 # Ctrl-C is noticed between calls, and one on blocks of this size takes a fraction of a second.
 _LARGEST_BLOCK = 1500
@@ -52,7 +53,7 @@ def factorise_border(system: SparseSystem, with_inverse: bool) -> None:
     if not size:
         return
     factor, inverse = (system.entries[part, -size * size :].reshape(size, size) for part in (FACTOR, INVERSE))
-    with np.errstate(all="ignore"):
+    with blas_for(size), np.errstate(all="ignore"):
         if not _cholesky(factor.T):
             np.fill_diagonal(factor, np.nan)
             return

@@ -44,6 +44,14 @@ def test_the_limit_is_lifted_after_an_error():
     assert blas_threads() == {2}
 
 
+@pytest.mark.usefixtures("two_blas_threads")
+@pytest.mark.parametrize(("sizes", "threads"), [([20], 2), ([200], 1), ([1000], 2), ([1000, 2000], 1)])
+def test_only_a_matrix_of_middle_size_gets_one_thread(sizes, threads):
+    with parallel.blas_for(*sizes):
+        assert blas_threads() == {threads}
+    assert blas_threads() == {2}
+
+
 @pytest.mark.parametrize("variable", ["NUMBA_NUM_THREADS", "OMP_NUM_THREADS"])
 def test_the_usual_variables_limit_threads(monkeypatch, variable):
     monkeypatch.setenv(variable, "1")
